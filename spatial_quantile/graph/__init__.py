@@ -1,0 +1,1 @@
+"""Geometry to a neighbour graph, and a graph to difference operators."""

@@ -1,0 +1,1 @@
+"""The priors, and what turns observations into a posterior."""

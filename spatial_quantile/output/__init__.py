@@ -1,0 +1,1 @@
+"""Text, maps and files made from a fit."""

@@ -1,0 +1,1 @@
+"""Arrays in, draws out. No pandas and no geometry."""
