@@ -1,0 +1,194 @@
+"""A frame's columns as checked, ragged observations."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from spatial_quantile.data.columns import name_rows, numeric_column, resolve_columns
+from spatial_quantile.data.geometry import areas_km2
+from spatial_quantile.data.transforms import check_transform, to_fitted
+from spatial_quantile.errors import InputError, counted, some, warn
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """One entry for each observed value; an area may have any number, or none.
+
+    Attributes
+    ----------
+    values : ndarray
+        On the fitted scale: after ``per`` and ``transform``.
+    area : ndarray
+        The row position of each value, ascending.
+    repeat : ndarray
+        The position in ``labels`` of each value's column, or -1 if it has none.
+    n_areas : int
+    labels : tuple
+        The columns that were read.
+    per : None, "km2", a label or a tuple of labels
+        The denominator, in a form that ``read_observations`` takes again.
+    transform : str or None
+    """
+
+    values: NDArray[np.float64]
+    area: NDArray[np.int64]
+    repeat: NDArray[np.int64]
+    n_areas: int
+    labels: tuple[Hashable, ...]
+    per: Hashable | tuple[Hashable, ...] | None = None
+    transform: str | None = None
+
+    @property
+    def counts(self) -> NDArray[np.int64]:
+        """The number of values in each area."""
+        return np.bincount(self.area, minlength=self.n_areas).astype(np.int64)
+
+    def table(self) -> NDArray[np.float64]:
+        """Lay the values out as areas by columns, with NaN where unobserved."""
+        table = np.full((self.n_areas, len(self.labels)), np.nan)
+        placed = self.repeat >= 0
+        table[self.area[placed], self.repeat[placed]] = self.values[placed]
+        return table
+
+
+def read_observations(
+    frame: pd.DataFrame,
+    columns: object,
+    per: object = None,
+    transform: str | None = None,
+) -> Observations:
+    """Read, divide and transform the columns. The frame is left as it is.
+
+    Parameters
+    ----------
+    frame : DataFrame or GeoDataFrame
+    columns : label, glob or iterable of these
+        Each column is one repeat, such as a year. NaN is not observed.
+    per : None, "km2", a column, or one column for each of ``columns``
+        ``"km2"`` always means the geometry's area; ``["km2"]`` is a column.
+    transform : {None, "log1p", "log", "sqrt"}
+    """
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(
+            f"The data must be a GeoDataFrame or DataFrame, not {type(frame).__name__}."
+        )
+    check_transform(transform)
+    labels = resolve_columns(frame, columns)
+    if len(frame) == 0:
+        raise InputError(
+            "There are no observations: the frame has no rows. "
+            "Check the filter or join that made it."
+        )
+    table = np.column_stack([numeric_column(frame, label) for label in labels])
+    if np.isnan(table).all():
+        raise InputError(
+            f"There are no observations: every value of {some(labels)} is missing. "
+            "Check the join that made them, or choose other columns."
+        )
+    resolved_per = None
+    if per is not None:
+        resolved_per, denominators = _read_denominators(frame, per, len(labels))
+        table = _divide(table, denominators, frame.index, resolved_per)
+    for label, values in zip(labels, table.T, strict=True):
+        _check_domain(values, frame.index, label, transform)
+    area, repeat = np.nonzero(~np.isnan(table))
+    return Observations(
+        values=to_fitted(table[area, repeat], transform),
+        area=area.astype(np.int64),
+        repeat=repeat.astype(np.int64),
+        n_areas=len(frame),
+        labels=labels,
+        per=resolved_per,
+        transform=transform,
+    )
+
+
+def _read_denominators(
+    frame: pd.DataFrame, per: object, n_columns: int
+) -> tuple[Hashable, NDArray[np.float64]]:
+    if isinstance(per, str) and per == "km2":
+        return per, _read_km2(frame)[:, np.newaxis]
+    labels = resolve_columns(frame, per, "per", allow_repeats=True)
+    if len(labels) not in (1, n_columns):
+        raise InputError(
+            f"`per` names {counted(len(labels), 'column')} ({some(labels)}), but "
+            f"`columns` names {n_columns}. Give one denominator, or one for each."
+        )
+    denominators = np.column_stack([numeric_column(frame, label) for label in labels])
+    for label, negative in zip(labels, denominators.T < 0, strict=True):
+        if negative.any():
+            raise InputError(
+                f"The denominator {label!r} in `per` is negative in "
+                f"{name_rows(frame.index, negative)}. If that is a code for "
+                "missing, replace it with NaN."
+            )
+    is_plain_label = len(labels) == 1 and labels != ("km2",)
+    return labels[0] if is_plain_label else labels, denominators
+
+
+def _read_km2(frame: pd.DataFrame) -> NDArray[np.float64]:
+    if "km2" not in list(frame.columns):
+        return areas_km2(frame)
+    way_out = "To divide by the column named 'km2', pass per=['km2']."
+    try:
+        areas = areas_km2(frame)
+    except InputError as error:
+        raise InputError(f"{error} {way_out}") from None
+    column = frame["km2"]
+    if pd.api.types.is_numeric_dtype(column):
+        stated = column.to_numpy(dtype=np.float64, na_value=np.nan)
+        if (np.abs(stated - areas) > 0.01 * areas).any():
+            warn(
+                "per='km2' divides by the area of the geometry, which differs from "
+                f"the frame's own column 'km2'. {way_out}"
+            )
+    return areas
+
+
+def _divide(
+    table: NDArray[np.float64],
+    denominators: NDArray[np.float64],
+    index: pd.Index,
+    per: Hashable,
+) -> NDArray[np.float64]:
+    usable = denominators > 0
+    with np.errstate(over="ignore"):
+        rates = table / np.where(usable, denominators, np.nan)
+    if np.isnan(rates).all():
+        raise InputError(
+            f"There are no observations: the denominator (per={per!r}) is zero or "
+            "missing wherever there is a value. Choose another `per`."
+        )
+    overflowed = np.isinf(rates).any(axis=1)
+    if overflowed.any():
+        raise InputError(
+            f"Dividing by per={per!r} gives infinity in "
+            f"{name_rows(index, overflowed)}. Correct the denominator there."
+        )
+    lost = ~usable & ~np.isnan(table)
+    if lost.any():
+        warn(
+            f"The denominator (per={per!r}) is zero or missing in "
+            f"{name_rows(index, lost.any(axis=1))}, which leaves "
+            f"{counted(int(lost.sum()), 'value')} unobserved."
+        )
+    return rates
+
+
+def _check_domain(
+    values: NDArray[np.float64], index: pd.Index, label: Hashable, transform: str | None
+) -> None:
+    if transform is not None and (values < 0).any():
+        raise InputError(
+            f"Column {label!r} is negative in {name_rows(index, values < 0)}, which "
+            f"transform={transform!r} cannot take. Use transform=None or, if that is "
+            "a code for missing, replace it with NaN."
+        )
+    if transform == "log" and (values == 0).any():
+        raise InputError(
+            f"Column {label!r} is zero in {name_rows(index, values == 0)}, which "
+            "transform='log' cannot take. Use transform='log1p' or 'sqrt'."
+        )

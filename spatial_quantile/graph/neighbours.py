@@ -1,0 +1,82 @@
+"""Choose the neighbours of every row of a frame."""
+
+import numpy as np
+import pandas as pd
+import shapely
+from libpysal.graph import Graph
+from libpysal.weights import W
+from numpy.typing import NDArray
+
+from spatial_quantile.data.columns import name_rows
+from spatial_quantile.data.geometry import has_geometry
+from spatial_quantile.errors import InputError, counted, some, warn
+from spatial_quantile.graph.area_graph import AreaGraph
+from spatial_quantile.graph.centres import centres
+from spatial_quantile.graph.contiguity import contiguous_neighbours
+from spatial_quantile.graph.nearest import nearest_neighbours
+from spatial_quantile.graph.supplied import align_graph
+
+__all__ = ["AreaGraph", "build_graph", "centres"]
+
+RULES = ("knn", "queen", "rook")
+
+
+def build_graph(
+    frame: pd.DataFrame,
+    graph: str | Graph | W = "knn",
+    k: int = 5,
+    snap: float | None = None,
+) -> AreaGraph:
+    """Build the symmetric graph of the frame's rows.
+
+    Parameters
+    ----------
+    frame : GeoDataFrame, or DataFrame if ``graph`` is a libpysal object
+    graph : {"knn", "queen", "rook"}, Graph or W
+        A libpysal object is aligned by label, and its links count as unweighted.
+    k : int
+        For ``"knn"``, the number of neighbours; all other areas if there are fewer.
+    snap : float, optional
+        For ``"queen"`` and ``"rook"``, the widest gap that counts as touching, in
+        metres if there is a CRS. By default 1/10,000 of a typical area's width.
+    """
+    is_rule = isinstance(graph, str) and graph in RULES
+    if not (is_rule or isinstance(graph, Graph | W)):
+        given = repr(graph) if isinstance(graph, str) else type(graph).__name__
+        raise InputError(
+            f"`graph` must be one of {some(RULES)}, or a libpysal Graph or W, "
+            f"not {given}."
+        )
+    if snap is not None and not (is_rule and graph != "knn"):
+        raise InputError(
+            "`snap` applies only to graph='queen' and graph='rook'. Leave it out, or "
+            "choose one of those."
+        )
+    if not isinstance(graph, str):
+        return align_graph(frame, graph)
+
+    has_shape = _rows_with_geometry(frame, graph)
+    located = np.flatnonzero(has_shape)
+    if graph == "knn":
+        built = nearest_neighbours(frame, located, k)
+    else:
+        built = contiguous_neighbours(frame, located, graph, snap)
+    if not has_shape.all():
+        warn(
+            f"There is no geometry in {name_rows(frame.index, ~has_shape)}, which "
+            f"leaves {counted(len(frame) - len(located), 'island')} fitted without "
+            "neighbours. Drop such rows, or give them a shape."
+        )
+    return built
+
+
+def _rows_with_geometry(frame: pd.DataFrame, rule: str) -> NDArray[np.bool_]:
+    if has_geometry(frame):
+        shapes = np.asarray(frame.geometry.array)
+        has_shape = ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
+        if has_shape.any():
+            return has_shape
+    raise InputError(
+        f"graph={rule!r} needs geometry, and the frame has none. Pass a GeoDataFrame "
+        "with its geometry column, or give a libpysal Graph or W as `graph`."
+    )
