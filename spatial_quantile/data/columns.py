@@ -77,7 +77,7 @@ def numeric_column(frame: pd.DataFrame, label: Hashable) -> NDArray[np.float64]:
 
 
 def name_rows(index: pd.Index, chosen: ArrayLike) -> str:
-    """Name rows, by mask or position, for a message: ``row 'a'`` or ``rows 'a', 'b'``."""
+    """Name the rows in a mask or at positions: ``row 'a'`` or ``rows 'a', 'b'``."""
     labels = index[chosen].tolist()
     return f"{'row' if len(labels) == 1 else 'rows'} {some(labels)}"
 
@@ -103,7 +103,7 @@ def _requests(
             f"Pass {columns.name!r}."
         )
     if isinstance(columns, np.ndarray):
-        return np.atleast_1d(columns).tolist()
+        return pd.Index(columns.ravel()).tolist()
     if isinstance(columns, str | bytes) or not isinstance(columns, Iterable):
         return [columns]
     if _is_hashable(columns) and columns in known:
