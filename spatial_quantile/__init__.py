@@ -1,9 +1,30 @@
-"""Typical and bad-year levels for every area of a map."""
+"""Typical and bad-year levels for every area of a map.
 
+Importing the package adds the ``sq`` accessor to GeoDataFrames: see `fit`.
+"""
+
+from pathlib import Path
+
+from spatial_quantile import accessor  # noqa: F401
 from spatial_quantile.errors import (
     ConvergenceWarning,
     InputError,
     SpatialQuantileWarning,
 )
+from spatial_quantile.fitting import fit
+from spatial_quantile.result import QuantileFit
+from spatial_quantile.version import VERSION
 
-__all__ = ["ConvergenceWarning", "InputError", "SpatialQuantileWarning"]
+# In a checkout, data_loaders/ lies beside this folder and not inside it.
+_checkout = Path(__file__).parent.parent
+if not (Path(__file__).parent / "data_loaders").is_dir():
+    __path__.append(str(_checkout))
+
+__version__ = VERSION
+__all__ = [
+    "ConvergenceWarning",
+    "InputError",
+    "QuantileFit",
+    "SpatialQuantileWarning",
+    "fit",
+]

@@ -5,6 +5,8 @@ import geopandas as gpd
 import pytest
 from hypothesis import settings
 
+import spatial_quantile
+
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=50, database=None
 )
@@ -45,3 +47,11 @@ def tokyo(shared):
 @pytest.fixture(scope="session")
 def us_counties(shared):
     return gpd.read_file(shared / "data/us_homicide/us_homicide.gpkg")
+
+
+@pytest.fixture(scope="session")
+def tokyo_fit(tokyo):
+    years = [f"violent_{year}" for year in range(2017, 2022)]
+    return spatial_quantile.fit(
+        tokyo, years, per="km2", transform="log1p", seed=1, progress_bar=False
+    )

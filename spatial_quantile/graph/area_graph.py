@@ -2,13 +2,16 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from libpysal.graph import Graph
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
+
+if TYPE_CHECKING:
+    from libpysal.graph import Graph
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,11 +86,13 @@ class AreaGraph:
         links = renumbered[self.edges]
         return self.from_links(links[(links >= 0).all(axis=1)], len(kept), self.rule)
 
-    def to_libpysal(self, index: pd.Index) -> Graph:
+    def to_libpysal(self, index: pd.Index) -> "Graph":
         """Give a symmetric libpysal graph in the order of the rows.
 
         Its ids are the labels of ``index``, or positions if any repeats or is missing.
         """
+        from libpysal.graph import Graph
+
         ids = usable_ids(index)
         if ids is None:
             ids = pd.RangeIndex(self.n_areas)
@@ -113,7 +118,7 @@ def usable_ids(index: pd.Index) -> pd.Index | None:
     return ids if ids.is_unique and not ids.hasnans else None
 
 
-def links_of(graph: Graph) -> NDArray[np.int64]:
+def links_of(graph: "Graph") -> NDArray[np.int64]:
     """Give the links of a libpysal graph whose ids are positions."""
     pairs = graph.adjacency.index
     ends = [pairs.get_level_values(level).to_numpy(np.int64) for level in (0, 1)]

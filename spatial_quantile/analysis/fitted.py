@@ -1,0 +1,64 @@
+"""Everything that a fit knows, for the analyses and outputs to work from."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatial_quantile.analysis.summaries import Estimates
+from spatial_quantile.data.observations import Observations
+from spatial_quantile.errors import InputError, some, warn
+from spatial_quantile.graph.area_graph import AreaGraph
+from spatial_quantile.models.posterior import Posterior
+from spatial_quantile.models.settings import Settings, one_of, probability
+
+SCALES = ("data", "fitted")
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """The state behind a `QuantileFit`. `frame` is a private copy of the input."""
+
+    frame: pd.DataFrame
+    observations: Observations
+    graph: AreaGraph
+    settings: Settings
+    posterior: Posterior
+    estimates: Estimates
+    seconds: float
+    version: str
+
+    def level(self, p: Any) -> int:
+        """The position of a fitted level; of the highest, given None."""
+        levels = self.settings.levels
+        if p is None:
+            return len(levels) - 1
+        if probability("p", p) not in levels:
+            raise InputError(
+                f"p={p} was not fitted. Use one of {some(levels, 20)}, or fit again "
+                "with it."
+            )
+        return levels.index(probability("p", p))
+
+    def columns(self, scale: str = "data") -> dict[str, np.ndarray]:
+        """The result columns by name."""
+        columns = self.estimates.columns(
+            self.settings.levels,
+            self.observations.transform,
+            one_of("scale", scale, SCALES),
+        )
+        return {**columns, "n_obs": self.observations.counts.copy()}
+
+    def to_frame(self, scale: str = "data") -> pd.DataFrame:
+        """A copy of the input with the result columns attached."""
+        columns = self.columns(scale)
+        if replaced := [name for name in columns if name in self.frame.columns]:
+            warn(
+                f"The result replaces the input's own {some(replaced)} in the copy. "
+                "Rename them before fitting to keep both."
+            )
+        frame = self.frame.drop(columns=replaced).copy()
+        for name, values in columns.items():
+            frame[name] = values
+        return frame

@@ -1,0 +1,208 @@
+"""`fit`: check the input, sample, and summarise."""
+
+import time
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from spatial_quantile.analysis.convergence import judge_convergence
+from spatial_quantile.analysis.fitted import Fitted
+from spatial_quantile.analysis.summaries import summarise
+from spatial_quantile.data.observations import Observations, read_observations
+from spatial_quantile.data.screening import cap_wild_values, warn_if_mostly_tied
+from spatial_quantile.errors import (
+    ConvergenceWarning,
+    InputError,
+    counted,
+    some,
+    warn,
+)
+from spatial_quantile.graph.area_graph import AreaGraph
+from spatial_quantile.models.settings import (
+    DEFAULT_DRAWS,
+    DEFAULT_THIN,
+    DEFAULT_TUNE,
+    Settings,
+    check_settings,
+    whole_number,
+)
+from spatial_quantile.result import QuantileFit
+from spatial_quantile.sampler.memory import require_memory
+from spatial_quantile.version import VERSION
+
+
+def fit(
+    frame: pd.DataFrame,
+    columns: Any,
+    p: float | Iterable[float] = (0.5, 0.9),
+    *,
+    per: Any = None,
+    transform: str | None = None,
+    graph: Any = "knn",
+    k: int = 5,
+    snap: float | None = None,
+    model: str = "horseshoe",
+    order: int = 1,
+    interval: float = 0.95,
+    calibrate: bool = True,
+    draws: int = DEFAULT_DRAWS,
+    tune: int = DEFAULT_TUNE,
+    thin: int = DEFAULT_THIN,
+    chains: int = 4,
+    cores: int | None = None,
+    seed: int | None = None,
+    progress_bar: bool = True,
+    backend: str = "auto",
+) -> QuantileFit:
+    """Estimate each area's quantiles from a few repeated values.
+
+    Parameters
+    ----------
+    frame : GeoDataFrame
+        A row an area, polygons or points. A plain DataFrame needs a `graph`. It is not
+        changed.
+    columns : label, list of labels or glob
+        Each column is one repeat, such as a year. NaN means not observed.
+    p : float or list of float
+        The levels, each strictly between 0 and 1: 0.5 is a typical year, 0.9 a bad one.
+    per : "km2", label or list of labels, optional
+        Divide first: by true area, by a column, or by one column for each of `columns`.
+    transform : {"log1p", "log", "sqrt"}, optional
+        Applied after `per`. Results come back in the units before it.
+    graph : {"knn", "queen", "rook"}, libpysal Graph or W
+        Which areas are neighbours. A graph is aligned by label, and is unweighted.
+    k : int
+        The number of neighbours for ``graph="knn"``.
+    snap : float, optional
+        For queen and rook, the widest gap that still counts as touching, in metres. By
+        default only hairline gaps do.
+    model : {"horseshoe", "half-cauchy", "laplace"}
+        The prior on differences between neighbours.
+    order : {0, 1, 2, 3}
+        0 gives flat patches, 1 locally linear trends, 2 and 3 smoother ones.
+    interval : float
+        The probability of the intervals.
+    calibrate : bool
+        Without effect for now: intervals are the raw posterior's, which are too narrow
+        at levels far from 0.5.
+    draws, tune, thin, chains : int
+        Each chain makes `tune` warm-up sweeps, then keeps `draws`, one in every `thin`.
+    cores : int, optional
+        Threads to use, by default up to four. The result does not depend on it.
+    seed : int, optional
+        One seed gives one result on one machine.
+    progress_bar : bool
+        Whether to show progress. Either way, Ctrl-C keeps the draws made so far.
+    backend : {"auto", "numba", "cholmod"}
+        The sparse factoriser. ``"cholmod"`` needs the extra of that name.
+
+    Returns
+    -------
+    QuantileFit
+
+    Raises
+    ------
+    InputError
+        For input that cannot be used, before any sampling.
+
+    Notes
+    -----
+    The method is the Bayesian quantile trend filter of Onizuka, Hashimoto and Sugasawa
+    (arXiv:2202.09534).
+
+    Examples
+    --------
+    >>> from spatial_quantile.data_loaders import load_st_louis
+    >>> counties = load_st_louis()
+    >>> result = counties.sq.fit("HR*", p=0.9, seed=1, progress_bar=False)
+    >>> counties.loc[result["q90"].idxmax(), "NAME"]
+    'St. Louis City'
+    """
+    # libpysal loads numba, which importing this package must not.
+    from spatial_quantile.graph.neighbours import build_graph
+
+    started = time.perf_counter()
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(
+            f"The first argument must be a GeoDataFrame, not {type(frame).__name__}. "
+            "To read a file, use geopandas.read_file."
+        )
+    settings = check_settings(
+        p=p,
+        model=model,
+        order=order,
+        interval=interval,
+        calibrate=calibrate,
+        draws=draws,
+        tune=tune,
+        thin=thin,
+        chains=chains,
+        seed=seed,
+        backend=backend,
+    )
+    if cores is not None:
+        cores = whole_number("cores", cores, 1)
+    observations = read_observations(frame, columns, per, transform)
+    _require_room_for_chains(observations, settings)
+    neighbours = build_graph(frame, graph, k, snap)
+    return QuantileFit(
+        _sample(frame, observations, neighbours, settings, cores, progress_bar, started)
+    )
+
+
+def _require_room_for_chains(observations: Observations, settings: Settings) -> None:
+    n_chains = len(settings.levels) * settings.chains
+    state = 32 * len(observations.values) + 128 * observations.n_areas + 4096
+    require_memory(
+        n_chains * (4 * settings.draws * (observations.n_areas + 32) + state),
+        f"{counted(n_chains, 'chain')} of {counted(settings.draws, 'draw')} for "
+        f"{counted(observations.n_areas, 'area')}",
+        "Use fewer draws or chains. To run longer, raise thin, which takes no memory.",
+    )
+
+
+def _sample(
+    frame: pd.DataFrame,
+    observations: Observations,
+    graph: AreaGraph,
+    settings: Settings,
+    cores: int | None,
+    progress_bar: bool,
+    started: float,
+) -> Fitted:
+    # Imported here so that importing the package does not load numba.
+    from spatial_quantile.models.estimation import estimable_areas, estimate
+    from spatial_quantile.sampler.runner import default_cores
+
+    cores = cores or default_cores()
+    screened = cap_wild_values(observations, frame.index)
+    warn_if_mostly_tied(screened, settings.levels)
+    if len(cut_off := frame.index[~estimable_areas(observations, graph)]):
+        warn(
+            f"No estimate (NaN) for {counted(len(cut_off), 'area')} with no value and "
+            f"no path to an area that has one: {some(cut_off)}. A graph that links "
+            "them to the rest would give them one."
+        )
+    posterior = estimate(screened, graph, settings, cores, progress_bar)
+    if posterior.interrupted:
+        warn(
+            f"Sampling was stopped early. The fit holds "
+            f"{posterior.standard.shape[2]:,} of the {settings.draws:,} draws a chain "
+            "that were asked for.",
+            ConvergenceWarning,
+        )
+    estimates = summarise(posterior, settings.interval, observations.transform, cores)
+    verdict = judge_convergence(estimates, settings)
+    if not verdict.converged:
+        warn(verdict.words, ConvergenceWarning)
+    return Fitted(
+        frame.copy(),
+        observations,
+        graph,
+        settings,
+        posterior,
+        estimates,
+        time.perf_counter() - started,
+        VERSION,
+    )

@@ -1,0 +1,128 @@
+"""A fit's settings, checked before any slow work."""
+
+import difflib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from spatial_quantile.errors import InputError
+
+MODELS = ("horseshoe", "half-cauchy", "laplace")
+BACKENDS = ("auto", "numba", "cholmod")
+DEFAULT_TUNE, DEFAULT_DRAWS, DEFAULT_THIN = 1000, 500, 4
+# Levels that agree to this many decimals are one level.
+LEVEL_DECIMALS = 10
+
+
+@dataclass(frozen=True)
+class Settings:
+    """All that decides a fit's result, apart from the data and the graph."""
+
+    levels: tuple[float, ...]
+    model: str
+    order: int
+    interval: float
+    calibrate: bool
+    draws: int
+    tune: int
+    thin: int
+    chains: int
+    seed: int
+    backend: str
+
+
+def check_settings(
+    *,
+    p: Any,
+    model: Any,
+    order: Any,
+    interval: Any,
+    calibrate: Any,
+    draws: Any,
+    tune: Any,
+    thin: Any,
+    chains: Any,
+    seed: Any,
+    backend: Any,
+) -> Settings:
+    """Check the user's arguments. A missing seed is drawn here, to be reported."""
+    if whole_number("order", order, 0) > 3:
+        raise InputError(f"order must be 0, 1, 2 or 3, not {order}.")
+    if not isinstance(calibrate, bool | np.bool_):
+        raise InputError(f"calibrate must be True or False, not {calibrate!r}.")
+    if seed is None or isinstance(seed, np.random.Generator):
+        seed = np.random.default_rng(seed).integers(2**32)
+    return Settings(
+        levels=check_levels(p),
+        model=one_of("model", model, MODELS),
+        order=int(order),
+        interval=probability("interval", interval),
+        calibrate=bool(calibrate),
+        draws=whole_number("draws", draws, 1),
+        tune=whole_number("tune", tune, 0),
+        thin=whole_number("thin", thin, 1),
+        chains=whole_number("chains", chains, 1),
+        seed=whole_number("seed", seed, 0),
+        backend=one_of("backend", backend, BACKENDS),
+    )
+
+
+def check_levels(p: Any) -> tuple[float, ...]:
+    """One level or several, as a rising tuple without repeats."""
+    if isinstance(p, np.ndarray):
+        p = list(p.ravel())
+    given = p if isinstance(p, Iterable) and not isinstance(p, str) else [p]
+    levels = tuple(sorted({probability("p", level) for level in given}))
+    if not levels:
+        raise InputError("p is empty. Give at least one level, such as p=0.9.")
+    return levels
+
+
+def level_name(p: float) -> str:
+    """The stem of a level's columns: ``q90`` for 0.9 and ``q97_5`` for 0.975."""
+    percent = f"{100 * p:.{LEVEL_DECIMALS - 2}f}".rstrip("0").rstrip(".")
+    return "q" + percent.replace(".", "_")
+
+
+def probability(name: str, value: Any) -> float:
+    """Check that a value lies strictly between 0 and 1."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputError(f"{name} must be a number between 0 and 1, not {value!r}.")
+    # Through text, so that a float32's 0.9 is 0.9.
+    number = float(str(value) if isinstance(value, np.floating) else value)
+    rounded = round(number, LEVEL_DECIMALS)
+    if not 0 < rounded < 1:
+        hint = f" For {number:g}%, use {number / 100:g}." if 1 < number < 100 else ""
+        raise InputError(
+            f"{name} must be strictly between 0 and 1, not {number:g}.{hint}"
+        )
+    return rounded
+
+
+def whole_number(name: str, value: Any, least: int) -> int:
+    is_whole = isinstance(value, Integral) or (
+        isinstance(value, float) and value.is_integer()
+    )
+    if isinstance(value, bool) or not is_whole or value < least:
+        raise InputError(
+            f"{name} must be a whole number of at least {least}, not {value!r}."
+        )
+    return int(value)
+
+
+def one_of(name: str, value: Any, choices: Sequence[str]) -> str:
+    if isinstance(value, str) and value in choices:
+        return value
+    near = difflib.get_close_matches(str(value).lower(), choices, 1)
+    hint = f" Did you mean {near[0]!r}?" if near else ""
+    listed = ", ".join(map(repr, choices))
+    raise InputError(f"{name} must be one of {listed}, not {value!r}.{hint}")
+
+
+def finite_number(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {value!r}.")
+    return float(value)

@@ -1,0 +1,120 @@
+"""The summary of a fit, as text and as HTML."""
+
+import html
+import textwrap
+
+import numpy as np
+
+from spatial_quantile.analysis.convergence import judge_convergence
+from spatial_quantile.analysis.fitted import Fitted
+from spatial_quantile.errors import counted, some
+from spatial_quantile.models.settings import level_name
+
+LINE_WIDTH = 88
+
+
+class Summary(str):
+    """Text that shows without quotes at a prompt, and as a table in a notebook."""
+
+    rows: list[tuple[str, str]]
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        cell = '<{0} style="text-align:left;vertical-align:top">{1}</{0}>'.format
+        rows = "".join(
+            f"<tr>{cell('th', html.escape(name))}{cell('td', html.escape(text))}</tr>"
+            for name, text in self.rows
+        )
+        # The classes keep MathJax from reading two dollar signs as a formula.
+        return (
+            '<table class="tex2jax_ignore mathjax_ignore">'
+            f"<caption>QuantileFit</caption>{rows}</table>"
+        )
+
+
+def summarise_fit(fit: Fitted) -> Summary:
+    rows = [
+        ("Data", _data(fit)),
+        ("Graph", _graph(fit)),
+        ("Model", _model(fit)),
+        ("Sampling", _sampling(fit)),
+        *(_level(fit, level) for level in range(len(fit.settings.levels))),
+        ("Verdict", judge_convergence(fit.estimates, fit.settings).words),
+    ]
+    margin = max(len(name) for name, _ in rows) + 4
+    lines = [
+        textwrap.fill(
+            text,
+            LINE_WIDTH,
+            initial_indent=f"  {name}".ljust(margin),
+            subsequent_indent=" " * margin,
+            break_on_hyphens=False,
+        )
+        for name, text in rows
+    ]
+    summary = Summary("\n".join(["QuantileFit", *lines]))
+    summary.rows = rows
+    return summary
+
+
+def _data(fit: Fitted) -> str:
+    observations = fit.observations
+    parts = [
+        f"{counted(observations.n_areas, 'area')}, "
+        f"{counted(len(observations.values), 'value')} from {some(observations.labels)}"
+    ]
+    if observations.per is not None:
+        per = observations.per
+        parts.append(f"per {some(per if isinstance(per, tuple) else [per])}")
+    if observations.transform:
+        parts.append(f"fitted as {observations.transform}")
+    if unobserved := int((observations.counts == 0).sum()):
+        parts.append(f"{counted(unobserved, 'area')} with no value")
+    if unestimated := int(np.isnan(fit.estimates.mean[0]).sum()):
+        parts.append(f"{unestimated:,} with no estimate")
+    return "; ".join(parts)
+
+
+def _graph(fit: Fitted) -> str:
+    graph = fit.graph
+    return (
+        f"{graph.rule}: {counted(len(graph.edges), 'edge')}, "
+        f"{counted(graph.n_components, 'component')}, "
+        f"{counted(graph.n_islands, 'island')}"
+    )
+
+
+def _model(fit: Fitted) -> str:
+    settings = fit.settings
+    return (
+        f"{settings.model}, order {settings.order}; "
+        f"{100 * settings.interval:g}% intervals, not calibrated"
+    )
+
+
+def _sampling(fit: Fitted) -> str:
+    settings, posterior = fit.settings, fit.posterior
+    if not posterior.scale:
+        return "none needed, as every value is the same"
+    stopped = "stopped early; " if posterior.interrupted else ""
+    return (
+        f"{stopped}{counted(settings.chains, 'chain')} of "
+        f"{counted(posterior.standard.shape[2], 'draw')} (tune {settings.tune}, "
+        f"thin {settings.thin}), seed {settings.seed}, {posterior.backend} back end, "
+        f"{fit.seconds:.1f} s"
+    )
+
+
+def _level(fit: Fitted, level: int) -> tuple[str, str]:
+    name = level_name(fit.settings.levels[level])
+    least, median, most = np.nanquantile(fit.columns()[name], [0, 0.5, 1])
+    text = f"median {median:,.4g}, from {least:,.4g} to {most:,.4g}"
+    ess = fit.estimates.ess[level]
+    if not np.isnan(ess).all():
+        text += (
+            f"; effective draws: median {np.nanmedian(ess):,.0f}, "
+            f"least {np.nanmin(ess):,.0f}"
+        )
+    return name, text

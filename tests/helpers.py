@@ -1,0 +1,32 @@
+import warnings
+
+import geopandas as gpd
+import numpy as np
+import shapely
+
+import spatial_quantile
+
+
+def quick_fit(frame, columns="y*", p=(0.5, 0.9), fit=spatial_quantile.fit, **options):
+    """A short run, for tests of everything but accuracy."""
+    short = {"tune": 100, "draws": 50, "thin": 1, "seed": 1, "progress_bar": False}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", spatial_quantile.ConvergenceWarning)
+        return fit(frame, columns, p=p, **short | options)
+
+
+def grid_frame(side=5, years=4, seed=0):
+    """Square cells with a step in the middle, and positive noisy values y0, y1, ..."""
+    x, y = 1000.0 * np.indices((side, side)).reshape(2, -1)
+    level = 10 + 4 * (x >= 500 * side)
+    noise = np.random.default_rng(seed).normal(size=(years, side * side))
+    return gpd.GeoDataFrame(
+        {f"y{year}": level + noise[year] for year in range(years)},
+        geometry=shapely.box(x + 5e5, y + 4e6, x + 5e5 + 1000, y + 4e6 + 1000),
+        crs=32654,
+    )
+
+
+def pinball(values, estimate, p):
+    residual = np.asarray(values) - np.asarray(estimate)[:, None]
+    return np.nanmean(residual * (p - (residual < 0)))
