@@ -1,6 +1,7 @@
 """A fit's settings, checked before any slow work."""
 
 import difflib
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -123,6 +124,10 @@ def one_of(name: str, value: Any, choices: Sequence[str]) -> str:
 
 
 def finite_number(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(value):
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Real)
+        or not math.isfinite(value)
+    ):
         raise InputError(f"{name} must be a finite number, not {value!r}.")
     return float(value)

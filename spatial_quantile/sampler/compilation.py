@@ -25,9 +25,8 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def inline(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call, into its callers."""
-    return numba.njit(forceinline=True, error_model="numpy", no_cpython_wrapper=True)(
-        function
-    )
+    options: dict[str, Any] = {"error_model": "numpy", "no_cpython_wrapper": True}
+    return numba.njit(forceinline=True, **options)(function)
 
 
 def intrinsic(function: Callable[..., Any]) -> Any:

@@ -6,12 +6,8 @@ from numpy.typing import NDArray
 from spatial_quantile.sampler.compilation import kernel
 from spatial_quantile.sampler.elimination import Indices
 from spatial_quantile.sampler.lanes import LaneArray, fma, maximum, sqrt
+from spatial_quantile.sampler.panel_update import TILE_COLUMNS, subtract_products
 from spatial_quantile.sampler.supernodes import Layout
-from spatial_quantile.sampler.tile_update import (
-    TILE_COLUMNS,
-    TILE_ROWS,
-    subtract_tile,
-)
 
 # Weights span twenty orders of magnitude, so rounding can consume a whole pivot. One
 # below this share of its diagonal entry is noise, and is raised to it.
@@ -78,15 +74,15 @@ def _factorise(
             origin = panel_start[source] - row_start[source] * stride
             start, stop = updates[3 * update + 1], updates[3 * update + 2]
             end = row_start[source + 1]
-            _subtract(factor, rows, row_slot, origin, stride, stride, start, stop, end)
+            geometry = (origin, stride, stride, start, stop, end)
+            subtract_products(factor, rows, row_slot, geometry)
 
         for block in range(0, width, TILE_COLUMNS):
             block_end = min(block + TILE_COLUMNS, width)
             if block:
                 origin, start, stop = panel - top * width, top + block, top + block_end
-                _subtract(
-                    factor, rows, row_slot, origin, width, block, start, stop, bottom
-                )
+                geometry = (origin, width, block, start, stop, bottom)
+                subtract_products(factor, rows, row_slot, geometry)
             for column in range(block, block_end):
                 pivot_row = panel + column * width
                 pivot = factor[pivot_row + column]
@@ -97,31 +93,6 @@ def _factorise(
                 _finish_column(
                     factor, pivot_row + block, column - block, width, right_side + width
                 )
-
-
-@kernel
-def _subtract(
-    factor: LaneArray,
-    rows: Indices,
-    row_slot: Indices,
-    origin: int,
-    stride: int,
-    depth: int,
-    start: int,
-    stop: int,
-    end: int,
-) -> None:
-    """Subtract a panel's rows ``start:end`` times its rows ``start:stop``.
-
-    Tiles on the diagonal spill into the target's upper triangle, which nothing reads.
-    """
-    for i in range(start, end, TILE_ROWS):
-        n_i = min(TILE_ROWS, end - i)
-        for j in range(start, min(stop, i + n_i), TILE_COLUMNS):
-            n_j = min(TILE_COLUMNS, stop - j)
-            subtract_tile(
-                factor, rows, row_slot, (origin, stride, depth, i, n_i, j, n_j)
-            )
 
 
 @kernel

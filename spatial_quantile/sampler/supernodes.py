@@ -66,7 +66,7 @@ def lay_out(operator: sparse.csr_array, elimination: Elimination) -> Layout:
 
     terms = lower_terms(operator[:, elimination.order])
     by_column = np.argsort(terms.column, kind="stable")
-    row, column, source, factor = (part[by_column] for part in terms)
+    row, column = terms.row[by_column], terms.column[by_column]
     home = supernode[column]
     depth = np.searchsorted(owner * (n + 1) + rows, home * (n + 1) + row)
     slot = (depth - row_start[home]) * widths[home] + column - column_start[home]
@@ -80,8 +80,8 @@ def lay_out(operator: sparse.csr_array, elimination: Elimination) -> Layout:
         updates=updates.ravel(),
         term_start=_starts(np.bincount(home, minlength=n_supernodes)),
         term_slot=slot.astype(np.uint32),
-        term_source=source.astype(np.uint32),
-        term_factor=factor,
+        term_source=terms.source[by_column].astype(np.uint32),
+        term_factor=terms.factor[by_column],
     )
 
 
