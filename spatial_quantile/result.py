@@ -1,21 +1,33 @@
 """The result of a fit."""
 
+import os
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from spatial_quantile.analysis.fitted import SCALES, Fitted
-from spatial_quantile.analysis.summaries import exceedance
+from spatial_quantile.analysis.hotspots import (
+    DEFAULT_PROBABILITY,
+    DEFAULT_TOP,
+    find_hotspots,
+)
 from spatial_quantile.data.transforms import to_data
 from spatial_quantile.errors import some
-from spatial_quantile.models.settings import Settings, finite_number, one_of
+from spatial_quantile.models.settings import Settings, one_of
 from spatial_quantile.output.arviz import to_arviz
 from spatial_quantile.output.summary import Summary, summarise_fit
 
 if TYPE_CHECKING:
+    import folium
     from libpysal.graph import Graph
+
+    from spatial_quantile.output.content import MapContent
+
+Levels = float | Iterable[float] | None
 
 
 class QuantileFit:
@@ -84,12 +96,158 @@ class QuantileFit:
 
         The threshold is in the user's units, after `per` and before `transform`.
         """
-        fitted = self._fitted
-        thresholds = np.full(len(fitted.frame), finite_number("threshold", threshold))
-        shares = exceedance(
-            fitted.posterior, fitted.level(p), thresholds, fitted.observations.transform
-        )
-        return pd.Series(shares, fitted.frame.index, name="exceedance")
+        shares = self._fitted.exceedance(threshold, p)
+        return pd.Series(shares, self._fitted.frame.index, name="exceedance")
+
+    def hotspots(
+        self,
+        p: float | None = None,
+        *,
+        top: float = DEFAULT_TOP,
+        threshold: float | None = None,
+        probability: float = DEFAULT_PROBABILITY,
+        points: gpd.GeoDataFrame | None = None,
+    ) -> gpd.GeoDataFrame:
+        """Clusters of neighbouring areas that are surely above a threshold.
+
+        Parameters
+        ----------
+        p : float, optional
+        top : float
+            Without a `threshold`, use the estimate that this share of areas exceed.
+        threshold : float, optional
+            In the user's units.
+        probability : float
+            How sure it must be that an area is above the threshold.
+        points : GeoDataFrame, optional
+            Places with a ``name``, in any CRS, to name the clusters after.
+
+        Returns
+        -------
+        GeoDataFrame
+            A row a cluster, highest first: ``rank``, ``peak`` (its highest estimate),
+            ``n_areas``, ``probability`` (its surest area's), ``threshold`` and
+            ``peak_area`` (an index label). With `points`, also ``nearest`` and
+            ``distance_m``, measured from the centroid of the peak area.
+        """
+        return find_hotspots(self._fitted, p, top, threshold, probability, points)
+
+    def plot(
+        self,
+        p: Levels = None,
+        *,
+        points: gpd.GeoDataFrame | None = None,
+        ax: Any = None,
+        **options: Any,
+    ) -> Any:
+        """Draw a choropleth for each level, on shared classes.
+
+        Parameters
+        ----------
+        p : float or list of float, optional
+            By default, all fitted levels.
+        points : GeoDataFrame, optional
+            Places with a ``name``, in any CRS, to mark and label.
+        ax : Axes or list of Axes, optional
+            One for each level drawn.
+        show : {"estimate", "uncertainty", "exceedance"}
+            What to colour: the estimate, its standard deviation, or the probability of
+            being above `threshold`.
+        threshold : float, optional
+            For exceedance and the hotspots, in the user's units.
+        scheme : {"fisher_jenks", "quantiles", "equal_interval"} or list of breaks
+        n_classes : int
+        palette : colormap or list of colours
+        hotspots : bool
+            Whether to outline them.
+        title, legend_title, credit : str, optional
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from spatial_quantile.output.static_map import draw_map
+
+        return draw_map(self._content(p, points, options), ax)
+
+    def plot_areas(self, areas: Any, *, ax: Any = None) -> Any:
+        """Plot some areas' values against their trends and intervals.
+
+        `areas` are index labels, or names from a column such as ``name``. Returns the
+        figure.
+        """
+        from spatial_quantile.output.area_plots import plot_areas
+
+        return plot_areas(self._fitted, areas, ax)
+
+    def plot_traces(self, p: float | None = None, *, n: int = 4, ax: Any = None) -> Any:
+        """Plot the chains of the `n` areas with the highest R-hat. Returns the figure."""
+        from spatial_quantile.output.area_plots import plot_traces
+
+        return plot_traces(self._fitted, p, n, ax)
+
+    def explore(
+        self,
+        p: Levels = None,
+        *,
+        points: gpd.GeoDataFrame | None = None,
+        tooltip: Any = None,
+        tiles: Any = "CartoDB positron",
+        **options: Any,
+    ) -> "folium.Map":
+        """An interactive map, with a switch between levels.
+
+        Parameters
+        ----------
+        p, points, **options
+            As for `plot`.
+        tooltip : label or list of labels, optional
+            Input columns to show as well as the name, the estimate and the values.
+        tiles : str, xyzservices.TileProvider or None
+            The basemap, which is all that a saved page needs a network for.
+        """
+        from spatial_quantile.output.web_map import draw_web_map
+
+        return draw_web_map(self._content(p, points, options), tooltip, tiles)
+
+    def to_file(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        p: Levels = None,
+        points: gpd.GeoDataFrame | None = None,
+        overwrite: bool = False,
+        **options: Any,
+    ) -> None:
+        """Write the results or a map, in the format that the suffix names.
+
+        Parameters
+        ----------
+        path : path
+            Ending in ``.gpkg``, ``.shp``, ``.geojson``, ``.parquet``, ``.csv``,
+            ``.html``, ``.png`` or ``.pdf``. The first two open styled in QGIS.
+        p : float or list of float, optional
+            The levels that a page or figure shows, by default all. A QGIS style shows
+            the highest of them. Data files always hold every level's columns.
+        points, **options
+            As for `plot`; for a page, also `tooltip` and `tiles`.
+        overwrite : bool
+            Whether to replace an existing file, whole. A failed write leaves it be.
+        """
+        from spatial_quantile.output.files import write_file
+
+        write_file(self._fitted, path, p, points, overwrite, options)
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Save the whole fit in one file, for `spatial_quantile.load`."""
+        from spatial_quantile.output.saved_fit import save_fit
+
+        save_fit(self._fitted, path, overwrite)
+
+    def _content(self, p: Levels, points: Any, options: dict[str, Any]) -> "MapContent":
+        from spatial_quantile.output.content import gather_content, map_options
+
+        return gather_content(self._fitted, p, points, map_options(options))
 
     def to_arviz(self) -> Any:
         """The draws for ArviZ, on the fitted scale.

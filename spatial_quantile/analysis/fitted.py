@@ -6,12 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatial_quantile.analysis.summaries import Estimates
+from spatial_quantile.analysis.summaries import Estimates, exceedance
 from spatial_quantile.data.observations import Observations
 from spatial_quantile.errors import InputError, some, warn
 from spatial_quantile.graph.area_graph import AreaGraph
 from spatial_quantile.models.posterior import Posterior
-from spatial_quantile.models.settings import Settings, one_of, probability
+from spatial_quantile.models.settings import (
+    Settings,
+    finite_number,
+    one_of,
+    probability,
+)
 
 SCALES = ("data", "fitted")
 
@@ -49,6 +54,13 @@ class Fitted:
             one_of("scale", scale, SCALES),
         )
         return {**columns, "n_obs": self.observations.counts.copy()}
+
+    def exceedance(self, threshold: Any, p: Any = None) -> np.ndarray:
+        """Each area's probability of lying above a threshold in the data's units."""
+        thresholds = np.full(len(self.frame), finite_number("threshold", threshold))
+        return exceedance(
+            self.posterior, self.level(p), thresholds, self.observations.transform
+        )
 
     def to_frame(self, scale: str = "data") -> pd.DataFrame:
         """A copy of the input with the result columns attached."""

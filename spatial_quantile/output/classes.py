@@ -1,0 +1,174 @@
+"""Classes and colours, worked out once for the figure, the page and QGIS."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import mapclassify
+import matplotlib
+import numpy as np
+from matplotlib.colors import is_color_like, to_hex
+from numpy.typing import NDArray
+
+from spatial_quantile.errors import InputError
+from spatial_quantile.models.settings import one_of, whole_number
+
+Array = NDArray[np.float64]
+
+MISSING_COLOUR, MISSING_LABEL = "#bdbdbd", "No estimate"
+# A blue stays distinct from the default palette under every kind of colour blindness.
+HOTSPOT_COLOUR = "#0057d9"
+POINT_COLOUR = "#1a1a1a"
+DEFAULT_PALETTE = "YlOrRd"
+DEFAULT_CLASSES, MAX_CLASSES = 7, 20
+
+# Deterministic schemes only, so that every output of a fit has the same classes.
+SCHEMES = {
+    "fisher_jenks": mapclassify.FisherJenks,
+    "quantiles": mapclassify.Quantiles,
+    "equal_interval": mapclassify.EqualInterval,
+}
+# Fisher-Jenks is quadratic, so it sees this many evenly spaced quantiles at most.
+MAX_VALUES_CLASSIFIED = 1000
+
+
+@dataclass(frozen=True)
+class Classes:
+    """Class i holds ``bounds[i] < value <= bounds[i + 1]``; the first, its lower bound too.
+
+    The outer bounds are the least and greatest values, at full precision.
+    """
+
+    bounds: tuple[float, ...]
+    colours: tuple[str, ...]
+    labels: tuple[str, ...]
+
+    def index(self, values: Array) -> NDArray[np.intp]:
+        """Each value's class, or -1 for a missing one."""
+        found = np.searchsorted(self.bounds[1:-1], values, side="left")
+        return np.where(np.isfinite(values), found, -1)
+
+    def colour(self, values: Array) -> NDArray[np.str_]:
+        return np.array([*self.colours, MISSING_COLOUR])[self.index(values)]
+
+
+def classify(
+    values: Array,
+    scheme: str | Sequence[float] = "fisher_jenks",
+    n_classes: int = DEFAULT_CLASSES,
+    palette: str | Sequence[str] = DEFAULT_PALETTE,
+    skewed: bool = False,
+) -> Classes:
+    """Class the finite values by a named scheme, or at the given breaks.
+
+    For `skewed` values Fisher-Jenks sees square roots. On the values themselves it
+    would put most of a map in one class, and on logarithms it would hide the peaks.
+    """
+    finite = np.sort(values[np.isfinite(values)])
+    if not len(finite):
+        finite = np.zeros(1)
+    if isinstance(scheme, str):
+        breaks = _rounded(_find_breaks(finite, scheme, n_classes, skewed), finite)
+    else:
+        breaks = _given_breaks(scheme)
+    inner = np.unique(breaks[(breaks >= finite[0]) & (breaks < finite[-1])])
+    bounds = (float(finite[0]), *inner.tolist(), float(finite[-1]))
+    return Classes(bounds, _colours(palette, len(bounds) - 1), _labels(bounds))
+
+
+def _find_breaks(ranked: Array, scheme: str, n_classes: int, skewed: bool) -> Array:
+    squashed = {name.replace("_", ""): name for name in SCHEMES}
+    scheme = one_of("scheme", squashed.get(scheme.lower(), scheme), list(SCHEMES))
+    if whole_number("n_classes", n_classes, 1) > MAX_CLASSES:
+        raise InputError(f"n_classes must be at most {MAX_CLASSES}, not {n_classes}.")
+    size = min(len(ranked), MAX_VALUES_CLASSIFIED)
+    sample = ranked[np.linspace(0, len(ranked) - 1, size).round().astype(int)]
+    by_root = skewed and scheme == "fisher_jenks" and sample[0] >= 0
+    seen = np.sqrt(sample) if by_root else sample
+    if seen[0] == seen[-1]:
+        return np.empty(0)
+    # mapclassify works in single precision, so give it values from 0 to 1.
+    unit = ((seen - seen[0]) / (seen[-1] - seen[0])).round(6)
+    k = min(int(n_classes), len(np.unique(unit)))
+    if k == 1:
+        return np.empty(0)
+    with warnings.catch_warnings():
+        # Ties give fewer classes, which is as it should be.
+        warnings.simplefilter("ignore", UserWarning)
+        bins = SCHEMES[scheme](unit, k).bins[:-1]
+    if scheme == "equal_interval":
+        return sample[0] + bins * (sample[-1] - sample[0])
+    below = np.searchsorted(unit, bins + 5e-7) - 1
+    return (sample[below] + sample[np.minimum(below + 1, size - 1)]) / 2
+
+
+def _rounded(breaks: Array, ranked: Array) -> Array:
+    """Move each break to a round number, by a small part of the classes beside it."""
+    edges = np.unique([ranked[0], *breaks, ranked[-1]])
+    room = np.minimum(np.diff(edges)[:-1], np.diff(edges)[1:])
+    decimals = -np.floor(np.log10(room / 3)).astype(int)
+    rounded = map(round, edges[1:-1].tolist(), decimals.tolist())
+    return np.array(list(rounded), dtype=float)
+
+
+def _given_breaks(scheme: Any) -> Array:
+    try:
+        breaks = np.array(list(scheme), dtype=float)
+    except (TypeError, ValueError):
+        breaks = np.array([np.nan])
+    if not np.isfinite(breaks).all() or len(breaks) >= MAX_CLASSES:
+        raise InputError(
+            f"scheme must be one of {', '.join(SCHEMES)}, or a list of under "
+            f"{MAX_CLASSES} numbers to break the classes at, not {scheme!r}."
+        )
+    return breaks
+
+
+def _colours(palette: Any, count: int) -> tuple[str, ...]:
+    ramp: Callable[[float], Any]
+    if isinstance(palette, str) and palette in matplotlib.colormaps:
+        ramp = matplotlib.colormaps[palette]
+    elif isinstance(palette, matplotlib.colors.Colormap):
+        ramp = palette
+    elif (
+        isinstance(palette, list | tuple)
+        and palette
+        and all(map(is_color_like, palette))
+    ):
+        if len(palette) in (1, count):
+            return tuple(map(to_hex, (list(palette) * count)[:count]))
+        ramp = matplotlib.colors.LinearSegmentedColormap.from_list("given", palette)
+    else:
+        raise InputError(
+            "palette must name a Matplotlib colormap, such as 'YlOrRd' or 'viridis', "
+            f"or be a list of colours, not {palette!r}."
+        )
+    stops = np.linspace(0, 1, count) if count > 1 else [0.3]
+    return tuple(to_hex(ramp(float(stop))) for stop in stops)
+
+
+def format_number(value: float, digits: int = 3) -> str:
+    """At least `digits` significant digits, with no exponent for everyday sizes."""
+    if value and not 1e-5 <= abs(value) < 1e12:
+        return f"{value:.{digits}g}"
+    magnitude = int(np.floor(np.log10(abs(value)))) if value else 0
+    text = f"{value + 0.0:,.{max(digits - 1 - magnitude, 0)}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def _labels(bounds: tuple[float, ...]) -> tuple[str, ...]:
+    for digits in range(2, 18):
+        texts = [format_number(bound, digits) for bound in bounds]
+        # Inner breaks are shown exactly, so that the legend is true.
+        exact = all(
+            abs(float(text.replace(",", "")) - bound) <= 1e-12 * abs(bound)
+            for text, bound in zip(texts[1:-1], bounds[1:-1], strict=True)
+        )
+        if exact and len(set(texts)) == len(set(bounds)):
+            break
+    joint = " to " if bounds[0] < 0 else " – "
+    return tuple(
+        low if low == high else low + joint + high
+        for low, high in zip(texts, texts[1:], strict=False)
+    )

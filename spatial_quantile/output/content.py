@@ -1,0 +1,176 @@
+"""What a map shows, whichever way it is drawn."""
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from spatial_quantile.analysis.fitted import Fitted
+from spatial_quantile.analysis.hotspots import find_hotspots
+from spatial_quantile.data.geometry import has_geometry
+from spatial_quantile.data.places import read_places
+from spatial_quantile.errors import InputError
+from spatial_quantile.models.settings import check_levels, level_name, one_of
+from spatial_quantile.output.classes import (
+    DEFAULT_CLASSES,
+    DEFAULT_PALETTE,
+    Classes,
+    classify,
+    format_number,
+)
+
+SHOWN = ("estimate", "uncertainty", "exceedance")
+PROBABILITY_BREAKS = (0.05, 0.2, 0.5, 0.8, 0.95)
+# Columns that may hold areas' names, best first, compared without case.
+NAME_COLUMNS = ("name", "s_name", "namelsad", "nom", "nombre", "nome", "naam", "label")
+
+
+@dataclass(frozen=True)
+class MapOptions:
+    """The options that `plot`, `explore` and `to_file` share."""
+
+    show: str = "estimate"
+    threshold: float | None = None
+    scheme: str | Sequence[float] | None = None
+    n_classes: int = DEFAULT_CLASSES
+    palette: str | Sequence[str] = DEFAULT_PALETTE
+    hotspots: bool = True
+    legend_title: str | None = None
+    title: str | None = None
+    credit: str | None = None
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One level's map. `column` names `values`, and is a result column if one fits."""
+
+    p: float
+    title: str
+    column: str
+    values: NDArray[np.float64]
+    hotspots: gpd.GeoDataFrame
+
+
+@dataclass(frozen=True)
+class MapContent:
+    """Panels by rising level, on shared classes. Layers are in the areas' CRS."""
+
+    fit: Fitted
+    panels: tuple[Panel, ...]
+    classes: Classes
+    legend_title: str
+    places: gpd.GeoDataFrame | None
+    options: MapOptions
+
+
+def map_options(given: dict[str, Any]) -> MapOptions:
+    for name in given:
+        one_of("A map option", name, list(MapOptions.__dataclass_fields__))
+    return MapOptions(**given)
+
+
+def gather_content(
+    fit: Fitted, p: Any = None, points: Any = None, options: MapOptions | None = None
+) -> MapContent:
+    """Work out the panels for the chosen levels, by default all."""
+    options = options or MapOptions()
+    frame, levels = fit.frame, fit.settings.levels
+    if not has_geometry(frame) or (frame.geometry.isna() | frame.is_empty).all():
+        raise InputError(
+            "A map needs geometry, and the fitted frame has none. Fit a GeoDataFrame, "
+            "or take the numbers from to_frame() or a .csv file."
+        )
+    chosen = levels if p is None else [levels[fit.level(q)] for q in check_levels(p)]
+    places = None if points is None else read_places(points, frame.crs)
+    mapped, legend_title = _mapped_values(fit, options)
+
+    default_scheme: Any = (
+        PROBABILITY_BREAKS if options.show == "exceedance" else "fisher_jenks"
+    )
+    # Every fitted level counts, shown or not, so that all outputs share their classes.
+    pooled = np.concatenate([values for _, values in mapped.values()])
+    classes = classify(
+        np.append(pooled, [0, 1]) if options.show == "exceedance" else pooled,
+        default_scheme if options.scheme is None else options.scheme,
+        options.n_classes,
+        options.palette,
+        skewed=fit.observations.transform is not None,
+    )
+    panels = []
+    for level in chosen:
+        hotspots = find_hotspots(fit, level, threshold=options.threshold, points=places)
+        shown = hotspots if options.hotspots else hotspots.iloc[:0]
+        panels.append(Panel(level, level_title(level), *mapped[level], shown))
+    return MapContent(
+        fit,
+        tuple(panels),
+        classes,
+        options.legend_title or legend_title,
+        places,
+        options,
+    )
+
+
+def _mapped_values(
+    fit: Fitted, options: MapOptions
+) -> tuple[dict[float, tuple[str, NDArray[np.float64]]], str]:
+    show, units = one_of("show", options.show, SHOWN), describe_units(fit)
+    names = {p: level_name(p) for p in fit.settings.levels}
+    columns = fit.columns()
+    if show == "estimate":
+        return {p: (name, columns[name]) for p, name in names.items()}, units
+    if show == "uncertainty":
+        deviations = {p: (f"{n}_sd", columns[f"{n}_sd"]) for p, n in names.items()}
+        return deviations, f"Standard deviation, {units}"
+    if options.threshold is None:
+        raise InputError("show='exceedance' needs a threshold, in the data's units.")
+    chances = {
+        p: (f"{name}_exc", fit.exceedance(options.threshold, p))
+        for p, name in names.items()
+    }
+    return chances, f"Probability above {format_number(options.threshold, 6)} ({units})"
+
+
+def level_title(p: float) -> str:
+    return f"{level_name(p)[1:].replace('_', '.')}% trend"
+
+
+def describe_units(fit: Fitted) -> str:
+    """Name what was fitted, such as ``violent per km²`` for ``violent_2017``, ..."""
+    per = fit.observations.per
+    stem = _common_stem(fit.observations.labels) or "Value"
+    if per is None:
+        return stem
+    if per == "km2":
+        return f"{stem} per km²"
+    return (
+        f"{stem} per {_common_stem(per if isinstance(per, tuple) else [per]) or 'unit'}"
+    )
+
+
+def _common_stem(labels: Sequence[object]) -> str:
+    texts = [str(label) for label in labels]
+    if len(set(texts)) == 1:
+        return texts[0]
+    return re.sub(r"[\d\s_.:-]+$", "", os.path.commonprefix(texts))
+
+
+def area_names(frame: pd.DataFrame) -> list[str]:
+    """Each row's name, from a column such as ``name``; failing that, its index label."""
+    labels = [str(label) for label in frame.index]
+    columns = [str(label).strip().lower() for label in frame.columns]
+    candidates = [columns.index(name) for name in NAME_COLUMNS if name in columns]
+    candidates += [place for place, column in enumerate(columns) if "name" in column]
+    if not candidates:
+        return labels
+    names = frame.iloc[:, candidates[0]]
+    return [
+        label if missing else str(name)
+        for name, missing, label in zip(names, names.isna(), labels, strict=True)
+    ]
