@@ -4,6 +4,19 @@ from importlib.resources import files
 
 import geopandas as gpd
 
+# Name, longitude and latitude of the town centres, to two decimals.
+TOWNS = [
+    ("St. Louis", -90.20, 38.63),
+    ("Springfield", -89.65, 39.80),
+    ("Columbia", -92.33, 38.95),
+    ("Decatur", -88.95, 39.84),
+    ("Jefferson City", -92.17, 38.58),
+    ("Quincy", -91.41, 39.94),
+    ("Cape Girardeau", -89.52, 37.31),
+    ("Carbondale", -89.22, 37.73),
+    ("Rolla", -91.77, 37.95),
+]
+
 
 def load_st_louis() -> gpd.GeoDataFrame:
     """Homicides in 78 counties around St. Louis, over three periods. Needs no network.
@@ -15,3 +28,10 @@ def load_st_louis() -> gpd.GeoDataFrame:
     counties = gpd.read_file(str(files("libpysal") / "examples/stl/stl_hom.shp"))
     # The file states no CRS; its coordinates are longitude and latitude.
     return counties.set_crs(4326, allow_override=True)
+
+
+def load_st_louis_towns() -> gpd.GeoDataFrame:
+    """The main towns of the St. Louis region, as points for a map."""
+    names, longitudes, latitudes = zip(*TOWNS, strict=True)
+    points = gpd.points_from_xy(longitudes, latitudes)
+    return gpd.GeoDataFrame({"name": names}, geometry=points, crs=4326)

@@ -12,7 +12,7 @@ from spatial_quantile.errors import (
     SpatialQuantileWarning,
 )
 from spatial_quantile.fitting import fit
-from spatial_quantile.result import QuantileFit
+from spatial_quantile.result import QuantileFit, load
 from spatial_quantile.version import VERSION
 
 # In a checkout, data_loaders/ lies beside this folder and not inside it.
@@ -27,4 +27,5 @@ __all__ = [
     "QuantileFit",
     "SpatialQuantileWarning",
     "fit",
+    "load",
 ]

@@ -25,14 +25,22 @@ def demo(
     ),
 ) -> None:
     """Fit homicide rates in the counties around St. Louis. Needs no network."""
-    from spatial_quantile.data_loaders import load_st_louis
+    from spatial_quantile.data_loaders import load_st_louis, load_st_louis_towns
 
     out.mkdir(parents=True, exist_ok=True)
     result = fit(load_st_louis(), "HR*", transform="log1p", graph="queen", seed=1)
     typer.echo(result.summary())
-    path = out / "st_louis.gpkg"
-    result.to_frame().to_file(path, layer="areas")
-    typer.echo(f"Wrote {path}")
+    for suffix in ".gpkg", ".png", ".html":
+        path = out / f"st_louis{suffix}"
+        result.to_file(
+            path,
+            points=load_st_louis_towns(),
+            overwrite=True,
+            title="Homicide around St. Louis, 1979–93",
+            legend_title="Homicides a year per 100,000 people",
+            credit="Data: Messner and others (2000), NCOVR.",
+        )
+        typer.echo(f"Wrote {path}")
 
 
 def _show_warning(message: Warning | str, *_where: Any, **_more: Any) -> None:

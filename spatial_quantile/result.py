@@ -164,7 +164,8 @@ class QuantileFit:
 
         Returns
         -------
-        matplotlib.figure.Figure
+        Axes or array of Axes
+            One for each level, in the frame's own coordinates.
         """
         from spatial_quantile.output.static_map import draw_map
 
@@ -173,15 +174,15 @@ class QuantileFit:
     def plot_areas(self, areas: Any, *, ax: Any = None) -> Any:
         """Plot some areas' values against their trends and intervals.
 
-        `areas` are index labels, or names from a column such as ``name``. Returns the
-        figure.
+        `areas` are index labels, or names from a column such as ``name``. Returns their
+        Axes.
         """
         from spatial_quantile.output.area_plots import plot_areas
 
         return plot_areas(self._fitted, areas, ax)
 
     def plot_traces(self, p: float | None = None, *, n: int = 4, ax: Any = None) -> Any:
-        """Plot the chains of the `n` areas with the highest R-hat. Returns the figure."""
+        """Plot the chains of the `n` areas of highest R-hat. Returns their Axes."""
         from spatial_quantile.output.area_plots import plot_traces
 
         return plot_traces(self._fitted, p, n, ax)
@@ -266,3 +267,13 @@ class QuantileFit:
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
+
+
+def load(path: str | os.PathLike[str]) -> QuantileFit:
+    """Open a fit that `QuantileFit.save` wrote, in this release or an earlier one.
+
+    The file holds data only, so opening it runs no code.
+    """
+    from spatial_quantile.output.saved_fit import load_fit
+
+    return QuantileFit(load_fit(path))

@@ -35,9 +35,10 @@ MAX_VALUES_CLASSIFIED = 1000
 
 @dataclass(frozen=True)
 class Classes:
-    """Class i holds ``bounds[i] < value <= bounds[i + 1]``; the first, its lower bound too.
+    """Class i holds ``bounds[i] < value <= bounds[i + 1]``.
 
-    The outer bounds are the least and greatest values, at full precision.
+    The outer bounds are the least and greatest values, and the first class holds both
+    of its own.
     """
 
     bounds: tuple[float, ...]

@@ -162,7 +162,7 @@ def _common_stem(labels: Sequence[object]) -> str:
 
 
 def area_names(frame: pd.DataFrame) -> list[str]:
-    """Each row's name, from a column such as ``name``; failing that, its index label."""
+    """Each row's name, from a column such as ``name``, or else its index label."""
     labels = [str(label) for label in frame.index]
     columns = [str(label).strip().lower() for label in frame.columns]
     candidates = [columns.index(name) for name in NAME_COLUMNS if name in columns]
