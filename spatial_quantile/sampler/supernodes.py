@@ -1,7 +1,7 @@
 """Where each entry of the Cholesky factor is stored, worked out once for all sweeps.
 
-A supernode is a run of columns with the same rows. Its panel is stored row by row. The
-right-hand side is one more row under every panel, so factorising also solves forwards.
+A supernode is a run of columns with nearly the same rows, stored row by row as a panel.
+The right-hand side is one more row under every panel, so factorising solves forwards.
 """
 
 from typing import NamedTuple
@@ -94,10 +94,12 @@ def _column_starts(elimination: Elimination) -> Indices:
     counts = elimination.column_counts.tolist()
     starts = [0]
     for column in range(1, len(parent)):
-        same_rows = (
-            parent[column - 1] == column and counts[column - 1] == counts[column] + 1
-        )
-        if not same_rows or column - starts[-1] == MAX_COLUMNS:
+        width = column - starts[-1]
+        # Joining pads the panel with zeros. Up to a column's worth costs less than
+        # another supernode would.
+        padding = width * (counts[column] + 1 - counts[column - 1])
+        joins = parent[column - 1] == column and padding <= counts[column - 1]
+        if not joins or width == MAX_COLUMNS:
             starts.append(column)
     return np.array([*starts, len(parent)])
 
