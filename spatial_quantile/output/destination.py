@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -34,7 +34,34 @@ def staged(target: Path) -> Iterator[Path]:
 
     Files written beside that path, such as a shapefile's parts, move with it.
     """
+    with staged_replacing(target, []) as path:
+        yield path
+
+
+@contextmanager
+def staged_replacing(target: Path, old_parts: Sequence[Path]) -> Iterator[Path]:
+    """As `staged`, also removing `old_parts`, unless the write fails."""
     with tempfile.TemporaryDirectory(prefix=".writing-", dir=target.parent) as folder:
-        yield Path(folder, target.name)
-        for written in Path(folder).iterdir():
-            written.replace(target.with_name(written.name))
+        new, old = Path(folder, "new"), Path(folder, "old")
+        new.mkdir()
+        old.mkdir()
+        yield new / target.name
+        # The main file goes last, so that it never appears without its parts.
+        written = sorted(new.iterdir(), key=lambda part: part.name == target.name)
+        _move_all(
+            [(part, old / part.name) for part in old_parts if part.exists()]
+            + [(part, target.with_name(part.name)) for part in written]
+        )
+
+
+def _move_all(moves: list[tuple[Path, Path]]) -> None:
+    """Make every move or none. On Windows, a file that is open cannot be moved."""
+    done = []
+    try:
+        for source, destination in moves:
+            source.replace(destination)
+            done.append((source, destination))
+    except BaseException:
+        for source, destination in reversed(done):
+            destination.replace(source)
+        raise

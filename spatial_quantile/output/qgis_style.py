@@ -1,0 +1,208 @@
+"""Styles in QML, the XML that QGIS reads from a GeoPackage or beside a shapefile."""
+
+import re
+import uuid
+from collections.abc import Sequence
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+import numpy as np
+from matplotlib.colors import to_rgb
+
+from spatial_quantile.output.classes import (
+    HOTSPOT_COLOUR,
+    MISSING_COLOUR,
+    MISSING_LABEL,
+    POINT_COLOUR,
+)
+from spatial_quantile.output.content import MapContent, Panel
+
+# A symbol layer's class and its properties. Lengths are in millimetres.
+Stroke = tuple[str, dict[str, object]]
+
+QGIS_VERSION = "3.22.0"
+SYMBOL_TYPES = {"SimpleFill": "fill", "SimpleLine": "line", "SimpleMarker": "marker"}
+WHITE, BORDER_COLOUR = "#ffffff", "#4d4d4d"
+# Among more areas than this, full-strength borders would hide the colours.
+MANY_AREAS = 500
+NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def areas_style(content: MapContent, panel: Panel, field: str, family: str) -> str:
+    """Colour each class of a field. `family` is Point, LineString or Polygon.
+
+    Rules are used because a graduated style draws neither a missing value nor one
+    that a format has rounded past the outer bounds.
+    """
+    classes = content.classes
+    column = '"' + field.replace('"', '""') + '"'
+    rules = list(
+        zip(
+            _class_filters(column, classes.bounds[1:-1]),
+            classes.labels,
+            classes.colours,
+            strict=True,
+        )
+    )
+    if np.isnan(panel.values).any():
+        rules.append((f"{column} IS NULL", MISSING_LABEL, MISSING_COLOUR))
+    crowded = len(panel.values) > MANY_AREAS
+    return _document(
+        _renderer(
+            [
+                (condition, label, [_area(family, colour, crowded)])
+                for condition, label, colour in rules
+            ],
+            heading=f"{panel.title}: {content.legend_title}",
+        )
+    )
+
+
+def hotspots_style(panel: Panel, family: str) -> str:
+    """An outline, on a white casing that sets it off from the darkest class."""
+    strokes = [_outline(family, WHITE, 0.6), _outline(family, HOTSPOT_COLOUR, 0.35)]
+    return _document(_renderer([("", f"Hotspot, {panel.title}", strokes)]))
+
+
+def points_style(field: str) -> str:
+    """Dots, labelled with a field's text."""
+    renderer = Element("renderer-v2", type="singleSymbol")
+    dot = _marker(_rgba(POINT_COLOUR), 1.8, _rgba(WHITE), 0.3)
+    _add_symbol(SubElement(renderer, "symbols"), "0", [dot])
+    labelling = Element("labeling", type="simple")
+    settings = SubElement(labelling, "settings")
+    text = SubElement(
+        settings,
+        "text-style",
+        fieldName=field,
+        isExpression="0",
+        allowHtml="0",
+        fontFamily="Arial",
+        fontSize="9",
+        fontSizeUnit="Point",
+        fontWeight="50",
+        textColor=_rgba(POINT_COLOUR),
+        textOpacity="1",
+    )
+    SubElement(
+        text,
+        "text-buffer",
+        bufferDraw="1",
+        bufferSize="0.7",
+        bufferSizeUnits="MM",
+        bufferColor=_rgba(WHITE),
+        bufferOpacity="0.9",
+        bufferJoinStyle="128",
+    )
+    # Placement 6 tries the positions that cartographers prefer, in their order.
+    SubElement(
+        settings, "placement", placement="6", dist="0.4", distUnits="MM", offsetType="1"
+    )
+    SubElement(settings, "rendering", drawLabels="1", obstacle="1")
+    return _document(renderer, labelling)
+
+
+def _class_filters(column: str, breaks: Sequence[float]) -> list[str]:
+    if not breaks:
+        return [f"{column} IS NOT NULL"]
+    above = [f"{column} > {bound!r}" for bound in breaks]
+    up_to = [f"{column} <= {bound!r}" for bound in breaks]
+    between = [f"{low} AND {high}" for low, high in zip(above, up_to[1:], strict=False)]
+    return [up_to[0], *between, above[-1]]
+
+
+def _area(family: str, colour: str, crowded: bool) -> Stroke:
+    if family == "Point":
+        return _marker(_rgba(colour), 1.8 if crowded else 3, _rgba(BORDER_COLOUR), 0.1)
+    if family == "LineString":
+        return "SimpleLine", {"line_color": _rgba(colour), "line_width": 0.8}
+    return "SimpleFill", {
+        "color": _rgba(colour),
+        "outline_color": _rgba(BORDER_COLOUR, 0.4 if crowded else 0.6),
+        "outline_width": 0.08 if crowded else 0.12,
+    }
+
+
+def _outline(family: str, colour: str, width: float) -> Stroke:
+    if family == "Point":
+        return _marker(_rgba(WHITE, 0), 4, _rgba(colour), width)
+    if family == "LineString":
+        # To one side, so that the line's own colour still shows.
+        line = {"line_color": _rgba(colour), "line_width": width, "offset": 0.8}
+        return "SimpleLine", line
+    return "SimpleFill", {
+        "style": "no",
+        "outline_color": _rgba(colour),
+        "outline_width": width,
+        "joinstyle": "round",
+    }
+
+
+def _marker(fill: str, size: float, outline: str, width: float) -> Stroke:
+    return "SimpleMarker", {
+        "name": "circle",
+        "color": fill,
+        "size": size,
+        "outline_color": outline,
+        "outline_width": width,
+    }
+
+
+def _renderer(
+    rules: Sequence[tuple[str, str, list[Stroke]]], heading: str | None = None
+) -> Element:
+    """A rule-based renderer from each rule's filter, label and symbol."""
+    renderer = Element("renderer-v2", type="RuleRenderer")
+    parent = SubElement(renderer, "rules", key=_key("root"))
+    if heading:
+        parent = SubElement(parent, "rule", key=_key("heading"), label=_label(heading))
+    symbols = SubElement(renderer, "symbols")
+    for number, (condition, label, strokes) in enumerate(rules):
+        name = str(number)
+        SubElement(
+            parent,
+            "rule",
+            key=_key(name),
+            filter=condition,
+            label=_label(label),
+            symbol=name,
+        )
+        _add_symbol(symbols, name, strokes)
+    return renderer
+
+
+def _add_symbol(symbols: Element, name: str, strokes: Sequence[Stroke]) -> None:
+    kind = SYMBOL_TYPES[strokes[0][0]]
+    symbol = SubElement(symbols, "symbol", name=name, type=kind, alpha="1")
+    for drawing_pass, (layer_class, properties) in enumerate(strokes):
+        attributes = {"class": layer_class, "enabled": "1", "pass": str(drawing_pass)}
+        options = SubElement(SubElement(symbol, "layer", attributes), "Option")
+        options.set("type", "Map")
+        for key, value in properties.items():
+            SubElement(options, "Option", name=key, type="QString", value=str(value))
+
+
+def _document(renderer: Element, labelling: Element | None = None) -> str:
+    root = Element(
+        "qgis",
+        version=QGIS_VERSION,
+        styleCategories="Symbology|Labeling|Rendering",
+        labelsEnabled="0" if labelling is None else "1",
+        # QGIS's simplifying on the fly opens slivers between small areas.
+        simplifyDrawingHints="0",
+    )
+    root.extend([renderer] if labelling is None else [renderer, labelling])
+    indent(root)
+    return tostring(root, encoding="unicode") + "\n"
+
+
+def _label(text: str) -> str:
+    # A layout's legend would evaluate [% ... %]; an invisible joiner breaks it up.
+    return NOT_IN_XML.sub(" ", text).replace("[%", "[\u2060%")
+
+
+def _key(name: str) -> str:
+    return f"{{{uuid.uuid5(uuid.NAMESPACE_OID, name)}}}"
+
+
+def _rgba(colour: str, opacity: float = 1) -> str:
+    return ",".join(str(round(255 * part)) for part in (*to_rgb(colour), opacity))

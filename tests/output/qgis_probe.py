@@ -1,0 +1,109 @@
+"""Report how QGIS styles some layers. Run by the system's Python, which has QGIS.
+
+Usage: qgis_probe.py [--png FILE] SOURCE...
+
+A source is a path, or ``path|layername=areas``. Prints JSON by source. With ``--png``
+it also draws the layers, the first at the bottom, beside their legend.
+"""
+
+import argparse
+import json
+import os
+
+from qgis import core
+from qgis.PyQt.QtCore import QSize
+from qgis.PyQt.QtGui import QPainter
+
+
+def describe(layer):
+    renderer = layer.renderer().clone()
+    context = core.QgsRenderContext()
+    scopes = core.QgsExpressionContextUtils.globalProjectLayerScopes(layer)
+    context.setExpressionContext(core.QgsExpressionContext(scopes))
+    renderer.startRender(context, layer.fields())
+    # Drawing hands the rules' filter to the data source, so that must pass them too.
+    request = core.QgsFeatureRequest()
+    if condition := renderer.filter(layer.fields()):
+        request.setFilterExpression(condition)
+    fetched = {feature.id() for feature in layer.getFeatures(request)}
+    colours, fills = [], set()
+    for feature in layer.getFeatures():
+        context.expressionContext().setFeature(feature)
+        symbols = renderer.symbolsForFeature(feature, context)
+        strokes = [symbol.symbolLayers()[-1] for symbol in symbols]
+        drawn = strokes if feature.id() in fetched else []
+        colours.append([stroke.color().name() for stroke in drawn])
+        fills |= {stroke.properties().get("style") for stroke in strokes}
+    renderer.stopRender(context)
+    labels = None
+    if layer.labelsEnabled():
+        settings = layer.labeling().settings()
+        assert not settings.isExpression and not settings.format().allowHtmlFormatting()
+        labels = [feature[settings.fieldName] for feature in layer.getFeatures()]
+    return {
+        "colours": colours,
+        "fills": list(fills),
+        "legend": [item.label() for item in renderer.legendSymbolItems()],
+        "labels": labels,
+        "styles": stored_styles(layer) if layer.storageType() == "GPKG" else [],
+    }
+
+
+def stored_styles(layer):
+    n_related, _, names, *_ = layer.listStylesInDatabase()
+    return names[:n_related]
+
+
+def draw(layers, path):
+    settings = core.QgsMapSettings()
+    settings.setLayers(layers[::-1])
+    settings.setDestinationCrs(layers[0].crs())
+    extent = layers[0].extent()
+    extent.scale(1.05)
+    extent.setXMinimum(extent.xMinimum() - extent.width() / 5)
+    settings.setExtent(extent)
+    settings.setOutputSize(QSize(1600, 1000))
+    settings.setOutputDpi(110)
+    job = core.QgsMapRendererSequentialJob(settings)
+    job.start()
+    job.waitForFinished()
+    image = job.renderedImage()
+
+    tree = core.QgsLayerTree()
+    for layer in layers[::-1]:
+        tree.addLayer(layer)
+    model = core.QgsLayerTreeModel(tree)
+    painter = QPainter(image)
+    painter.setRenderHint(QPainter.Antialiasing)
+    context = core.QgsRenderContext.fromQPainter(painter)
+    painter.scale(context.scaleFactor(), context.scaleFactor())
+    core.QgsLegendRenderer(model, core.QgsLegendSettings()).drawLegend(context)
+    painter.end()
+    image.save(path)
+
+
+def main():
+    parser = argparse.ArgumentParser()
+    parser.add_argument("--png")
+    parser.add_argument("sources", nargs="+")
+    arguments = parser.parse_args()
+    application = core.QgsApplication([], False)
+    application.initQgis()
+    messages = []
+    application.messageLog().messageReceived.connect(
+        lambda text, *_: messages.append(text)
+    )
+    layers = {
+        source: core.QgsVectorLayer(source, source.rpartition("=")[2], "ogr")
+        for source in arguments.sources
+    }
+    report = {source: describe(layer) for source, layer in layers.items()}
+    if arguments.png:
+        draw(list(layers.values()), arguments.png)
+    print(json.dumps({"layers": report, "messages": messages}), flush=True)
+    # QGIS can crash while Python tears its objects down.
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    main()
