@@ -1,0 +1,163 @@
+// Draws the areas and overlays, and ties them to the legend and the tooltip.
+
+const POINTS = 0, POLYGONS = 2;
+
+function unpack(steps, data) {
+  const [south, west] = data.bounds[0];
+  const path = [];
+  for (let i = 0, x = 0, y = 0; i < steps.length; i += 2) {
+    x += steps[i];
+    y += steps[i + 1];
+    path.push(L.latLng(south + y * data.step, west + x * data.step));
+  }
+  return path;
+}
+
+function shapeLayers([dimension, packed], data, style) {
+  const paths = packed.map(steps => unpack(steps, data));
+  // Leaflet's own smoothing would part neighbours' borders.
+  const options = { interactive: false, smoothFactor: 0, ...style };
+  if (!paths.length) return [];
+  if (dimension === POINTS) return paths.map(([point]) => L.circleMarker(point, options));
+  return [(dimension === POLYGONS ? L.polygon : L.polyline)(paths, options)];
+}
+
+// Our panes let the pointer through, so that no overlay blocks hovering.
+function createPane(map, name, zIndex) {
+  const pane = map.createPane(name);
+  pane.style.zIndex = zIndex;
+  pane.style.pointerEvents = "none";
+  return name;
+}
+
+function frameMap(map, data, legend) {
+  const size = map.getSize();
+  const beside = legend.offsetWidth + 24;
+  map.setMinZoom(data.onEarth ? 0 : -60);
+  map.setMaxZoom(data.onEarth ? 22 : 60);
+  const bounds = L.latLngBounds(data.bounds);
+  const isOneSpot = bounds.getSouthWest().equals(bounds.getNorthEast(), 0);
+  map.fitBounds(bounds, {
+    paddingTopLeft: [56, 16],
+    paddingBottomRight: [size.x > 2.5 * beside ? beside : 16, 24],
+    maxZoom: isOneSpot ? 14 : undefined,
+    animate: false,
+  });
+  if (!data.onEarth) {
+    map.setMinZoom(map.getZoom() - 3);
+    map.setMaxZoom(map.getZoom() + 12);
+  }
+}
+
+function drawChoropleth(map, data) {
+  const container = map.getContainer();
+  // The areas lie under Leaflet's overlay pane, where the user's own layers go.
+  const areaCanvas = L.canvas({ pane: createPane(map, "sq-areas", 350) });
+  const outlineSvg = L.svg({ pane: createPane(map, "sq-outlines", 360) });
+  const placeCanvas = L.canvas({ pane: createPane(map, "sq-places", 450) });
+  const view = { level: data.levels.at(-1), hotspots: true, places: true };
+  const legend = createLegend(map, data, view, refresh);
+  const tooltip = createTooltip(container, data, view);
+  const placeLabels = createLabels(map, createPane(map, "sq-labels", 460), data, view);
+
+  const radius = Math.max(3, Math.min(8, 200 / Math.sqrt(data.shapes.length)));
+  const areas = data.shapes.map(shape =>
+    shapeLayers(shape, data, { renderer: areaCanvas, fillOpacity: 1, radius }));
+  const outline = (shapes, color, weight) => shapes.flatMap(shape =>
+    shapeLayers(shape, data, {
+      renderer: outlineSvg, fill: false, radius: radius + 1.5, color, weight,
+    }));
+  const cased = (shapes, colour, weight) => L.layerGroup([
+    ...outline(shapes, "#fff", weight + 1.5), ...outline(shapes, colour, weight),
+  ]);
+  const hotspots = data.levels.map(level =>
+    cased(level.hotspots ? level.hotspots.outlines : [], data.hotspotColour, 1.75));
+  const places = L.layerGroup(data.places.map(([, y, x]) => L.circleMarker([y, x], {
+    renderer: placeCanvas, interactive: false, radius: 3, weight: 1,
+    color: "#fff", fillColor: data.pointColour, fillOpacity: 1,
+  })));
+
+  // Borders fade as areas shrink, or they would darken the densest part of the map.
+  function borderWeight() {
+    const centre = L.latLngBounds(data.bounds).getCenter();
+    const beside = L.latLng(centre.lat, centre.lng + data.typicalWidth);
+    const pixels = map.project(beside).x - map.project(centre).x;
+    return Math.max(0.2, Math.min(0.8, pixels / 45));
+  }
+
+  function colourAreas() {
+    const border = borderWeight();
+    areas.forEach((layers, area) => {
+      const colour = data.colours[view.level.classes[area]] ?? data.missing.colour;
+      const style = [
+        { fillColor: colour, color: "#444", weight: 0.7 },
+        { color: colour, weight: 4 },
+        { fillColor: colour, color: "#555", opacity: 0.65, weight: border },
+      ][data.shapes[area][0]];
+      layers.forEach(layer => layer.setStyle(style));
+    });
+  }
+
+  function relabel() {
+    const shown = hotspots.filter(group => map.hasLayer(group));
+    placeLabels(legend.node, shown.flatMap(group => group.getLayers()));
+  }
+
+  function refresh() {
+    const show = (layer, shown) => shown ? layer.addTo(map) : layer.remove();
+    colourAreas();
+    hotspots.forEach((layer, i) => show(layer, view.hotspots && data.levels[i] === view.level));
+    show(places, view.places);
+    legend.update();
+    relabel();
+  }
+
+  let hovered = -1, highlight = L.layerGroup();
+  function hover(area, position) {
+    if (area !== hovered) {
+      highlight.remove();
+      highlight = cased(area < 0 ? [] : [data.shapes[area]], "#111", 2).addTo(map);
+      hovered = area;
+    }
+    tooltip(area, position);
+  }
+
+  // Leaflet's canvas throttles its hover events, and can leave the last one unreported.
+  function pointAt({ originalEvent, layerPoint, containerPoint }) {
+    const covered = originalEvent.target.closest(
+      ".leaflet-control, .leaflet-popup, .leaflet-marker-icon");
+    const holds = layers => layers.some(layer => layer._containsPoint(layerPoint));
+    hover(covered ? -1 : areas.findLastIndex(holds), containerPoint);
+  }
+
+  function start() {
+    legend.update();
+    frameMap(map, data, legend.node);
+    refresh();
+    areas.flat().forEach(layer => layer.addTo(map));
+    map.on("mousemove click", pointAt);
+    map.on("mouseout movestart", () => hover(-1));
+    map.on("zoomend", colourAreas);
+    map.on("moveend", relabel);
+  }
+
+  // The colours stay solid until there is a basemap to see through them.
+  const revealBasemap = layer =>
+    layer.once("tileload", () => container.classList.add("sq-over-basemap"));
+  map.eachLayer(revealBasemap);
+  map.on("layeradd", ({ layer }) => layer instanceof L.GridLayer && revealBasemap(layer));
+  container.classList.add("sq-map");
+
+  // A notebook may load the page before giving it any room.
+  const hasRoom = () => container.clientWidth > 0 && container.clientHeight > 0;
+  if (hasRoom()) {
+    start();
+  } else {
+    new ResizeObserver((_, observer) => {
+      if (!hasRoom()) return;
+      observer.disconnect();
+      map.invalidateSize();
+      start();
+    }).observe(container);
+  }
+}

@@ -1,0 +1,204 @@
+"""The saved page in real Chromium, with every network request blocked."""
+
+import io
+import shutil
+from itertools import combinations
+
+import folium
+import geopandas as gpd
+import numpy as np
+import pytest
+import shapely
+from matplotlib.colors import to_hex
+from matplotlib.image import imread
+
+from spatial_quantile.output.classes import MISSING_COLOUR, format_number
+from tests.helpers import grid_frame, quick_fit
+
+playwright = pytest.importorskip("playwright.sync_api", reason="needs playwright")
+
+QUIET = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
+    "--no-first-run",
+]
+AWKWARD = "a<b {% x {{7*7}} {# ${1} </script> <!-- <script> `\\n' \"&amp; 新宿"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = shutil.which("chromium") or shutil.which("chromium-browser")
+    if path is None:
+        pytest.skip("needs chromium on PATH")
+    with playwright.sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=path, args=QUIET)
+        yield browser.new_context(viewport={"width": 900, "height": 600})
+        browser.close()
+
+
+class Viewer:
+    def __init__(self, page, path):
+        self.page, self.path = page, path
+        self.errors, self.requests = [], []
+        page.set_default_timeout(10_000)
+        page.on("pageerror", lambda error: self.errors.append(error))
+        page.route("**/*", self.block)
+
+    def block(self, route):
+        if route.request.url == self.path.as_uri():
+            route.continue_()
+        else:
+            self.requests.append(route.request.resource_type)
+            route.abort()
+
+    def open(self, drawn):
+        self.map = drawn.get_name()
+        drawn.save(self.path)
+        self.page.goto(self.path.as_uri())
+
+    def pixels(self, points):
+        return self.page.evaluate(
+            f"points => points.map(([x, y]) => {self.map}"
+            ".latLngToContainerPoint([y, x])).map(at => [at.x, at.y])",
+            shapely.get_coordinates(points).tolist(),
+        )
+
+    def hover(self, point):
+        self.page.mouse.move(*self.pixels(point)[0])
+        assert self.page.is_visible(".sq-tooltip")
+        return self.texts(".sq-name")[0]
+
+    def colours(self, points):
+        image = imread(io.BytesIO(self.page.screenshot()))
+        return [to_hex(image[int(y), int(x)]) for x, y in self.pixels(points)]
+
+    def texts(self, selector):
+        return self.page.locator(selector).all_inner_texts()
+
+
+@pytest.fixture
+def viewer(browser, tmp_path):
+    viewer = Viewer(browser.new_page(), tmp_path / "map.html")
+    yield viewer
+    viewer.page.close()
+    assert not viewer.errors
+    assert set(viewer.requests) <= {"image"}
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return quick_fit(grid_frame())
+
+
+def centres(frame):
+    return frame.representative_point().to_crs(4326).to_numpy()
+
+
+def test_switching_level_recolours_the_map_and_the_legend(viewer, fit):
+    content = fit._content(None, None, {})
+    viewer.open(fit.explore())
+    seen = []
+    for panel in content.panels:
+        viewer.page.click(f".sq-levels label:has-text('{panel.title}')")
+        seen.append(viewer.colours(centres(grid_frame())))
+        assert seen[-1] == content.classes.colour(panel.values).tolist()
+        assert viewer.texts(".sq-level") == [panel.title]
+        assert viewer.texts(".sq-range") == list(content.classes.labels)[::-1]
+    assert seen[0] != seen[1]
+
+
+def test_hovering_shows_the_right_figures_through_the_overlays(viewer, fit):
+    frame = fit.to_frame()
+    points = gpd.GeoDataFrame({"name": ["Here"] * 25}, geometry=frame.centroid)
+    viewer.open(fit.explore(points=points, threshold=13))
+    for row in (0, 7, 18, 24):
+        assert viewer.hover(centres(frame)[row]) == str(row)
+        area = frame.drop(columns="geometry").iloc[row].map(format_number)
+        interval = f"{area.q90_lo} – {area.q90_hi}"
+        assert viewer.texts(".sq-current td") == ["90% trend", area.q90, interval]
+        assert viewer.texts(".sq-tooltip dd") == [area.y0, area.y1, area.y2, area.y3]
+        hotspot = ["Hotspot 1, nearest to Here"] if row >= 15 else []
+        assert viewer.texts(".sq-hotspot") == hotspot
+    viewer.page.mouse.move(890, 560)
+    assert viewer.page.is_hidden(".sq-tooltip")
+    assert viewer.page.locator(".leaflet-sq-outlines-pane path").count()
+    for switch in viewer.page.locator(".sq-keys input").all():
+        switch.uncheck()
+    assert not viewer.page.locator(".leaflet-sq-outlines-pane path, .sq-label").count()
+
+
+def test_text_shows_as_typed_everywhere(viewer):
+    frame = grid_frame(3).assign(name=AWKWARD, **{f"{AWKWARD}!": AWKWARD})
+    frame = frame.rename(columns={"y0": AWKWARD})
+    points = gpd.GeoDataFrame({"name": [AWKWARD]}, geometry=frame.centroid[:1])
+    texts = dict.fromkeys(["title", "legend_title", "credit"], AWKWARD)
+    fit = quick_fit(frame, [AWKWARD])
+    viewer.open(fit.explore(points=points, tooltip=f"{AWKWARD}!", threshold=0, **texts))
+    assert viewer.hover(centres(frame)[4]) == AWKWARD
+    for selector in (".sq-title", ".sq-units", ".sq-credit", ".sq-label"):
+        assert viewer.texts(selector) == [AWKWARD]
+    assert viewer.texts(".sq-tooltip dt") == [AWKWARD, f"{AWKWARD}!"]
+    assert viewer.texts(".sq-tooltip dd")[1] == AWKWARD
+    assert viewer.texts(".sq-hotspot")[0].endswith(AWKWARD)
+    assert viewer.page.title() == AWKWARD
+
+
+def test_crowded_labels_do_not_overlap(viewer, fit):
+    spots = np.random.default_rng(0).normal([502_500, 4_002_500], 500, (80, 2))
+    names = {"name": [f"Station {number}" for number in range(80)]}
+    points = gpd.GeoDataFrame(names, geometry=shapely.points(spots), crs=32654)
+    viewer.open(fit.explore(points=points))
+    edges = viewer.page.locator(".sq-label").evaluate_all(
+        "labels => labels.map(label => label.getBoundingClientRect())"
+        ".map(box => [box.left, box.top, box.right, box.bottom])"
+    )
+    boxes = [shapely.box(*edge).buffer(-0.5) for edge in edges]
+    assert 10 < len(boxes) < 80
+    assert not any(a.intersects(b) for a, b in combinations(boxes, 2))
+
+
+@pytest.mark.parametrize("kind", ["points", "no CRS", "across 180"])
+def test_unusual_maps_draw_and_hover(viewer, kind):
+    frame = grid_frame(4)
+    if kind == "points":
+        frame = frame.set_geometry(frame.centroid)
+        spots = centres(frame)
+    elif kind == "no CRS":
+        frame = gpd.GeoDataFrame(
+            frame.drop(columns="geometry"), geometry=list(frame.geometry)
+        )
+        spots = frame.centroid.to_numpy()
+    else:
+        moved = "+proj=tmerc +lon_0=179.985 +x_0=500000 +ellps=WGS84"
+        frame = frame.set_crs(moved, allow_override=True)
+        x, y = shapely.get_coordinates(centres(frame)).T
+        spots = shapely.points(x % 360 - 360, y)
+    viewer.open(quick_fit(frame).explore(threshold=12))
+    assert [viewer.hover(spots[row]) for row in (0, 6, 15)] == ["0", "6", "15"]
+    assert np.ptp(viewer.pixels(spots), axis=0).min() > 250
+    assert bool(viewer.requests) == (kind != "no CRS")
+
+
+@pytest.mark.filterwarnings("ignore::spatial_quantile.SpatialQuantileWarning")
+def test_an_area_with_no_estimate_has_its_own_colour(viewer):
+    frame = grid_frame(3)
+    frame.loc[0, ["y0", "y1", "y2", "y3"]] = np.nan
+    frame.loc[0, "geometry"] = frame.translate(-2000)[0]
+    viewer.open(quick_fit(frame, graph="queen").explore(tiles=None))
+    assert viewer.colours(centres(frame)[0]) == [MISSING_COLOUR]
+    assert viewer.texts(".sq-range")[-1] == "No estimate"
+    assert not viewer.requests
+
+
+def test_the_users_own_layers_work_offline(viewer, fit):
+    drawn, spots = fit.explore(tiles=None), centres(grid_frame())
+    folium.Marker([spots[12].y, spots[12].x], popup="Depot").add_to(drawn)
+    folium.GeoJson(grid_frame().geometry[:1], name="Own").add_to(drawn)
+    folium.LayerControl().add_to(drawn)
+    viewer.open(drawn)
+    assert viewer.hover(spots[24]) == "24"
+    viewer.page.click(".leaflet-marker-icon")
+    assert viewer.texts(".leaflet-popup-content") == ["Depot"]
+    assert not viewer.requests
