@@ -193,7 +193,7 @@ class QuantileFit:
         *,
         points: gpd.GeoDataFrame | None = None,
         tooltip: Any = None,
-        tiles: Any = "CartoDB positron",
+        tiles: Any = "Esri.WorldGrayCanvas",
         **options: Any,
     ) -> "folium.Map":
         """An interactive map, with a switch between levels.
