@@ -3,5 +3,15 @@
 from spatial_quantile.data_loaders.city import make_city
 from spatial_quantile.data_loaders.lattice import make_lattice
 from spatial_quantile.data_loaders.st_louis import load_st_louis, load_st_louis_towns
+from spatial_quantile.data_loaders.tokyo import TOKYO_CREDIT, load_tokyo
+from spatial_quantile.data_loaders.yamanote import load_yamanote_stations
 
-__all__ = ["load_st_louis", "load_st_louis_towns", "make_city", "make_lattice"]
+__all__ = [
+    "TOKYO_CREDIT",
+    "load_st_louis",
+    "load_st_louis_towns",
+    "load_tokyo",
+    "load_yamanote_stations",
+    "make_city",
+    "make_lattice",
+]
