@@ -12,6 +12,7 @@ WARDS = (
 )  # fmt: skip
 WARD_OF_CODE = {str(code): ward for code, ward in enumerate(WARDS, 13101)}
 
+INVISIBLE = re.compile(r"[\s\x00\u200b-\u200f\ufeff]")
 VARIANT_CHARACTERS = str.maketrans("ヶ濤鶯", "ケ涛鴬")
 KANJI_DIGITS = "〇一二三四五六七八九"
 
@@ -41,7 +42,7 @@ SAME_PLACE = {
 
 def plain_text(text: str) -> str:
     """Fold full-width forms, and drop spaces and invisible marks."""
-    return re.sub(r"[\s\u200b-\u200f\ufeff]", "", unicodedata.normalize("NFKC", text))
+    return INVISIBLE.sub("", unicodedata.normalize("NFKC", text))
 
 
 def standard_name(name: str) -> str:

@@ -137,13 +137,16 @@ def _read_text(path: Path) -> str:
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
     for encoding in ENCODINGS:
-        if PLACE_COLUMN.encode(encoding) in content:
-            try:
-                text = content.decode(encoding)
-            except UnicodeDecodeError:
-                continue
-            if PLACE_COLUMN in text:
-                return text.lstrip("\ufeff")
+        text = content.decode(encoding, errors="replace")
+        if PLACE_COLUMN not in text:
+            continue
+        if (damage := text.find("\N{REPLACEMENT CHARACTER}")) >= 0:
+            line = len(text[: damage + 1].splitlines())
+            raise InputError(
+                f"Line {line} of {path} has a character that is not valid {encoding}. "
+                + START_AFRESH
+            )
+        return text.lstrip("\ufeff")
     if content.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<"):
         raise InputError(f"{path.name} is a web page, not a police table.")
     raise InputError(

@@ -58,7 +58,7 @@ def test_another_offence(raw, offence):
     [
         lambda text: text.replace("\n", "\r\n").replace("1234", '"1,234"'),
         lambda text: text.replace(",", ";").replace("1234", "1.234"),
-        lambda text: text.replace(",", "\t").replace("\n", "\r"),
+        lambda text: text.replace(",", "\t").replace("\n", "\r").replace("目", "目\0"),
         lambda text: "市区町丁別の件数,,\n\n" + text.replace("\n", ",\n,,\n"),
         lambda text: text.replace(",", " , ").replace("1234", "1234.0"),
     ],
@@ -83,11 +83,13 @@ def test_a_resaved_police_file_reads_the_same(tmp_path, police_text, encoding, r
         ("総合計", "粗暴犯計", "more than one column"),
         ("中央区", "港区", "no rows for '中央区'"),
         ("市区町丁", "<html>", "web page"),
+        ("一番町", "一\udcff町", "Line 3 .* not valid utf-8"),
         ("市区町丁", "????", "not a police table"),
     ],
 )
 def test_a_spoilt_police_file_is_refused(raw, police_text, old, new, message):
-    (raw / "H29.csv").write_bytes(police_text.replace(old, new).encode())
+    spoilt = police_text.replace(old, new).encode(errors="surrogateescape")
+    (raw / "H29.csv").write_bytes(spoilt)
     with pytest.raises(InputError, match=message):
         load_tokyo(2017, raw)
 
