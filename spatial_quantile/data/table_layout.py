@@ -73,6 +73,11 @@ def _filled(row: Row) -> list[Cell]:
     return [cell for cell in row.cells if cell != ""]
 
 
+def _size(row: Row) -> int:
+    # A saved index has no header, so a blank at the start counts as a column.
+    return len(_filled(row)) + (row.cells[0] == "")
+
+
 def _opening(row: Row) -> str:
     return as_text(_filled(row)[0])[:40]
 
@@ -91,7 +96,7 @@ def _without(rows: list[Row], dropped: list[Row]) -> list[Row]:
 
 
 def _find_header(rows: list[Row], name: str, keys: Sequence[str]) -> int:
-    wide = [position for position, row in enumerate(rows) if len(_filled(row)) > 1]
+    wide = [position for position, row in enumerate(rows) if _size(row) > 1]
     if not wide:
         raise InputError(
             f"{name} has only one column, starting {_opening(rows[0])!r}. A table "
@@ -114,17 +119,22 @@ def _find_header(rows: list[Row], name: str, keys: Sequence[str]) -> int:
 
 def _guess_header(rows: list[Row], wide: list[int]) -> int:
     """Take the first row as full as the data, unless it stands apart like a title."""
-    sizes = {position: len(_filled(rows[position])) for position in wide}
+    sizes = {position: _size(rows[position]) for position in wide}
     counts = Counter(sizes.values())
     usual = max(counts, key=lambda size: (counts[size], size))
-    # A saved index has no header, so the row starts with a blank.
-    full = [p for p in wide if sizes[p] + (rows[p].cells[0] == "") >= usual]
+    full = [position for position in wide if sizes[position] >= usual]
+    if full[0] - 1 in sizes and any(map(_is_measurement, rows[full[0]].cells)):
+        return full[0] - 1  # A header with gaps is less full than its data.
     for position, following in zip(full, full[1:], strict=False):
         stands_apart = rows[following].line > rows[position].line + 1
         is_title = stands_apart or sizes[following] > sizes[position]
         if not is_title or any(map(is_number, rows[following].cells)):
             return position
     return full[0]
+
+
+def _is_measurement(cell: Cell) -> bool:
+    return is_number(cell) and not re.fullmatch(r"(19|20)\d\d", as_text(cell))
 
 
 def _is_total(cell: Cell) -> bool:

@@ -17,8 +17,14 @@ _YEAR_FIRST = re.compile(
 )
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4})(?: 0?0:00(?::00)?)?")
 _YEAR = re.compile(r"(?<!\d)\d{4}(?!\d)")
-_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
-_MONTH = re.compile(rf"\b({_MONTHS.replace(' ', '|')})[a-z]*")
+# Not the calendar module's names, which follow the locale.
+_MONTH_NAMES = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+_MONTHS = {name: number for number, name in enumerate(_MONTH_NAMES.split("|"), 1)}
+_MONTH = re.compile(rf"\b(?P<month>{_MONTH_NAMES})[a-z]*")
+_SPELT_DATES = (
+    re.compile(rf"(?P<day>\d\d?)[-. ]+{_MONTH.pattern}[-., ]+(?P<year>\d{{4}})"),
+    re.compile(rf"{_MONTH.pattern}[-. ]+(?P<day>\d\d?)[-, ]+(?P<year>\d{{4}})"),
+)
 
 
 def read_periods(
@@ -44,7 +50,12 @@ def read_periods(
 def _text(period: object) -> str:
     if isinstance(period, datetime.datetime) and period.time() == datetime.time():
         return period.date().isoformat()
-    return key_text(period)
+    text = key_text(period)
+    for pattern in _SPELT_DATES:
+        if match := pattern.fullmatch(text.casefold()):
+            month = _MONTHS[match["month"]]
+            return f"{match['year']}-{month:02}-{int(match['day']):02}"
+    return text
 
 
 def _without_padding(text: str) -> str:
@@ -104,9 +115,7 @@ def _sort_key(name: str) -> tuple[float, list[str | int], str]:
     if _NUMBER.fullmatch(name):
         return float(name), [], name
     year = _YEAR.search(name)
-    numbered = _MONTH.sub(
-        lambda month: f"{_MONTHS.split().index(month[1]) + 1} ", name.casefold()
-    )
+    numbered = _MONTH.sub(lambda month: f"{_MONTHS[month[1]]} ", name.casefold())
     parts = re.split(r"(\d+)", numbered)
     natural = [int(part) if place % 2 else part for place, part in enumerate(parts)]
     return float(year[0]) if year else np.inf, natural, name
