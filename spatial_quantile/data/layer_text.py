@@ -239,4 +239,4 @@ def _previews(
         for codec in dict.fromkeys(candidates)
         if _reads_well(sample, codec)
     ]
-    return f" For example, {'; '.join(readings[:4])}." if readings else ""
+    return f" For example, {'; '.join(readings)}." if readings else ""

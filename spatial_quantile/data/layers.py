@@ -1,5 +1,8 @@
 """Read a vector file as it was meant, or say which option would."""
 
+import json
+import os
+import re
 import warnings
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -63,9 +66,16 @@ def read_layer(
             scratch = Path(folder)
             file, layer = find_dataset(local_path(path), layer, source, scratch)
             frame = _read_dataset(file, layer, codec, source, scratch)
-    except (DataSourceError, DataLayerError, CRSError, UnicodeError) as error:
+    except (
+        DataSourceError,
+        DataLayerError,
+        CRSError,
+        UnicodeError,
+        json.JSONDecodeError,
+    ) as error:
         # GDAL goes on to advise a syntax for drivers that does not apply here.
         cause = str(error).split("; It might help")[0].rstrip(".")
+        cause = cause.replace(f"{scratch}{os.sep}", "")
         raise InputError(
             f"{source.name} cannot be read: it is damaged, or not a vector file "
             f"({cause}). Download it again, or export it as a GeoPackage."
@@ -91,15 +101,37 @@ def _read_dataset(
         frame = _read_with_gdal(file, None, UNDECODED, source)
         return decode_frame(frame, codec, declared_encoding(file), source)
     if suffix in JSON_SUFFIXES:
-        text = decode_json(file.read_bytes(), codec, source)
-        file = scratch / file.name
-        file.write_bytes(text.strip().removesuffix("\x1a").encode())
+        return _read_json(file, layer, codec, source, scratch)
     layer = _find_layer(file, layer, source)
     try:
         return _read_with_gdal(file, layer, "UTF-8", source)
     except UnicodeDecodeError:
         frame = _read_with_gdal(file, layer, UNDECODED, source)
         return decode_frame(frame, codec, None, source)
+
+
+def _read_json(
+    file: Path, layer: str | None, codec: str | None, source: Source, scratch: Path
+) -> gpd.GeoDataFrame:
+    text = decode_json(file.read_bytes(), codec, source)
+    copy = scratch / file.name
+    copy.write_bytes(text.strip().removesuffix("\x1a").encode())
+    layer = _find_layer(copy, layer, source)
+    # GDAL would read 01/02/24 as a day in 2001, and pyogrio shift some times to UTC.
+    is_geojson = re.search(r'"type"\s*:\s*"FeatureCollection"', text)
+    options = {"DATE_AS_STRING": "YES"} if is_geojson else {}
+    frame = _read_with_gdal(copy, layer, "UTF-8", source, **options)
+    # GDAL passes over a malformed feature without a word.
+    n_features = len(re.findall(r'"geometry"\s*:\s*\{', text))
+    if is_geojson and n_features > len(frame):
+        n_features = len(json.loads(text, strict=False).get("features", ()))
+        if n_features > len(frame):
+            raise InputError(
+                f"Only {len(frame):,} of the {counted(n_features, 'feature')} in "
+                f'{source.name} can be read. Each needs "type": "Feature", spelled '
+                "exactly so."
+            )
+    return frame
 
 
 def _find_layer(file: Path, layer: str | None, source: Source) -> str:
@@ -118,12 +150,12 @@ def _find_layer(file: Path, layer: str | None, source: Source) -> str:
 
 
 def _read_with_gdal(
-    file: Path, layer: str | None, encoding: str, source: Source
+    file: Path, layer: str | None, encoding: str, source: Source, **options: str
 ) -> gpd.GeoDataFrame:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         frame = pyogrio.read_dataframe(
-            file, layer=layer, encoding=encoding, on_invalid="warn"
+            file, layer=layer, encoding=encoding, on_invalid="warn", **options
         )
     notes = dict.fromkeys(
         str(note.message)
@@ -161,7 +193,10 @@ def _check_geometry(frame: gpd.GeoDataFrame, source: Source) -> None:
     shapes = frame.geometry.array
     absent = shapely.is_missing(shapes) | shapely.is_empty(shapes)
     if absent.all():
-        raise _no_geometry(source)
+        raise InputError(
+            f"{source.name} has no geometry in any row: its shapes are missing or "
+            "malformed, as when coordinates are written as text. Export it again."
+        )
     if absent.any():
         warn(
             f"{source.name} has no geometry in {absent.sum():,} of its "
