@@ -6,12 +6,14 @@ Importing the package adds the ``sq`` accessor to GeoDataFrames: see `fit`.
 from pathlib import Path
 
 from spatial_quantile import accessor  # noqa: F401
+from spatial_quantile.data.layers import read_layer
+from spatial_quantile.data.tables import read_table
 from spatial_quantile.errors import (
     ConvergenceWarning,
     InputError,
     SpatialQuantileWarning,
 )
-from spatial_quantile.fitting import fit
+from spatial_quantile.fitting import fit, fit_points
 from spatial_quantile.result import QuantileFit, load
 from spatial_quantile.version import VERSION
 
@@ -27,5 +29,8 @@ __all__ = [
     "QuantileFit",
     "SpatialQuantileWarning",
     "fit",
+    "fit_points",
     "load",
+    "read_layer",
+    "read_table",
 ]

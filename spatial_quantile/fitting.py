@@ -1,14 +1,17 @@
 """`fit`: check the input, sample, and summarise."""
 
+import inspect
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any
 
+import geopandas as gpd
 import pandas as pd
 
 from spatial_quantile.analysis.convergence import judge_convergence
 from spatial_quantile.analysis.fitted import Fitted
 from spatial_quantile.analysis.summaries import summarise
+from spatial_quantile.data.measurements import read_point_observations
 from spatial_quantile.data.observations import Observations, read_observations
 from spatial_quantile.data.screening import cap_wild_values, warn_if_mostly_tied
 from spatial_quantile.errors import (
@@ -119,6 +122,57 @@ def fit(
     >>> counties.loc[result["q90"].idxmax(), "NAME"]
     'St. Louis City'
     """
+    return _fit(read_observations, **locals())
+
+
+def fit_points(
+    frame: gpd.GeoDataFrame,
+    points: gpd.GeoDataFrame,
+    value: Hashable,
+    p: float | Iterable[float] = (0.5, 0.9),
+    **options: Any,
+) -> QuantileFit:
+    """Estimate each area's quantiles from point measurements, such as sale prices.
+
+    Parameters
+    ----------
+    frame : GeoDataFrame
+        The areas. Each may hold any number of points, or none.
+    points : GeoDataFrame
+        The measurements, in any CRS. Those outside every area are reported.
+    value : label
+        The column of `points` to fit.
+    p : float or list of float
+    **options
+        As for `fit`, except that `per` names a column of `points`.
+
+    Returns
+    -------
+    QuantileFit
+    """
+
+    def read(frame: Any, value: Any, per: Any, transform: Any) -> Observations:
+        return read_point_observations(frame, points, value, per, transform)
+
+    arguments = inspect.signature(fit).bind(frame, value, p, **options)
+    arguments.apply_defaults()
+    return _fit(read, **arguments.arguments)
+
+
+def _fit(
+    read: Callable[..., Observations],
+    *,
+    frame: pd.DataFrame,
+    columns: Any,
+    per: Any,
+    transform: str | None,
+    graph: Any,
+    k: int,
+    snap: float | None,
+    cores: int | None,
+    progress_bar: bool,
+    **model_arguments: Any,
+) -> QuantileFit:
     # libpysal loads numba, which importing this package must not.
     from spatial_quantile.graph.neighbours import build_graph
 
@@ -128,22 +182,10 @@ def fit(
             f"The first argument must be a GeoDataFrame, not {type(frame).__name__}. "
             "To read a file, use geopandas.read_file."
         )
-    settings = check_settings(
-        p=p,
-        model=model,
-        order=order,
-        interval=interval,
-        calibrate=calibrate,
-        draws=draws,
-        tune=tune,
-        thin=thin,
-        chains=chains,
-        seed=seed,
-        backend=backend,
-    )
+    settings = check_settings(**model_arguments)
     if cores is not None:
         cores = whole_number("cores", cores, 1)
-    observations = read_observations(frame, columns, per, transform)
+    observations = read(frame, columns, per, transform)
     _require_room_for_chains(observations, settings)
     neighbours = build_graph(frame, graph, k, snap)
     return QuantileFit(

@@ -1,14 +1,154 @@
+import subprocess
+import sys
+
 import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
 from typer.testing import CliRunner
 
+import spatial_quantile
 from spatial_quantile.cli import app
+from spatial_quantile.sampler.sweep import Sweep
+from tests.helpers import grid_frame, quick_fit
+
+QUICK = "--tune 100 --draws 50 --thin 1 --seed 1 --no-progress-bar"
+YEARS = ["y0", "y1", "y2", "y3"]
+
+
+def run(line, *more):
+    return CliRunner().invoke(app, [*line.split(), *map(str, more)])
+
+
+def fitted(line):
+    done = run(f"fit {line} {QUICK} --out out.gpkg")
+    assert done.exit_code == 0, done.output
+    return gpd.read_file("out.gpkg", layer="areas")
+
+
+@pytest.fixture
+def frame(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    frame = grid_frame().round(3).assign(code=[f"{n:03}" for n in range(25)])
+    frame.to_file("whole.gpkg")
+    frame[["code", "geometry"]].to_file("areas.gpkg")
+    return frame
 
 
 def test_demo(tmp_path):
-    run = CliRunner().invoke(app, ["demo", "--out", str(tmp_path)])
-    assert run.exit_code == 0, run.output
-    assert "78 areas" in run.output and "Converged" in run.output
+    done = run("demo --out", tmp_path)
+    assert done.exit_code == 0, done.output
+    assert "78 areas" in done.output and "Converged" in done.output
     areas = gpd.read_file(tmp_path / "st_louis.gpkg", layer="areas")
+    assert areas.NAME[areas.q90.idxmax()] == "St. Louis City"
     assert (tmp_path / "st_louis.png").read_bytes().startswith(b"\x89PNG")
     assert "Cape Girardeau" in (tmp_path / "st_louis.html").read_text(encoding="utf-8")
-    assert areas.NAME[areas.q90.idxmax()] == "St. Louis City"
+
+
+def test_tokyo_from_the_raw_files(shared, tmp_path):
+    done = run(
+        "tokyo --years 2017-2021 --out", tmp_path, "--data", shared / "data/tokyo"
+    )
+    assert done.exit_code == 0, done.output
+    hotspots = gpd.read_file(tmp_path / "tokyo.gpkg", layer="hotspots")
+    assert hotspots.nearest[0] == "Shinjuku" and "歌舞伎町一丁目" in done.output
+    assert len(gpd.read_file(tmp_path / "tokyo.gpkg", layer="points")) == 6
+    assert (tmp_path / "tokyo.png").exists() and (tmp_path / "tokyo.html").exists()
+
+
+def test_flags_are_the_arguments_of_fit(frame):
+    flags = "-p 0.8 --per km2 --transform log --graph rook --model laplace --order 0"
+    result = fitted(f"whole.gpkg --columns y* {flags} --chains 2 --out fit.sq")
+    options = {"per": "km2", "transform": "log", "graph": "rook", "model": "laplace"}
+    expected = quick_fit(frame, p=0.8, order=0, chains=2, **options)
+    np.testing.assert_array_equal(result.q80, expected["q80"])
+    assert spatial_quantile.load("fit.sq").settings == expected.settings
+
+
+def test_a_spreadsheet_that_dropped_the_leading_zeros(frame):
+    table = frame[YEARS].rename(columns=str.upper).assign(Id=range(25))[::-1]
+    table.to_csv("table.csv", sep=";", decimal=",", index=False, encoding="utf-16")
+    result = fitted(
+        "areas.gpkg --table table.csv --on code=id --columns y* --decimal ,"
+    )
+    np.testing.assert_allclose(result.q90, quick_fit(frame)["q90"])
+
+
+def test_a_long_table(frame):
+    long = pd.DataFrame(frame).melt("code", YEARS, "year", "rate")
+    long.assign(year=long.year.str[1].astype(int) + 2020).to_excel(
+        "t.xlsx", index=False
+    )
+    result = fitted("areas.gpkg --table t.xlsx --on code --time year --value rate")
+    np.testing.assert_allclose(result.rate_2021, frame.y1)
+    np.testing.assert_allclose(result.q90, quick_fit(frame)["q90"])
+
+
+def test_events_in_a_table_with_places_to_label(frame):
+    rng = np.random.default_rng(0)
+    area = np.r_[rng.integers(25, size=600), [7] * 300]
+    where = frame.centroid.to_crs(4326)[area]
+    days = pd.Timestamp("2020-01-01") + pd.to_timedelta(
+        rng.integers(1096, size=900), "D"
+    )
+    pd.DataFrame({"Date": days, "lon": where.x, "lat": where.y}).to_csv("events.csv")
+    place = frame.centroid[7]
+    pd.DataFrame({"stop": ["Square"], "x": place.x, "y": place.y}).to_csv("stops.csv")
+    places = "--points stops.csv --points-name stop --points-crs EPSG:32654"
+    result = fitted(f"areas.gpkg --events events.csv --time date {places}")
+    counts = result[["count_2020", "count_2021", "count_2022"]].sum(axis=1)
+    assert counts.tolist() == np.bincount(area).tolist()
+    assert gpd.read_file("out.gpkg", layer="hotspots").nearest[0] == "Square"
+
+
+def test_measurements(frame):
+    price = frame[YEARS].to_numpy().ravel()
+    sales = gpd.GeoDataFrame({"price": price}, geometry=frame.centroid.repeat(4).values)
+    sales.to_file("sales.gpkg")
+    result = fitted("areas.gpkg --measurements sales.gpkg --value PRICE")
+    np.testing.assert_allclose(result.q50, quick_fit(frame)["q50"])
+    by_accessor = frame.sq.fit_points(
+        sales[4:], "price", 0.5, seed=1, progress_bar=False
+    )
+    assert by_accessor["n_obs"].tolist() == [0] + [4] * 24
+    assert by_accessor["q50"][0] == pytest.approx(10, abs=2)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("fit absent.gpkg -c y*", "absent.gpkg"),
+        ("fit whole.gpkg", "--columns"),
+        ("fit whole.gpkg -c yy0", "'y0'"),
+        ("fit whole.gpkg -c code", "text"),
+        ("fit whole.gpkg -c y* -p 90", "0.9"),
+        ("fit whole.gpkg -c y* --model hors", "horseshoe"),
+        ("fit whole.gpkg -c y* --layer none", "--layer"),
+        ("fit whole.gpkg -c y* --out areas.gpkg", "--overwrite"),
+        ("fit whole.gpkg -c y* --out whole.gpkg --overwrite", "also an input"),
+        ("fit whole.gpkg -c y* --out a.png --out a.png", "twice"),
+        ("fit whole.gpkg -c y* --out a.docx", ".gpkg"),
+        ("fit whole.gpkg -c y* --out no/a.png", "folder"),
+        ("fit whole.gpkg -c y* --points areas.gpkg", "'name' column"),
+        ("fit whole.gpkg -c y* --table t.csv", "--on"),
+        ("fit whole.gpkg -c y* --table t.csv --on code", "t.csv"),
+        ("fit whole.gpkg --events areas.gpkg", "--time"),
+        ("tokyo --years 2021-2017", "--years"),
+        ("tokyo --data .", "H29"),
+        ("demo --out whole.gpkg", "folder"),
+    ],
+)
+@pytest.mark.usefixtures("frame")
+def test_a_mistake_gets_one_message_before_sampling(monkeypatch, line, message):
+    monkeypatch.delattr(Sweep, "step")
+    done = run(line)
+    assert done.exit_code == 1 and isinstance(done.exception, SystemExit)
+    assert done.output.count("Error: ") == 1
+    assert message in done.output.partition("Error: ")[2]
+
+
+def test_help_has_an_example():
+    command = [sys.executable, "-m", "spatial_quantile", "fit", "--help"]
+    assert "spatial-quantile fit areas.gpkg" in subprocess.check_output(
+        command, text=True
+    )

@@ -1,0 +1,21 @@
+"""The ``spatial-quantile`` command."""
+
+import typer
+
+from spatial_quantile.cli import examples, fit_command
+from spatial_quantile.cli.reporting import as_command
+
+app = typer.Typer(
+    help="Typical and bad-year levels for every area of a map.",
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (fit_command.fit, examples.demo, examples.tokyo):
+    app.command()(as_command(command))
+
+
+def main() -> None:
+    app(prog_name="spatial-quantile")
