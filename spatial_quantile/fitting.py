@@ -18,7 +18,6 @@ from spatial_quantile.errors import (
     ConvergenceWarning,
     InputError,
     counted,
-    some,
     warn,
 )
 from spatial_quantile.graph.area_graph import AreaGraph
@@ -26,6 +25,7 @@ from spatial_quantile.models.settings import (
     DEFAULT_DRAWS,
     DEFAULT_THIN,
     DEFAULT_TUNE,
+    MAX_GP_AREAS,
     Settings,
     check_settings,
     whole_number,
@@ -80,10 +80,11 @@ def fit(
     snap : float, optional
         For queen and rook, the widest gap that still counts as touching, in metres. By
         default only hairline gaps do.
-    model : {"horseshoe", "half-cauchy", "laplace"}
-        The prior on differences between neighbours.
+    model : {"horseshoe", "half-cauchy", "laplace", "sar", "gp", "additive"}
+        The first three are trend filters, with that prior on differences between
+        neighbours. The others are the paper's rivals; ``"gp"`` takes up to 1,500 areas.
     order : {0, 1, 2, 3}
-        0 gives flat patches, 1 locally linear trends, 2 and 3 smoother ones.
+        For trend filters: 0 gives flat patches, 1 linear trends, 2 and 3 smoother ones.
     interval : float
         The probability of the intervals.
     calibrate : bool
@@ -186,6 +187,11 @@ def _fit(
     if cores is not None:
         cores = whole_number("cores", cores, 1)
     observations = read(frame, columns, per, transform)
+    if settings.model == "gp" and len(frame) > MAX_GP_AREAS:
+        raise InputError(
+            f"model='gp' is dense and takes at most {MAX_GP_AREAS:,} areas, not "
+            f"{len(frame):,}. Use model='sar', which smooths alike and stays sparse."
+        )
     _require_room_for_chains(observations, settings)
     neighbours = build_graph(frame, graph, k, snap)
     return QuantileFit(
@@ -214,19 +220,13 @@ def _sample(
     started: float,
 ) -> Fitted:
     # Imported here so that importing the package does not load numba.
-    from spatial_quantile.models.estimation import estimable_areas, estimate
+    from spatial_quantile.models.estimation import estimate
     from spatial_quantile.sampler.runner import default_cores
 
     cores = cores or default_cores()
     screened = cap_wild_values(observations, frame.index)
     warn_if_mostly_tied(screened, settings.levels)
-    if len(cut_off := frame.index[~estimable_areas(observations, graph)]):
-        warn(
-            f"No estimate (NaN) for {counted(len(cut_off), 'area')} with no value and "
-            f"no path to an area that has one: {some(cut_off)}. A graph that links "
-            "them to the rest would give them one."
-        )
-    posterior = estimate(screened, graph, settings, cores, progress_bar)
+    posterior = estimate(frame, screened, graph, settings, cores, progress_bar)
     if posterior.interrupted:
         warn(
             f"Sampling was stopped early. The fit holds "

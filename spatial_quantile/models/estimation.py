@@ -1,47 +1,23 @@
 """From observations and a graph to a posterior."""
 
 import numpy as np
-from scipy import sparse
-from threadpoolctl import threadpool_limits
+import pandas as pd
+from numpy.typing import NDArray
 from tqdm.auto import tqdm
 
 from spatial_quantile.data.observations import Observations
+from spatial_quantile.errors import InputError, counted, some, warn
 from spatial_quantile.graph.area_graph import AreaGraph
-from spatial_quantile.graph.operators import difference_operator
-from spatial_quantile.models import horseshoe
-from spatial_quantile.models.laplace import Laplace
+from spatial_quantile.graph.centres import centres
+from spatial_quantile.models.engine import Engine
 from spatial_quantile.models.posterior import Posterior
-from spatial_quantile.models.settings import Settings
-from spatial_quantile.sampler.backends import prepare_backend
-from spatial_quantile.sampler.problem import Chain, Prior, Problem, Schedule
-from spatial_quantile.sampler.runner import run_chains
-
-
-def estimable_areas(observations: Observations, graph: AreaGraph) -> np.ndarray:
-    """Whether each area has an observation somewhere in its component."""
-    return np.isin(graph.components, graph.components[observations.area])
-
-
-def build_prior(model: str, order: int, graph: AreaGraph) -> Prior:
-    operator = difference_operator(graph, order)
-    # The paper has the number of areas here, which lets islands distort the mainland.
-    rank = graph.n_areas - graph.n_components
-    if model == "laplace":
-        return Laplace(operator, rank)
-    shape = (
-        horseshoe.PUBLISHED_SHAPE
-        if model == "horseshoe"
-        else horseshoe.HALF_CAUCHY_SHAPE
-    )
-    return horseshoe.Horseshoe(operator, rank, shape, horseshoe.default_floor(order))
-
-
-def chain_seed(seed: int, p: float, chain: int) -> np.random.SeedSequence:
-    """A chain's stream depends on its own level only, not on the others fitted."""
-    return np.random.SeedSequence(seed, spawn_key=(round(p * 1e9), chain))
+from spatial_quantile.models.region import Region, Smoother
+from spatial_quantile.models.settings import MODELS_ON_CENTRES, Settings
+from spatial_quantile.sampler.problem import Chain, Schedule, chain_seed
 
 
 def estimate(
+    frame: pd.DataFrame,
     observations: Observations,
     graph: AreaGraph,
     settings: Settings,
@@ -49,8 +25,17 @@ def estimate(
     progress_bar: bool,
 ) -> Posterior:
     """Sample every level's posterior."""
-    kept = np.flatnonzero(estimable_areas(observations, graph))
-    values = observations.values
+    on_centres = settings.model in MODELS_ON_CENTRES
+    n = graph.n_areas
+    whole = Region(
+        graph,
+        observations.area,
+        np.empty((n, 0)),
+        centres(frame) if on_centres else np.empty((n, 0)),
+    )
+    kept = _estimable_areas(whole, frame.index, settings.model)
+    region, rows = whole.part(kept)
+    values = observations.values[rows]
     centre = float(np.median(values))
     # Dividing by the range first keeps the squares of extreme units finite.
     spread = float(np.ptp(values))
@@ -58,40 +43,53 @@ def estimate(
     shape = (len(settings.levels), settings.chains, -1, len(kept))
     if not scale:
         theta = np.zeros((*shape[:2], settings.draws, len(kept)), np.float32)
-        backend, interrupted = "none", False
+        return Posterior(_spread_over(theta, kept, n), centre, scale, "none")
+
+    standard = (values - centre) / scale
+    chains = [
+        Chain(p, standard, chain_seed(settings.seed, p, chain))
+        for p in settings.levels
+        for chain in range(settings.chains)
+    ]
+    schedule = Schedule(settings.tune, settings.draws, settings.thin)
+    with tqdm(
+        total=len(chains) * schedule.sweeps,
+        desc="Sampling",
+        bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
+        disable=not progress_bar,
+    ) as bar:
+        engine = Engine(cores, settings.backend, bar)
+        smoother = Smoother(settings.model, settings.order)
+        samples = engine.sample(region, smoother, chains, schedule)
+    if not samples.theta.size:
+        raise KeyboardInterrupt("Stopped during warm-up, so no draws were kept.")
+    theta = _spread_over(samples.theta.reshape(shape), kept, n)
+    return Posterior(theta, centre, scale, engine.backend, samples.interrupted)
+
+
+def _estimable_areas(whole: Region, index: pd.Index, model: str) -> NDArray[np.int64]:
+    if model in MODELS_ON_CENTRES:
+        usable = np.isfinite(whole.centres).all(axis=1)
+        reason = f"no geometry, which model={model!r} needs"
+        if not usable[whole.area].any():
+            raise InputError(f"Every area with a value has {reason}. Choose another.")
     else:
-        problem = Problem(
-            np.concatenate([[0], np.cumsum(observations.counts[kept])]),
-            sparse.eye_array(len(kept), format="csr"),
-            build_prior(settings.model, settings.order, graph.subgraph(kept)),
+        components = whole.graph.components
+        usable = np.isin(components, components[whole.area])
+        reason = "no value and no path in the graph to an area that has one"
+    if len(left_out := index[~usable]):
+        warn(
+            f"No estimate (NaN) for {counted(len(left_out), 'area')} with {reason}: "
+            f"{some(left_out)}."
         )
-        standard = (values - centre) / scale
-        chains = [
-            Chain(p, standard, chain_seed(settings.seed, p, chain))
-            for p in settings.levels
-            for chain in range(settings.chains)
-        ]
-        backend, make_solver = prepare_backend(
-            problem, settings.backend, min(len(chains), 8 * cores)
-        )
-        schedule = Schedule(settings.tune, settings.draws, settings.thin)
-        with (
-            threadpool_limits(1, "blas"),
-            tqdm(
-                total=len(chains) * schedule.sweeps,
-                desc="Sampling",
-                bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
-                disable=not progress_bar,
-            ) as bar,
-        ):
-            samples = run_chains(
-                problem, make_solver, chains, schedule, cores, bar.update
-            )
-        if not samples.theta.size:
-            raise KeyboardInterrupt("Stopped during warm-up, so no draws were kept.")
-        theta, interrupted = samples.theta.reshape(shape), samples.interrupted
-    if len(kept) < graph.n_areas:
-        full = np.full((*theta.shape[:3], graph.n_areas), np.nan, np.float32)
-        full[..., kept] = theta
-        theta = full
-    return Posterior(theta, centre, scale, backend, interrupted)
+    return np.flatnonzero(usable)
+
+
+def _spread_over(
+    theta: NDArray[np.float32], kept: NDArray[np.int64], n_areas: int
+) -> NDArray[np.float32]:
+    if len(kept) == n_areas:
+        return theta
+    full = np.full((*theta.shape[:-1], n_areas), np.nan, np.float32)
+    full[..., kept] = theta
+    return full

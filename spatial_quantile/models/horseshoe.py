@@ -12,7 +12,7 @@ from spatial_quantile.sampler.variates import gamma, horseshoe_precision
 
 # The shape s of the mixing variables ν and ξ. The published ½ gives a proper prior only
 # through the bounds below, which are therefore part of the model.
-PUBLISHED_SHAPE, HALF_CAUCHY_SHAPE = 0.5, 1.0
+SHAPES = {"horseshoe": 0.5, "half-cauchy": 1.0}
 LOCAL_CEILING = 1e6
 GLOBAL_BOUND = 1e5
 

@@ -11,7 +11,11 @@ import numpy as np
 
 from spatial_quantile.errors import InputError
 
-MODELS = ("horseshoe", "half-cauchy", "laplace")
+TREND_FILTERS = ("horseshoe", "half-cauchy", "laplace")
+MODELS_ON_CENTRES = ("gp", "additive")
+MODELS = (*TREND_FILTERS, "sar", *MODELS_ON_CENTRES)
+# The Gaussian process is dense: time grows with the cube of the number of areas.
+MAX_GP_AREAS = 1500
 BACKENDS = ("auto", "numba", "cholmod")
 DEFAULT_TUNE, DEFAULT_DRAWS, DEFAULT_THIN = 1000, 500, 4
 # Levels that agree to this many decimals are one level.

@@ -8,7 +8,7 @@ import numpy as np
 from spatial_quantile.analysis.convergence import judge_convergence
 from spatial_quantile.analysis.fitted import Fitted
 from spatial_quantile.errors import counted, some
-from spatial_quantile.models.settings import level_name
+from spatial_quantile.models.settings import TREND_FILTERS, level_name
 
 LINE_WIDTH = 88
 
@@ -88,8 +88,9 @@ def _graph(fit: Fitted) -> str:
 
 def _model(fit: Fitted) -> str:
     settings = fit.settings
+    order = f", order {settings.order}" if settings.model in TREND_FILTERS else ""
     return (
-        f"{settings.model}, order {settings.order}; "
+        f"{settings.model}{order}; "
         f"{100 * settings.interval:g}% intervals, not calibrated"
     )
 

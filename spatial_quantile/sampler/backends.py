@@ -6,7 +6,7 @@ from spatial_quantile.errors import InputError
 from spatial_quantile.sampler.elimination import eliminate
 from spatial_quantile.sampler.lane_cholesky import LaneCholesky
 from spatial_quantile.sampler.memory import require_memory
-from spatial_quantile.sampler.precision import SolverFactory
+from spatial_quantile.sampler.precision import Assembly, SolverFactory
 from spatial_quantile.sampler.problem import Problem
 from spatial_quantile.sampler.supernodes import lay_out
 
@@ -30,9 +30,9 @@ def prepare_backend(
             f"backend='cholmod' is not installed. {INSTALL_CHOLMOD}, or use "
             "backend='numba'."
         )
-    elimination = eliminate(problem.operator)
+    elimination = eliminate(problem.operator, problem.n_covariates)
     if backend == "cholmod":
-        from spatial_quantile.sampler.cholmod import Assembly, CholmodSolver
+        from spatial_quantile.sampler.cholmod import CholmodSolver
 
         require_memory(16 * elimination.entries, "The factorisation", SMALLER_FACTOR)
         assembly = Assembly(problem.operator)

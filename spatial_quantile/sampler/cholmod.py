@@ -7,7 +7,7 @@ from sksparse import cholmod
 from threadpoolctl import ThreadpoolController
 
 from spatial_quantile.sampler.lanes import LaneArray
-from spatial_quantile.sampler.precision import lower_terms
+from spatial_quantile.sampler.precision import Assembly
 
 Array = NDArray[np.float64]
 
@@ -54,22 +54,6 @@ class _Factor05:
         shifted = vector.copy()
         shifted[self._factor.get_perm()] += lower @ noise
         return self._factor.solve(shifted)
-
-
-class Assembly:
-    """The linear map from the weights to A's lower triangle, in column order."""
-
-    def __init__(self, operator: sparse.csr_array) -> None:
-        terms, n = lower_terms(operator), operator.shape[1]
-        keys, entry = np.unique(
-            terms.column.astype(np.int64) * n + terms.row, return_inverse=True
-        )
-        self.entries = sparse.csr_array(
-            (terms.factor, (entry, terms.source)), (len(keys), operator.shape[0])
-        )
-        self.pattern = sparse.csc_matrix(
-            (np.ones(len(keys)), (keys % n, keys // n)), (n, n)
-        )
 
 
 class CholmodSolver:

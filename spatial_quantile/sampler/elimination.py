@@ -51,15 +51,20 @@ def _structure(matrix: sparse.csr_array) -> tuple[Indices, Indices]:
     return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
 
 
+def for_superlu(matrix: sparse.sparray) -> sparse.csc_matrix:
+    """A copy with the 32-bit indices that SuperLU insists on."""
+    copy = sparse.csc_matrix(matrix)
+    copy.indices = copy.indices.astype(np.int32)
+    copy.indptr = copy.indptr.astype(np.int32)
+    return copy
+
+
 def _minimum_degree(ones: sparse.csr_array) -> Indices:
     # SciPy offers SuperLU's ordering only with a factorisation. An incomplete one that
     # drops everything costs next to nothing.
     n = ones.shape[0]
-    dominant = sparse.csc_matrix(ones + n * sparse.eye_array(n))
-    dominant.indices = dominant.indices.astype(np.int32)
-    dominant.indptr = dominant.indptr.astype(np.int32)
     incomplete = spilu(
-        dominant,
+        for_superlu(ones + n * sparse.eye_array(n)),
         permc_spec="MMD_AT_PLUS_A",
         drop_tol=1.0,
         fill_factor=1,

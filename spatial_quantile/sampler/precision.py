@@ -57,6 +57,22 @@ def lower_terms(operator: sparse.csr_array) -> Terms:
     return Terms(*map(np.concatenate, zip(*parts, strict=True)))
 
 
+class Assembly:
+    """The linear map from the weights to A's lower triangle, in column order."""
+
+    def __init__(self, operator: sparse.csr_array) -> None:
+        terms, n = lower_terms(operator), operator.shape[1]
+        keys, entry = np.unique(
+            terms.column.astype(np.int64) * n + terms.row, return_inverse=True
+        )
+        self.entries = sparse.csr_array(
+            (terms.factor, (entry, terms.source)), (len(keys), operator.shape[0])
+        )
+        self.pattern = sparse.csc_matrix(
+            (np.ones(len(keys)), (keys % n, keys // n)), (n, n)
+        )
+
+
 def pattern(operator: sparse.csr_array) -> sparse.csr_array:
     """Ones wherever A can be non-zero, and on the diagonal."""
     ones = operator.copy()

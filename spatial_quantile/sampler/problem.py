@@ -19,6 +19,8 @@ class PriorLanes:
     sigma2: LaneArray
     differences: LaneArray
     weights: LaneArray
+    # If so, the update draws the local scales only and leaves its state alone.
+    scales_fixed: bool = False
 
 
 class Prior(Protocol):
@@ -43,22 +45,40 @@ class Prior(Protocol):
 class Problem:
     """A model on a map.
 
-    Area i has the observations ``area_start[i]:area_start[i + 1]``, and its quantile is
-    row i of `design` times the unknowns.
+    Area i has the observations ``area_start[i]:area_start[i + 1]``. Its quantile is row
+    i of `basis` times the prior's unknowns, plus row i of `covariates` times their
+    effects. The effects have a vague prior; with `vague_basis`, all unknowns do.
+    `component` labels the groups of areas whose common level the prior leaves free.
     """
 
     area_start: NDArray[np.int64]
-    design: sparse.csr_array
+    basis: sparse.csr_array
+    covariates: NDArray[np.float64]
     prior: Prior
+    vague_basis: bool = False
+    component: NDArray[np.int64] | None = None
 
     @property
     def n_areas(self) -> int:
-        return self.design.shape[0]
+        return self.basis.shape[0]
+
+    @property
+    def n_covariates(self) -> int:
+        return self.covariates.shape[1]
+
+    @property
+    def n_vague(self) -> int:
+        return self.n_covariates + self.vague_basis * self.basis.shape[1]
 
     @cached_property
     def operator(self) -> sparse.csr_array:
-        """G: the areas' rows, then the prior's."""
-        return sparse.csr_array(sparse.vstack([self.design, self.prior.operator]))
+        """G: a row for each area, then each vague unknown, then the prior's rows."""
+        n_unknowns = self.basis.shape[1] + self.n_covariates
+        design = sparse.hstack([self.basis, sparse.csr_array(self.covariates)])
+        vague = sparse.eye_array(self.n_vague, n_unknowns, k=n_unknowns - self.n_vague)
+        prior = self.prior.operator.copy()
+        prior.resize((prior.shape[0], n_unknowns))
+        return sparse.csr_array(sparse.vstack([design, vague, prior]))
 
 
 @dataclass(frozen=True)
@@ -84,3 +104,8 @@ class Schedule:
 
     def kept_after(self, sweeps: int) -> int:
         return max(sweeps - self.tune, 0) // self.thin
+
+
+def chain_seed(seed: int, p: float, *key: int) -> np.random.SeedSequence:
+    """A chain's stream depends on its own level only, not on the others fitted."""
+    return np.random.SeedSequence(seed, spawn_key=(round(p * 1e9), *key))

@@ -24,6 +24,8 @@ SIGMA2_SHAPE, SIGMA2_RATE = 1.0, 0.01
 # Chains start from a small σ², hence from a rough map: smoothing a false peak away is
 # quicker than growing a true one.
 FIRST_SIGMA2 = 0.05
+# Of a vague normal prior, on standardised data. It does not scale with σ².
+VAGUE_VARIANCE = 1e4
 
 
 class Sweep:
@@ -55,12 +57,17 @@ class Sweep:
         self._weights = LaneArray.full(n_rows, width)
         self._products = LaneArray.full(n_rows, width)
         self.theta = self._products.rows(0, n)
+        self._first_prior_row = n + problem.n_vague
+        self._vague_weights = self._weights.values[n : self._first_prior_row]
+        self.effects = self._products.rows(
+            self._first_prior_row - problem.n_covariates, self._first_prior_row
+        )
         self.sigma2 = LaneArray.full(1, width, FIRST_SIGMA2)
         self._prior_lanes = PriorLanes(
             self._streams,
             self.sigma2,
-            self._products.rows(n, n_rows),
-            self._weights.rows(n, n_rows),
+            self._products.rows(self._first_prior_row, n_rows),
+            self._weights.rows(self._first_prior_row, n_rows),
         )
         self._prior_state = problem.prior.start(self._prior_lanes)
         self._start_near_data()
@@ -69,11 +76,16 @@ class Sweep:
         n = self._problem.n_areas
         counts = np.diff(self._problem.area_start)
         area = np.repeat(np.arange(n), counts)
+        unanchored = np.zeros(self.theta.values.shape, bool)
         for lane, values in enumerate(self._values.values.T):
             seen = np.isfinite(values)
             totals = np.bincount(area[seen], values[seen], n)
             counts = np.bincount(area[seen], minlength=n)
             self.theta.values[:, lane] = totals / np.maximum(counts, 1)
+            if (component := self._problem.component) is not None:
+                empty = np.bincount(component, counts)[component] == 0
+                unanchored[:, lane] = empty
+        self._unanchored = np.nonzero(unanchored) if unanchored.any() else None
         self._draw_mixing()
 
     def step(self, solver: Solver) -> None:
@@ -96,7 +108,7 @@ class Sweep:
             self._problem.area_start,
             self._products,
             self._weights,
-            len(self.theta),
+            self._first_prior_row,
             self._sigma2_shape,
             self.sigma2,
         )
@@ -114,6 +126,11 @@ class Sweep:
             self._weights,
             self._linear,
         )
+        if len(self._vague_weights):
+            self._vague_weights[:] = self.sigma2.values / VAGUE_VARIANCE
+        # A component whose values are all held out would make the precision singular.
+        if self._unanchored:
+            self._weights.values[self._unanchored] = 1.0
 
 
 @kernel

@@ -9,24 +9,9 @@ from scipy import sparse
 from spatial_quantile import SpatialQuantileWarning
 from spatial_quantile.data_loaders import make_lattice
 from tests import reference
-from tests.helpers import grid_frame, quick_fit
+from tests.helpers import assert_same_posterior, grid_frame, quick_fit
 
 LONG = {"tune": 500, "draws": 2000, "thin": 2, "calibrate": False, "graph": "rook"}
-
-
-def batch_error(draws):
-    """The Monte Carlo error of a mean, from 20 batches of ``(draws, areas)``."""
-    return draws.reshape(20, -1, draws.shape[-1]).mean(axis=1).std(axis=0) / 19**0.5
-
-
-def assert_same_posterior(first, second):
-    first, second = (draws.reshape(-1, draws.shape[-1]) for draws in (first, second))
-    centre = (first.mean(axis=0) + second.mean(axis=0)) / 2
-    for a, b in (first, second), (abs(first - centre), abs(second - centre)):
-        error = np.hypot(batch_error(a), batch_error(b))
-        scores = (a.mean(axis=0) - b.mean(axis=0)) / error
-        assert abs(scores).max() < 5
-        assert np.sqrt(np.mean(scores**2)) < 2
 
 
 @pytest.mark.parametrize(

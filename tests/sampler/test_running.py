@@ -24,7 +24,7 @@ def run_python(code, **environment):
     return done.stdout
 
 
-@pytest.mark.parametrize("model", ["horseshoe", "laplace"])
+@pytest.mark.parametrize("model", ["horseshoe", "laplace", "sar", "additive"])
 def test_one_seed_gives_one_result_whatever_the_cores(model):
     frame = grid_frame(24)
     one, *others = (

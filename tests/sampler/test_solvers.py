@@ -8,6 +8,7 @@ from scipy import sparse
 from spatial_quantile.sampler.elimination import eliminate
 from spatial_quantile.sampler.lane_cholesky import LaneCholesky
 from spatial_quantile.sampler.lanes import LaneArray
+from spatial_quantile.sampler.precision import Assembly
 from spatial_quantile.sampler.supernodes import lay_out
 
 
@@ -17,7 +18,7 @@ def numba_solver(operator, width):
 
 def cholmod_solver(operator, _width):
     pytest.importorskip("sksparse.cholmod", reason="needs the cholmod extra")
-    from spatial_quantile.sampler.cholmod import Assembly, CholmodSolver
+    from spatial_quantile.sampler.cholmod import CholmodSolver
 
     return CholmodSolver(Assembly(operator))
 
