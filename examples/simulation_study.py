@@ -40,7 +40,7 @@ def build_graph(name):
 
 
 def spatial_error_regression(frame, graph):
-    """The areas' means on their coordinates, plus the neighbours' share of the error."""
+    """The areas' means on their coordinates, plus the error's spatial lag."""
     import spreg
 
     weights = graph.to_W()

@@ -132,6 +132,60 @@ class QuantileFit:
         """
         return find_hotspots(self._fitted, p, top, threshold, probability, points)
 
+    def score(
+        self, columns: Any, *, frame: pd.DataFrame | None = None, per: Any = ...
+    ) -> pd.DataFrame:
+        """Score the fit on other years, on the fitted scale.
+
+        Parameters
+        ----------
+        columns : label, list of labels or glob
+        frame : DataFrame, optional
+            Where the columns are, if not in the fitted frame. Aligned by index.
+        per : optional
+            The denominator for these columns, if it is not the fit's.
+
+        Returns
+        -------
+        DataFrame
+            By `p`: the mean ``pinball`` loss, that of each area's raw quantile
+            (``pinball_raw``), and the share of values at or ``below`` the estimate.
+        """
+        from spatial_quantile.analysis.scoring import score
+
+        return score(self._fitted, columns, frame, per)
+
+    def monitor(
+        self,
+        column: Any,
+        p: float | None = None,
+        *,
+        frame: pd.DataFrame | None = None,
+        per: Any = ...,
+        false_alarms: float = 0.01,
+    ) -> gpd.GeoDataFrame:
+        """Find the areas that came in above their own level in a new year.
+
+        Parameters
+        ----------
+        column : label
+        p : float, optional
+        frame, per : optional
+            As for `score`.
+        false_alarms : float
+            The greatest share of unchanged areas that may raise an alert.
+
+        Returns
+        -------
+        GeoDataFrame
+            In the input's order: ``observed`` and ``expected`` in the user's units, the
+            ``probability`` that the value is above the area's quantile, ``alert``, and
+            ``rank``, where 1 is the most surprising.
+        """
+        from spatial_quantile.analysis.monitoring import monitor
+
+        return monitor(self._fitted, column, p, frame, per, false_alarms)
+
     def plot(
         self,
         p: Levels = None,

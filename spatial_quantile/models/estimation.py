@@ -69,7 +69,7 @@ def estimate(
 
 def _estimable_areas(whole: Region, index: pd.Index, model: str) -> NDArray[np.int64]:
     if model in MODELS_ON_CENTRES:
-        usable = np.isfinite(whole.centres).all(axis=1)
+        usable = np.isfinite(whole.centres[:, 0])
         reason = f"no geometry, which model={model!r} needs"
         if not usable[whole.area].any():
             raise InputError(f"Every area with a value has {reason}. Choose another.")

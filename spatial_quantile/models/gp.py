@@ -34,7 +34,7 @@ NUGGET = 1e-4
 
 @dataclass(frozen=True)
 class GaussianProcess:
-    """The operator is I, which only shows θ to the update, over a zero row for each ρ."""
+    """The operator is I, which shows θ to the update, over a zero row for each ρ."""
 
     operator: sparse.csr_array
     rank: int
@@ -111,7 +111,7 @@ def _update(
 
 
 class DenseSolver:
-    """A `Solver` that adds the current inverse covariance to the problem's sparse part."""
+    """A `Solver` that adds the current inverse covariance to the sparse part."""
 
     def __init__(self, problem: Problem, prior: GaussianProcess) -> None:
         self._assembly = Assembly(problem.operator)

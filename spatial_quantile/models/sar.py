@@ -1,7 +1,7 @@
 """The simultaneous autoregressive prior, with precision (I - ρW)ᵀ(I - ρW)/τ².
 
-That equals ``(1 - ρ)·I + (ρ² - ρ)·WᵀW + ρ·(I - W)ᵀ(I - W)``, so it is a weighting of the
-fixed rows I, W and I - W, and stays as sparse as a trend filter of order 1.
+That equals ``(1 - ρ)·I + (ρ² - ρ)·WᵀW + ρ·(I - W)ᵀ(I - W)``, so it is a weighting of
+the fixed rows I, W and I - W, and stays as sparse as a trend filter of order 1.
 """
 
 from dataclasses import dataclass
