@@ -2,7 +2,7 @@
 
 import typer
 
-from spatial_quantile.cli import examples, fit_command
+from spatial_quantile.cli import examples, fit_command, new_years
 from spatial_quantile.cli.reporting import as_command
 
 app = typer.Typer(
@@ -13,7 +13,13 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (fit_command.fit, examples.demo, examples.tokyo):
+for command in (
+    fit_command.fit,
+    new_years.score,
+    new_years.monitor,
+    examples.demo,
+    examples.tokyo,
+):
     app.command()(as_command(command))
 
 

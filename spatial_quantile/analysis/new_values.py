@@ -1,0 +1,129 @@
+"""Other years' values, read as the fit's own were and laid out on its areas."""
+
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from spatial_quantile.analysis.alignment import align_rows
+from spatial_quantile.analysis.fitted import Fitted
+from spatial_quantile.data.columns import numeric_column, resolve_columns
+from spatial_quantile.data.geometry import has_geometry
+from spatial_quantile.data.observations import read_observations
+from spatial_quantile.errors import InputError, some, warn
+
+Array = NDArray[np.float64]
+Labels = tuple[Hashable, ...]
+
+
+class NewValues(NamedTuple):
+    """Areas by columns, NaN where unobserved: after `per`, then also transformed."""
+
+    labels: Labels
+    data: Array
+    fitted: Array
+
+
+def read_new_values(
+    fit: Fitted, columns: Any, frame: Any, per: Any, argument: str = "columns"
+) -> NewValues:
+    """Read columns of `frame`, or of the fitted frame. ``per=...`` is the fit's."""
+    source = fit.frame if frame is None else frame
+    if not isinstance(source, pd.DataFrame):
+        raise InputError(
+            f"`frame` must be a DataFrame or GeoDataFrame, not {type(frame).__name__}."
+        )
+    labels = resolve_columns(source, columns, argument)
+    per = _fitted_denominator(fit) if per is ... else per
+    is_km2 = isinstance(per, str) and per == "km2"
+    divisors = () if per is None or is_km2 else _divisors(fit.frame, source, per)
+    wanted = tuple(dict.fromkeys(labels + divisors))
+    rows = slice(None) if frame is None else align_rows(fit.frame, source, wanted)
+
+    table = np.full((len(fit.frame), len(wanted)), np.nan)
+    own_labels = set(source.columns)
+    for label, column in zip(wanted, table.T, strict=True):
+        if label in own_labels:
+            column[rows] = numeric_column(source, label)
+        else:
+            column[:] = numeric_column(fit.frame, label)
+    aligned = _as_frame(table, fit.frame.index, wanted)
+    if is_km2:
+        aligned = _with_geometry(aligned, fit.frame, source, rows)
+    # In two steps, so that the user's units do not come back with rounding errors.
+    data = read_observations(aligned, list(labels), list(divisors) or per).table()
+    rates = _as_frame(data, fit.frame.index, labels)
+    fitted = read_observations(rates, list(labels), None, fit.observations.transform)
+    _warn_if_fitted(fit, labels, table)
+    return NewValues(labels, data, fitted.table())
+
+
+def _is_point_data(fit: Fitted) -> bool:
+    return bool((fit.observations.repeat < 0).any())
+
+
+def _fitted_denominator(fit: Fitted) -> Any:
+    per = fit.observations.per
+    if per is None:
+        return None
+    is_several = isinstance(per, tuple) and per not in set(fit.frame.columns)
+    labels = (
+        list(dict.fromkeys(per)) if is_several and isinstance(per, tuple) else [per]
+    )
+    if _is_point_data(fit):
+        cause = f"divided each point's value by its {some(labels)}"
+    elif len(labels) > 1:
+        cause = f"had a denominator for each column ({some(labels)})"
+    else:
+        return per if per == "km2" else labels
+    raise InputError(
+        f"The fit {cause}. Name the new values' denominator with `per`, or pass "
+        "per=None (--per none) if they are divided already."
+    )
+
+
+def _divisors(areas: pd.DataFrame, source: pd.DataFrame, per: Any) -> Labels:
+    # The new frame is tried alone first, or a glob would take the old years' too.
+    try:
+        return resolve_columns(source, per, "per", allow_repeats=True)
+    except InputError:
+        labels = list(dict.fromkeys([*source.columns, *areas.columns]))
+        both = _as_frame(np.empty((0, len(labels))), pd.RangeIndex(0), tuple(labels))
+        return resolve_columns(both, per, "per", allow_repeats=True)
+
+
+def _as_frame(table: Array, index: pd.Index, labels: Labels) -> pd.DataFrame:
+    columns = pd.Index(list(labels), dtype=object, tupleize_cols=False)
+    return pd.DataFrame(table, index, columns)
+
+
+def _with_geometry(
+    aligned: pd.DataFrame, areas: pd.DataFrame, source: pd.DataFrame, rows: Any
+) -> pd.DataFrame:
+    # The fitted shapes come first: a new file's may be simplified, or only points.
+    for owner, positions in (areas, slice(None)), (source, rows):
+        if has_geometry(owner):
+            shapes = np.full(len(aligned), None, dtype=object)
+            shapes[positions] = np.asarray(owner.geometry.array)
+            return gpd.GeoDataFrame(aligned, geometry=shapes, crs=owner.crs)
+    return aligned
+
+
+def _warn_if_fitted(fit: Fitted, labels: Labels, table: Array) -> None:
+    if _is_point_data(fit):
+        return
+    # A new file may use an old name, such as "count", for new values.
+    seen = [
+        label
+        for label, values in zip(labels, table.T, strict=False)
+        if label in fit.observations.labels
+        and ((values == numeric_column(fit.frame, label)) | np.isnan(values)).all()
+    ]
+    if seen:
+        warn(
+            f"The fit has already seen {some(seen)}, so it will agree with those "
+            "values better than with a new year's. Use columns that were not fitted."
+        )
