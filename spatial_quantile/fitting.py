@@ -20,11 +20,7 @@ from spatial_quantile.errors import (
     counted,
     warn,
 )
-from spatial_quantile.graph.area_graph import AreaGraph
 from spatial_quantile.models.settings import (
-    DEFAULT_DRAWS,
-    DEFAULT_THIN,
-    DEFAULT_TUNE,
     MAX_GP_AREAS,
     Settings,
     check_settings,
@@ -47,11 +43,12 @@ def fit(
     snap: float | None = None,
     model: str = "horseshoe",
     order: int = 1,
+    covariates: Any = None,
     interval: float = 0.95,
     calibrate: bool = True,
-    draws: int = DEFAULT_DRAWS,
-    tune: int = DEFAULT_TUNE,
-    thin: int = DEFAULT_THIN,
+    draws: int | None = None,
+    tune: int | None = None,
+    thin: int | None = None,
     chains: int = 4,
     cores: int | None = None,
     seed: int | None = None,
@@ -80,18 +77,22 @@ def fit(
     snap : float, optional
         For queen and rook, the widest gap that still counts as touching, in metres. By
         default only hairline gaps do.
-    model : {"horseshoe", "half-cauchy", "laplace", "sar", "gp", "additive"}
+    model : {"horseshoe", "half-cauchy", "laplace", "sar", "gp", "additive", "auto"}
         The first three are trend filters, with that prior on differences between
-        neighbours. The others are the paper's rivals; ``"gp"`` takes up to 1,500 areas.
+        neighbours. The next three are the paper's rivals; ``"gp"`` takes up to 1,500
+        areas. ``"auto"`` blends several by held-out loss, and is the most accurate.
     order : {0, 1, 2, 3}
         For trend filters: 0 gives flat patches, 1 linear trends, 2 and 3 smoother ones.
+    covariates : label, list of labels or glob, optional
+        Columns that enter linearly, on the fitted scale.
     interval : float
         The probability of the intervals.
     calibrate : bool
-        Without effect for now: intervals are the raw posterior's, which are too narrow
-        at levels far from 0.5.
+        Whether to widen the draws so that intervals cover. False gives the raw
+        posterior, which is too narrow at levels far from 0.5.
     draws, tune, thin, chains : int
         Each chain makes `tune` warm-up sweeps, then keeps `draws`, one in every `thin`.
+        The defaults depend on the model and the map; the summary shows them.
     cores : int, optional
         Threads to use, by default up to four. The result does not depend on it.
     seed : int, optional
@@ -170,12 +171,16 @@ def _fit(
     graph: Any,
     k: int,
     snap: float | None,
+    covariates: Any,
     cores: int | None,
     progress_bar: bool,
     **model_arguments: Any,
 ) -> QuantileFit:
-    # libpysal loads numba, which importing this package must not.
+    # These load numba, which importing this package must not.
     from spatial_quantile.graph.neighbours import build_graph
+    from spatial_quantile.models.engine import Engine
+    from spatial_quantile.models.estimation import estimate
+    from spatial_quantile.sampler.runner import default_cores
 
     started = time.perf_counter()
     if not isinstance(frame, pd.DataFrame):
@@ -184,8 +189,8 @@ def _fit(
             "To read a file, use geopandas.read_file."
         )
     settings = check_settings(**model_arguments)
-    if cores is not None:
-        cores = whole_number("cores", cores, 1)
+    cores = default_cores() if cores is None else whole_number("cores", cores, 1)
+    engine = Engine(cores, settings.backend, progress_bar)
     observations = read(frame, columns, per, transform)
     if settings.model == "gp" and len(frame) > MAX_GP_AREAS:
         raise InputError(
@@ -194,39 +199,10 @@ def _fit(
         )
     _require_room_for_chains(observations, settings)
     neighbours = build_graph(frame, graph, k, snap)
-    return QuantileFit(
-        _sample(frame, observations, neighbours, settings, cores, progress_bar, started)
-    )
-
-
-def _require_room_for_chains(observations: Observations, settings: Settings) -> None:
-    n_chains = len(settings.levels) * settings.chains
-    state = 32 * len(observations.values) + 128 * observations.n_areas + 4096
-    require_memory(
-        n_chains * (4 * settings.draws * (observations.n_areas + 32) + state),
-        f"{counted(n_chains, 'chain')} of {counted(settings.draws, 'draw')} for "
-        f"{counted(observations.n_areas, 'area')}",
-        "Use fewer draws or chains. To run longer, raise thin, which takes no memory.",
-    )
-
-
-def _sample(
-    frame: pd.DataFrame,
-    observations: Observations,
-    graph: AreaGraph,
-    settings: Settings,
-    cores: int | None,
-    progress_bar: bool,
-    started: float,
-) -> Fitted:
-    # Imported here so that importing the package does not load numba.
-    from spatial_quantile.models.estimation import estimate
-    from spatial_quantile.sampler.runner import default_cores
-
-    cores = cores or default_cores()
     screened = cap_wild_values(observations, frame.index)
     warn_if_mostly_tied(screened, settings.levels)
-    posterior = estimate(frame, screened, graph, settings, cores, progress_bar)
+
+    posterior = estimate(frame, screened, neighbours, covariates, settings, engine)
     if posterior.interrupted:
         warn(
             f"Sampling was stopped early. The fit holds "
@@ -238,13 +214,20 @@ def _sample(
     verdict = judge_convergence(estimates, settings)
     if not verdict.converged:
         warn(verdict.words, ConvergenceWarning)
-    return Fitted(
-        frame.copy(),
-        observations,
-        graph,
-        settings,
-        posterior,
-        estimates,
-        time.perf_counter() - started,
-        VERSION,
+    seconds = time.perf_counter() - started
+    parts = (observations, neighbours, settings, posterior, estimates)
+    return QuantileFit(Fitted(frame.copy(), *parts, seconds, VERSION))
+
+
+def _require_room_for_chains(observations: Observations, settings: Settings) -> None:
+    n_chains = len(settings.levels) * settings.chains
+    if settings.model == "auto":
+        # The blend, a candidate and the centre are held at once.
+        n_chains = 2 * n_chains + settings.chains
+    state = 32 * len(observations.values) + 128 * observations.n_areas + 4096
+    require_memory(
+        n_chains * (4 * settings.draws * (observations.n_areas + 32) + state),
+        f"{counted(n_chains, 'chain')} of {counted(settings.draws, 'draw')} for "
+        f"{counted(observations.n_areas, 'area')}",
+        "Use fewer draws or chains. To run longer, raise thin, which takes no memory.",
     )

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from spatial_quantile.analysis import effects
 from spatial_quantile.analysis.fitted import SCALES, Fitted
 from spatial_quantile.analysis.hotspots import (
     DEFAULT_PROBABILITY,
@@ -57,6 +58,19 @@ class QuantileFit:
         Its ids are the input's index, or row positions if the index repeats.
         """
         return self._fitted.graph.to_libpysal(self._fitted.frame.index)
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """The covariates' effects, by ``(p, covariate)``: ``mean``, ``lo`` and ``hi``.
+
+        An effect is the change on the fitted scale for one unit of the covariate.
+        """
+        return effects.coefficients(self._fitted)
+
+    @property
+    def candidates(self) -> pd.DataFrame:
+        """For ``model="auto"``, each candidate's ``weight`` and held-out ``loss``."""
+        return effects.candidates(self._fitted)
 
     def to_frame(self, scale: str = "data") -> pd.DataFrame:
         """A copy of the input, with the result columns attached.
@@ -149,7 +163,8 @@ class QuantileFit:
         -------
         DataFrame
             By `p`: the mean ``pinball`` loss, that of each area's raw quantile
-            (``pinball_raw``), and the share of values at or ``below`` the estimate.
+            (``pinball_raw``) and extreme value (``pinball_max``), the share of values
+            at or ``below`` the estimate, and ``n_values``.
         """
         from spatial_quantile.analysis.scoring import score
 
@@ -179,8 +194,8 @@ class QuantileFit:
         -------
         GeoDataFrame
             In the input's order: ``observed`` and ``expected`` in the user's units, the
-            ``probability`` that the value is above the area's quantile, ``alert``, and
-            ``rank``, where 1 is the most surprising.
+            ``probability`` that the value is above the area's quantile, ``alert``, the
+            ``p_value`` behind it, and ``rank``, where 1 is the most surprising.
         """
         from spatial_quantile.analysis.monitoring import monitor
 

@@ -77,6 +77,9 @@ def fit(
     snap: Annotated[float | None, flag("The widest gap that touches, in m.")] = None,
     model: Annotated[str, flag(", ".join(settings.MODELS) + ".")] = "horseshoe",
     order: Annotated[int, flag("0 for flat patches, up to 3 for smooth.")] = 1,
+    covariates: Annotated[
+        list[str] | None, flag("A column that enters linearly. Repeatable.")
+    ] = None,
     interval: Annotated[float, flag("The intervals' probability.")] = 0.95,
     calibrate: Annotated[bool, flag("Widen intervals so that they cover.")] = True,
     draws: Annotated[int | None, flag("Kept draws a chain.")] = None,
@@ -105,7 +108,12 @@ def fit(
     paths = out or []
     check_outputs(paths, overwrite, [areas, table, events, measurements, points])
     _check_sources(columns, table, on, time, value, events, measurements)
-    needed = (*(columns or ()), *(per or ()), *([value] if value else ()))
+    needed = (
+        *(columns or ()),
+        *(per or ()),
+        *(covariates or ()),
+        *([value] if value else ()),
+    )
     form = inputs.TableFormat(table_encoding, sheet, decimal, dayfirst, needed)
     frame = read_layer(areas, layer=layer, encoding=encoding, crs=crs)
     if frame.crs is None and any(path.suffix.lower() == ".geojson" for path in paths):
@@ -133,7 +141,6 @@ def fit(
         known, when = list(frame.columns), inputs.one_header(located, time)
         frame = count(frame, located, when, freq, dayfirst=dayfirst)
 
-    run_length = {"draws": draws, "tune": tune, "thin": thin}
     options: dict[str, Any] = {
         "p": p or (0.5, 0.9),
         "per": inputs.denominator(located if measurements else frame, per),
@@ -143,6 +150,10 @@ def fit(
         "snap": snap,
         "model": model,
         "order": order,
+        "covariates": inputs.headers(frame, covariates) if covariates else None,
+        "draws": draws,
+        "tune": tune,
+        "thin": thin,
         "interval": interval,
         "calibrate": calibrate,
         "chains": chains,
@@ -150,7 +161,7 @@ def fit(
         "seed": seed,
         "backend": backend,
         "progress_bar": progress_bar,
-    } | {name: given for name, given in run_length.items() if given is not None}
+    }
     if not paths:
         warn("There is no --out, so the result will be printed but not kept.")
     if measurements and value:

@@ -61,6 +61,9 @@ def read_point_observations(
         by_point,
         values=by_point.values[order],
         area=area[order],
+        denominators=None
+        if by_point.denominators is None
+        else by_point.denominators[order],
         repeat=np.full(len(area), -1, dtype=np.int64),
         n_areas=len(frame),
     )

@@ -31,6 +31,8 @@ class Observations:
     per : None, "km2", a label or a tuple of labels
         The denominator, in a form that ``read_observations`` takes again.
     transform : str or None
+    denominators : ndarray or None
+        What each value was divided by.
     """
 
     values: NDArray[np.float64]
@@ -40,6 +42,7 @@ class Observations:
     labels: tuple[Hashable, ...]
     per: Hashable | tuple[Hashable, ...] | None = None
     transform: str | None = None
+    denominators: NDArray[np.float64] | None = None
 
     @property
     def counts(self) -> NDArray[np.int64]:
@@ -88,7 +91,7 @@ def read_observations(
             f"There are no observations: every value of {some(labels)} is missing. "
             "Check the join that made them, or choose other columns."
         )
-    resolved_per = None
+    resolved_per = denominators = None
     if per is not None:
         resolved_per, denominators = _read_denominators(frame, per, len(labels))
         table = _divide(table, denominators, frame.index, resolved_per)
@@ -103,6 +106,9 @@ def read_observations(
         labels=labels,
         per=resolved_per,
         transform=transform,
+        denominators=None
+        if denominators is None
+        else np.broadcast_to(denominators, table.shape)[area, repeat],
     )
 
 

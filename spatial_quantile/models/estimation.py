@@ -3,68 +3,120 @@
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from tqdm.auto import tqdm
 
+from spatial_quantile.data.covariates import read_covariates
 from spatial_quantile.data.observations import Observations
+from spatial_quantile.data.transforms import to_data, to_fitted
 from spatial_quantile.errors import InputError, counted, some, warn
 from spatial_quantile.graph.area_graph import AreaGraph
 from spatial_quantile.graph.centres import centres
+from spatial_quantile.models.auto.counts import CountModel
+from spatial_quantile.models.auto.selection import Selection
 from spatial_quantile.models.engine import Engine
-from spatial_quantile.models.posterior import Posterior
-from spatial_quantile.models.region import Region, Smoother
-from spatial_quantile.models.settings import MODELS_ON_CENTRES, Settings
-from spatial_quantile.sampler.problem import Chain, Schedule, chain_seed
+from spatial_quantile.models.folds import Folds
+from spatial_quantile.models.posterior import LevelDraws, Posterior
+from spatial_quantile.models.region import Region
+from spatial_quantile.models.settings import (
+    MODELS_ON_CENTRES,
+    TREND_FILTERS,
+    Settings,
+    is_far_tail,
+)
+from spatial_quantile.models.single import fit_single
+
+# Above this, counts are as good as continuous.
+LARGEST_TYPICAL_COUNT = 200
 
 
 def estimate(
     frame: pd.DataFrame,
     observations: Observations,
     graph: AreaGraph,
+    covariates: object,
     settings: Settings,
-    cores: int,
-    progress_bar: bool,
+    engine: Engine,
 ) -> Posterior:
     """Sample every level's posterior."""
-    on_centres = settings.model in MODELS_ON_CENTRES
-    n = graph.n_areas
-    whole = Region(
-        graph,
-        observations.area,
-        np.empty((n, 0)),
-        centres(frame) if on_centres else np.empty((n, 0)),
-    )
-    kept = _estimable_areas(whole, frame.index, settings.model)
+    n, model = graph.n_areas, settings.model
+    has_free_levels = model in (*TREND_FILTERS, "auto")
+    groups = graph.components if has_free_levels else np.zeros(n, int)
+    linear = read_covariates(frame, covariates, observations.counts > 0, groups)
+    places = centres(frame) if model in MODELS_ON_CENTRES else np.empty((n, 0))
+    whole = Region(graph, observations.area, linear.standard, places)
+    kept = _estimable_areas(whole, frame.index, model)
     region, rows = whole.part(kept)
+    _warn_of_far_tails(region, settings)
+
     values = observations.values[rows]
     centre = float(np.median(values))
     # Dividing by the range first keeps the squares of extreme units finite.
     spread = float(np.ptp(values))
     scale = spread * float(np.std((values - centre) / spread)) if spread else 0.0
-    shape = (len(settings.levels), settings.chains, -1, len(kept))
-    if not scale:
-        theta = np.zeros((*shape[:2], settings.draws, len(kept)), np.float32)
-        return Posterior(_spread_over(theta, kept, n), centre, scale, "none")
+    if scale:
+        standard = (values - centre) / scale
+        folds = Folds.split(region, standard, observations.repeat[rows], settings.seed)
+        with engine:
+            if model == "auto":
+                counts = _count_model(folds, observations, rows, centre, scale)
+                drawn = Selection(folds, counts, settings, engine).run()
+            else:
+                drawn = fit_single(folds, settings, engine)
+    else:
+        shape = (len(settings.levels), settings.chains, settings.draws)
+        sizes = len(kept), len(linear.labels)
+        theta, effects = (np.zeros((*shape, size), np.float32) for size in sizes)
+        drawn = LevelDraws(theta, effects)
+    return Posterior(
+        _spread_over(drawn.theta, kept, n),
+        centre,
+        scale,
+        ", ".join(sorted(engine.backends_used)) or "none",
+        drawn.interrupted,
+        linear.labels,
+        drawn.effects * (scale / linear.deviations) if linear.labels else None,
+        tuple((p, name, w, loss * scale) for p, name, w, loss in drawn.candidates),
+    )
 
-    standard = (values - centre) / scale
-    chains = [
-        Chain(p, standard, chain_seed(settings.seed, p, chain))
-        for p in settings.levels
-        for chain in range(settings.chains)
-    ]
-    schedule = Schedule(settings.tune, settings.draws, settings.thin)
-    with tqdm(
-        total=len(chains) * schedule.sweeps,
-        desc="Sampling",
-        bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
-        disable=not progress_bar,
-    ) as bar:
-        engine = Engine(cores, settings.backend, bar)
-        smoother = Smoother(settings.model, settings.order)
-        samples = engine.sample(region, smoother, chains, schedule)
-    if not samples.theta.size:
-        raise KeyboardInterrupt("Stopped during warm-up, so no draws were kept.")
-    theta = _spread_over(samples.theta.reshape(shape), kept, n)
-    return Posterior(theta, centre, scale, engine.backend, samples.interrupted)
+
+def _count_model(
+    folds: Folds,
+    observations: Observations,
+    rows: NDArray[np.int64],
+    centre: float,
+    scale: float,
+) -> CountModel | None:
+    """The model for counts, if the values were whole numbers before `per`."""
+    transform, denominators = observations.transform, observations.denominators
+    exposure = np.ones(len(rows)) if denominators is None else denominators[rows]
+    counts = to_data(observations.values[rows], transform) * exposure
+    whole = counts.round()
+    # A few values may have been capped. Under "log" a count of 0 has no place.
+    is_whole = np.mean(np.isclose(counts, whole, rtol=1e-9, atol=0)) > 0.98
+    if not is_whole or whole.min() < 0 or np.median(whole) > LARGEST_TYPICAL_COUNT:
+        return None
+    if transform == "log" or whole.max() > 1e9:
+        return None
+    return CountModel(
+        folds,
+        whole,
+        exposure,
+        lambda rate: (to_fitted(rate, transform) - centre) / scale,
+    )
+
+
+def _warn_of_far_tails(region: Region, settings: Settings) -> None:
+    if settings.model == "auto":
+        total = len(region.area)
+        far = [p for p in settings.levels if is_far_tail(p, np.array([total / 10]))]
+        reason = f"the map's {counted(total, 'value')} can support, even pooled."
+    else:
+        far = [p for p in settings.levels if is_far_tail(p, region.counts)]
+        reason = (
+            "so few values an area can support, and the estimates will be too mild. "
+            "Use model='auto', which pools the tail's shape over the map."
+        )
+    if far:
+        warn(f"p={some(far)} is further out than {reason}")
 
 
 def _estimable_areas(whole: Region, index: pd.Index, model: str) -> NDArray[np.int64]:

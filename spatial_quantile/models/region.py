@@ -60,6 +60,7 @@ class Smoother:
     model: str
     order: int = 1
     floor: float | None = None
+    robust_mean: bool = False
 
 
 def build_problem(region: Region, smoother: Smoother) -> Problem:
@@ -88,6 +89,7 @@ def build_problem(region: Region, smoother: Smoother) -> Problem:
         basis=basis,
         covariates=region.covariates,
         prior=prior,
+        robust_mean=smoother.robust_mean,
         vague_basis=model == "additive",
         component=graph.components if model in (*horseshoe.SHAPES, "laplace") else None,
     )

@@ -13,11 +13,13 @@ from spatial_quantile.errors import InputError
 
 TREND_FILTERS = ("horseshoe", "half-cauchy", "laplace")
 MODELS_ON_CENTRES = ("gp", "additive")
-MODELS = (*TREND_FILTERS, "sar", *MODELS_ON_CENTRES)
+MODELS = (*TREND_FILTERS, "sar", *MODELS_ON_CENTRES, "auto")
 # The Gaussian process is dense: time grows with the cube of the number of areas.
 MAX_GP_AREAS = 1500
 BACKENDS = ("auto", "numba", "cholmod")
 DEFAULT_TUNE, DEFAULT_DRAWS, DEFAULT_THIN = 1000, 500, 4
+# A level is in the far tail if an area expects fewer values than this beyond it.
+LEAST_VALUES_BEYOND = 0.0999
 # Levels that agree to this many decimals are one level.
 LEVEL_DECIMALS = 10
 
@@ -60,6 +62,11 @@ def check_settings(
         raise InputError(f"calibrate must be True or False, not {calibrate!r}.")
     if seed is None or isinstance(seed, np.random.Generator):
         seed = np.random.default_rng(seed).integers(2**32)
+    # A blend averages its candidates' Monte Carlo errors, so each can run less long.
+    shorter = 2 if isinstance(model, str) and model == "auto" else 1
+    tune = DEFAULT_TUNE // shorter if tune is None else tune
+    draws = DEFAULT_DRAWS if draws is None else draws
+    thin = DEFAULT_THIN // shorter if thin is None else thin
     return Settings(
         levels=check_levels(p),
         model=one_of("model", model, MODELS),
@@ -84,6 +91,11 @@ def check_levels(p: Any) -> tuple[float, ...]:
     if not levels:
         raise InputError("p is empty. Give at least one level, such as p=0.9.")
     return levels
+
+
+def is_far_tail(p: float, counts: np.ndarray) -> bool:
+    """Whether a typical area's own values say next to nothing about this level."""
+    return bool(np.median(counts[counts > 0]) * min(p, 1 - p) < LEAST_VALUES_BEYOND)
 
 
 def level_name(p: float) -> str:

@@ -6,6 +6,7 @@ import textwrap
 import numpy as np
 
 from spatial_quantile.analysis.convergence import judge_convergence
+from spatial_quantile.analysis.effects import coefficients
 from spatial_quantile.analysis.fitted import Fitted
 from spatial_quantile.errors import counted, some
 from spatial_quantile.models.settings import TREND_FILTERS, level_name
@@ -41,6 +42,8 @@ def summarise_fit(fit: Fitted) -> Summary:
         ("Model", _model(fit)),
         ("Sampling", _sampling(fit)),
         *(_level(fit, level) for level in range(len(fit.settings.levels))),
+        *_effects(fit),
+        *_candidates(fit),
         ("Verdict", judge_convergence(fit.estimates, fit.settings).words),
     ]
     margin = max(len(name) for name, _ in rows) + 4
@@ -91,7 +94,8 @@ def _model(fit: Fitted) -> str:
     order = f", order {settings.order}" if settings.model in TREND_FILTERS else ""
     return (
         f"{settings.model}{order}; "
-        f"{100 * settings.interval:g}% intervals, not calibrated"
+        f"{100 * settings.interval:g}% intervals, "
+        f"{'calibrated' if settings.calibrate else 'not calibrated'}"
     )
 
 
@@ -119,3 +123,25 @@ def _level(fit: Fitted, level: int) -> tuple[str, str]:
             f"least {np.nanmin(ess):,.0f}"
         )
     return name, text
+
+
+def _effects(fit: Fitted) -> list[tuple[str, str]]:
+    return [
+        (
+            "" if number else "Effects",
+            f"{level_name(p)}, {label!r}: {mean:.3g} ({lo:.3g} to {hi:.3g})",
+        )
+        for number, ((p, label), mean, lo, hi) in enumerate(
+            coefficients(fit).itertuples()
+        )
+    ]
+
+
+def _candidates(fit: Fitted) -> list[tuple[str, str]]:
+    rows, heading = [], ""
+    for p, name, weight, loss in fit.posterior.candidates:
+        title = "Centre" if p is None else f"{level_name(p)} blend"
+        text = f"{name:<28} weight {weight:.2f}   held-out loss {loss:.4g}"
+        rows.append(("" if title == heading else title, text))
+        heading = title
+    return rows

@@ -49,6 +49,7 @@ class Problem:
     i of `basis` times the prior's unknowns, plus row i of `covariates` times their
     effects. The effects have a vague prior; with `vague_basis`, all unknowns do.
     `component` labels the groups of areas whose common level the prior leaves free.
+    With `robust_mean`, θ is that and not a quantile.
     """
 
     area_start: NDArray[np.int64]
@@ -57,6 +58,7 @@ class Problem:
     prior: Prior
     vague_basis: bool = False
     component: NDArray[np.int64] | None = None
+    robust_mean: bool = False
 
     @property
     def n_areas(self) -> int:
@@ -88,6 +90,8 @@ class Chain:
     p: float
     values: NDArray[np.float64]
     seed: np.random.SeedSequence
+    # Each area's relative noise level, for a robust mean.
+    spread: NDArray[np.float64] | None = None
 
 
 @dataclass(frozen=True)

@@ -25,10 +25,14 @@ TURN_SECONDS = 0.1
 
 @dataclass(frozen=True)
 class Samples:
-    """Kept draws, as ``(chains, draws, areas)`` and ``(chains, draws)``."""
+    """Kept draws, each ``(chains, draws, ...)``.
+
+    `effects` are the covariates', and `scales` is σ² followed by the prior's state.
+    """
 
     theta: NDArray[np.float32]
-    sigma2: NDArray[np.float32]
+    effects: NDArray[np.float32]
+    scales: NDArray[np.float32]
     interrupted: bool = False
 
 
@@ -43,22 +47,23 @@ def lane_width(n_chains: int, threads: int) -> int:
 
 
 class _Group:
+    """A sweep, with its chains' part of each array of kept draws."""
+
     def __init__(
-        self, sweep: Sweep, schedule: Schedule, samples: Samples, chains: slice
+        self, sweep: Sweep, schedule: Schedule, kept: list[NDArray[np.float32]]
     ) -> None:
-        self.sweep, self.schedule = sweep, schedule
-        self.theta, self.sigma2 = samples.theta[chains], samples.sigma2[chains]
-        self.done = 0
+        self.sweep, self.schedule, self.kept = sweep, schedule, kept
+        self.n_chains, self.done = len(kept[0]), 0
 
     def take_turn(self, solver: Solver) -> None:
-        schedule, n_chains = self.schedule, len(self.theta)
+        schedule = self.schedule
         deadline = time.monotonic() + TURN_SECONDS
         while self.done < schedule.sweeps and time.monotonic() < deadline:
             self.sweep.step(solver)
-            kept = schedule.kept_after(self.done + 1)
-            if kept > schedule.kept_after(self.done):
-                self.theta[:, kept - 1] = self.sweep.theta.values.T[:n_chains]
-                self.sigma2[:, kept - 1] = self.sweep.sigma2.values[0, :n_chains]
+            draw = schedule.kept_after(self.done)
+            if schedule.kept_after(self.done + 1) > draw:
+                for kept, now in zip(self.kept, self.sweep.current(), strict=True):
+                    kept[:, draw] = now.T[: self.n_chains]
             self.done += 1
 
 
@@ -76,14 +81,15 @@ def run_chains(
     """
     threads = cores if problem.n_areas >= MIN_AREAS_FOR_THREADS else 1
     width = lane_width(len(chains), threads)
-    samples = Samples(
-        np.empty((len(chains), schedule.draws, problem.n_areas), np.float32),
-        np.empty((len(chains), schedule.draws), np.float32),
-    )
     parts = [slice(first, first + width) for first in range(0, len(chains), width)]
+    sweeps = [Sweep(problem, chains[part], width) for part in parts]
+    arrays = [
+        np.empty((len(chains), schedule.draws, len(rows)), np.float32)
+        for rows in sweeps[0].current()
+    ]
     groups = [
-        _Group(Sweep(problem, chains[part], width), schedule, samples, part)
-        for part in parts
+        _Group(sweep, schedule, [array[part] for array in arrays])
+        for sweep, part in zip(sweeps, parts, strict=True)
     ]
     waiting, stop = deque(groups), threading.Event()
 
@@ -107,7 +113,7 @@ def run_chains(
                 ended, running = wait(running, TURN_SECONDS, FIRST_EXCEPTION)
                 for future in ended:
                     future.result()
-                done = sum(group.done * len(group.theta) for group in groups)
+                done = sum(group.done * group.n_chains for group in groups)
                 advance(done - reported)
                 reported = done
         except KeyboardInterrupt:
@@ -115,4 +121,5 @@ def run_chains(
         finally:
             stop.set()
     kept = schedule.kept_after(min(group.done for group in groups))
-    return Samples(samples.theta[:, :kept], samples.sigma2[:, :kept], interrupted)
+    theta, effects, scales = (array[:, :kept] for array in arrays)
+    return Samples(theta, effects, scales, interrupted)

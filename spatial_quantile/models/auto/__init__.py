@@ -1,0 +1,1 @@
+"""``model="auto"``: candidate estimates, weighted by their held-out loss."""

@@ -1,0 +1,38 @@
+"""Fit one model at every level."""
+
+import numpy as np
+
+from spatial_quantile.models.calibration import Widening, restretch
+from spatial_quantile.models.engine import Engine
+from spatial_quantile.models.folds import Folds
+from spatial_quantile.models.posterior import LevelDraws
+from spatial_quantile.models.region import Smoother
+from spatial_quantile.models.settings import Settings
+from spatial_quantile.sampler.problem import Chain, Schedule, chain_seed
+
+
+def fit_single(folds: Folds, settings: Settings, engine: Engine) -> LevelDraws:
+    chains = [
+        Chain(p, folds.values, chain_seed(settings.seed, p, chain))
+        for p in settings.levels
+        for chain in range(settings.chains)
+    ]
+    schedule = Schedule(settings.tune, settings.draws, settings.thin)
+    engine.expect(len(chains) * schedule.sweeps)
+    smoother = Smoother(settings.model, settings.order)
+    samples = engine.sample(folds.region, smoother, chains, schedule)
+    if not samples.theta.size:
+        raise KeyboardInterrupt("Stopped during warm-up, so no draws were kept.")
+    theta, effects, scales = (
+        draws.reshape(len(settings.levels), settings.chains, *draws.shape[1:])
+        for draws in (samples.theta, samples.effects, samples.scales)
+    )
+    if settings.calibrate:
+        widening = Widening(folds)
+        for level, p in enumerate(settings.levels):
+            factor = widening.factor(p, float(scales[level, ..., 0].mean()))
+            overall = np.sqrt(np.mean(factor**2))
+            for draws, by in (theta[level], factor), (effects[level], overall):
+                mean = draws.mean(axis=(0, 1), dtype=float)
+                restretch(draws, mean, by, mean)
+    return LevelDraws(theta, effects, samples.interrupted)

@@ -1,0 +1,70 @@
+"""Each area's noise level, pooled as widely as held-out values favour."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from spatial_quantile.models.folds import Folds
+from spatial_quantile.models.region import Array
+from spatial_quantile.models.stacking import best_weights
+
+# How many rounds of averaging with neighbours each candidate has. One more candidate is
+# the whole map's mean. With few values the weights stay near the wide ones.
+ROUNDS = (0, 1, 3, 9, 27)
+USUAL_WEIGHTS = np.array([0, 0, 0.2, 0.2, 0.2, 0.4])
+PULL = 10.0
+# No area's spread is below this share of the map's, however tied its values are.
+LEAST_SHARE = 0.1
+
+
+class Spread(NamedTuple):
+    """Spreads by fold, with a mean near 1, and the last row's relative variance."""
+
+    by_fold: Array
+    relative_variance: Array
+
+
+def spread_about(folds: Folds, centres: Array) -> Spread:
+    """Smooth the absolute residuals from centres by fold; a NaN centre gives none."""
+    region, n = folds.region, folds.region.n_areas
+    sizes = np.abs(folds.kept - centres[:, region.area])
+    totals, counts = folds.totals(sizes), folds.totals(np.isfinite(sizes))
+    target = np.abs(folds.values - folds.held_out(centres))
+    scored = np.isfinite(target)
+    if not (totals.any(axis=1).all() and target[scored].any()):
+        return Spread(np.ones(centres.shape), np.zeros(n))
+    totals *= (counts.sum(axis=1) / totals.sum(axis=1))[:, None]
+    target = target[scored] / target[scored].mean()
+
+    adjacency = region.graph.adjacency + sparse.eye_array(n)
+    averaging = sparse.diags_array(1 / adjacency.sum(axis=1)) @ adjacency
+    pooled, candidates = np.vstack([totals, counts]).T, []
+    for rounds in range(ROUNDS[-1] + 1):
+        if rounds in ROUNDS:
+            totals, counts = np.split(pooled.T, 2)
+            # The small addend gives the map's mean where no value is near.
+            candidates.append((totals + 1e-9) / (counts + 1e-9))
+        pooled = averaging @ pooled
+    spreads = np.maximum([*candidates, np.ones(centres.shape)], LEAST_SHARE)
+
+    def laplace_losses(spread: Array) -> tuple[Array, Array]:
+        ratio = target / spread
+        return ratio + np.log(spread), (1 - ratio) / spread
+
+    predictions = folds.held_out(spreads)[:, scored]
+    weights = best_weights(predictions, laplace_losses, USUAL_WEIGHTS, PULL)
+    spread = np.tensordot(weights, spreads, 1)
+    return Spread(spread, weights @ (spreads[:, -1] / spread[-1] - 1) ** 2)
+
+
+def plain_means(folds: Folds) -> tuple[Array, Array]:
+    """Each area's mean by fold, and the number of values in it; NaN with under two.
+
+    Where values are few, the mean takes in the neighbours'.
+    """
+    totals, counts = folds.totals(folds.kept), folds.totals(np.isfinite(folds.kept))
+    if np.median(counts[-1, folds.region.area]) < 3:
+        adjacency = folds.region.graph.adjacency
+        totals, counts = totals + totals @ adjacency, counts + counts @ adjacency
+    return totals / np.where(counts > 1, counts, np.nan), counts
