@@ -124,7 +124,16 @@ def summarise(cells):
 def draw_figure(cells, path):
     figure = Figure(figsize=(10, 4.4), layout="constrained")
     error, coverage = figure.subplots(1, 2)
-    colours = ["#0072b2", "#d55e00", "#56b4e9", "#e69f00", "#009e73", "#cc79a7", "#777777", "#000000"]
+    colours = [
+        "#0072b2",
+        "#d55e00",
+        "#56b4e9",
+        "#e69f00",
+        "#009e73",
+        "#cc79a7",
+        "#777777",
+        "#000000",
+    ]
     for method, colour in zip(TREND_FILTERS + RIVALS, colours, strict=True):
         own = cells.query("method == @method")
         style = {"s": 14, "color": colour, "alpha": 0.8, "linewidth": 0}

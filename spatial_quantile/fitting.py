@@ -21,10 +21,8 @@ from spatial_quantile.errors import (
     warn,
 )
 from spatial_quantile.models.settings import (
-    MAX_GP_AREAS,
     Settings,
     check_settings,
-    whole_number,
 )
 from spatial_quantile.result import QuantileFit
 from spatial_quantile.sampler.memory import require_memory
@@ -54,6 +52,8 @@ def fit(
     seed: int | None = None,
     progress_bar: bool = True,
     backend: str = "auto",
+    client: Any = None,
+    tile_size: int | None = None,
 ) -> QuantileFit:
     """Estimate each area's quantiles from a few repeated values.
 
@@ -100,7 +100,13 @@ def fit(
     progress_bar : bool
         Whether to show progress. Either way, Ctrl-C keeps the draws made so far.
     backend : {"auto", "numba", "cholmod"}
-        The sparse factoriser. ``"cholmod"`` needs the extra of that name.
+        The sparse factoriser. ``"cholmod"`` needs the extra of that name, and
+        ``"auto"`` picks it, if installed, for the largest maps.
+    client : dask.distributed.Client, optional
+        Run chains, levels, folds and tiles on a cluster. The result is the same.
+    tile_size : int, optional
+        Fit a map of more areas than this as overlapping tiles, an approximation whose
+        time grows only in step with the map.
 
     Returns
     -------
@@ -173,6 +179,7 @@ def _fit(
     snap: float | None,
     covariates: Any,
     cores: int | None,
+    client: Any,
     progress_bar: bool,
     **model_arguments: Any,
 ) -> QuantileFit:
@@ -180,7 +187,6 @@ def _fit(
     from spatial_quantile.graph.neighbours import build_graph
     from spatial_quantile.models.engine import Engine
     from spatial_quantile.models.estimation import estimate
-    from spatial_quantile.sampler.runner import default_cores
 
     started = time.perf_counter()
     if not isinstance(frame, pd.DataFrame):
@@ -188,15 +194,9 @@ def _fit(
             f"The first argument must be a GeoDataFrame, not {type(frame).__name__}. "
             "To read a file, use geopandas.read_file."
         )
-    settings = check_settings(**model_arguments)
-    cores = default_cores() if cores is None else whole_number("cores", cores, 1)
-    engine = Engine(cores, settings.backend, progress_bar)
+    settings = check_settings(len(frame), **model_arguments)
+    engine = Engine(settings, cores, client, progress_bar)
     observations = read(frame, columns, per, transform)
-    if settings.model == "gp" and len(frame) > MAX_GP_AREAS:
-        raise InputError(
-            f"model='gp' is dense and takes at most {MAX_GP_AREAS:,} areas, not "
-            f"{len(frame):,}. Use model='sar', which smooths alike and stays sparse."
-        )
     _require_room_for_chains(observations, settings)
     neighbours = build_graph(frame, graph, k, snap)
     screened = cap_wild_values(observations, frame.index)
@@ -210,7 +210,9 @@ def _fit(
             "that were asked for.",
             ConvergenceWarning,
         )
-    estimates = summarise(posterior, settings.interval, observations.transform, cores)
+    estimates = summarise(
+        posterior, settings.interval, observations.transform, engine.cores
+    )
     verdict = judge_convergence(estimates, settings)
     if not verdict.converged:
         warn(verdict.words, ConvergenceWarning)

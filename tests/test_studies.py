@@ -38,3 +38,12 @@ def test_the_simulation_study_runs_and_resumes(tmp_path):
     pd.testing.assert_series_equal(
         pd.read_csv(tmp_path / "simulation.csv").mse, first.mse
     )
+
+
+def test_the_accuracy_study_runs(tmp_path):
+    run_quickly("accuracy_study.py", tmp_path)
+    accuracy = pd.read_csv(tmp_path / "accuracy.csv").query("model == 'auto'")
+    assert accuracy.over_horseshoe.median() < 0.6
+    effects = pd.read_csv(tmp_path / "covariates.csv").query("covariate == 'patchy'")
+    assert effects.estimate.between(0.3, 0.7).all()
+    assert pd.read_csv(tmp_path / "monitoring.csv").false_alerts.max() < 0.1

@@ -1,5 +1,7 @@
 """``spatial-quantile fit``."""
 
+from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -17,6 +19,7 @@ from spatial_quantile.errors import InputError, some, warn
 from spatial_quantile.models import settings
 
 Text = str | None
+CONNECT_SECONDS = 10
 
 
 def fit(
@@ -89,6 +92,15 @@ def fit(
     cores: Annotated[int | None, flag("Threads to use.")] = None,
     seed: Annotated[int | None, flag("Makes the result repeatable.")] = None,
     backend: Annotated[str, flag("auto, numba or cholmod.")] = "auto",
+    tile_size: Annotated[
+        int | None, flag("Fit a larger map than this in tiles.")
+    ] = None,
+    scheduler: Annotated[
+        Text,
+        flag(
+            "A Dask scheduler to run on.", "--scheduler", "--client", metavar="ADDRESS"
+        ),
+    ] = None,
     progress_bar: Annotated[bool, flag("Show progress.")] = True,
 ) -> None:
     """Fit the areas of a boundary file, and write maps and data.
@@ -160,25 +172,45 @@ def fit(
         "cores": cores,
         "seed": seed,
         "backend": backend,
+        "tile_size": tile_size,
         "progress_bar": progress_bar,
     }
     if not paths:
         warn("There is no --out, so the result will be printed but not kept.")
     if measurements and value:
-        measured = inputs.one_header(located, value)
-        result = fitting.fit_points(frame, located, measured, **options)
+        run = partial(
+            fitting.fit_points, frame, located, inputs.one_header(located, value)
+        )
     elif columns:
-        result = fitting.fit(frame, inputs.headers(frame, columns), **options)
+        run = partial(fitting.fit, frame, inputs.headers(frame, columns))
     elif time:
-        result = fitting.fit(frame, _new_columns(frame, known), **options)
+        run = partial(fitting.fit, frame, _new_columns(frame, known))
     else:
         raise InputError(
             "Say which columns hold the values, with --columns. There are "
             f"{some(frame.columns.drop(frame.geometry.name), 20)}."
         )
+    with _connect(scheduler) as client:
+        result = run(client=client, **options)
     print_fit(result, places)
     texts = {"title": title, "legend_title": legend_title, "credit": credit}
     write_outputs(result, paths, overwrite, points=places, **texts)
+
+
+def _connect(scheduler: Text) -> Any:
+    if scheduler is None:
+        return nullcontext()
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask. Install the 'dask' extra.") from None
+    try:
+        return Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {scheduler} ({error}). Check that it is "
+            "running, and give its address as tcp://HOST:PORT."
+        ) from None
 
 
 def _new_columns(frame: Any, known: list[Any]) -> list[Any]:

@@ -16,7 +16,7 @@ from spatial_quantile.result import QuantileFit
 ROWS_SHOWN = 10
 OPTIONS = (
     "backend|chains|columns|covariates|draws|graph|k|model|order|per|points|snap|thin|"
-    "tile_size|transform|tune"
+    "transform|tune"
 )
 # The library's messages name Python arguments; these turn them into flags.
 REWORDINGS = [
@@ -27,6 +27,7 @@ REWORDINGS = [
     (r"`?(gdf\.)?set_crs\([^)]*\)`?", "--crs (or --points-crs, --events-crs)"),
     (r"or convert it with pd\.to_numeric.*", "or correct those cells."),
     (r"\btile_size=", "--tile-size "),
+    (r"`?\btile_size\b`?", "--tile-size"),
     (rf"(?<![\w'-])({OPTIONS})=(?:'([\w-]+)'|(\d[\d.]*))", r"--\1 \2\3"),
     (rf"`({OPTIONS})`", r"--\1"),
 ]

@@ -1,41 +1,72 @@
-"""Where and how a model's chains are run."""
+"""Where a model's chains run: in threads or on a cluster, whole or in tiles."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
-from tqdm.auto import tqdm
+from tqdm import TqdmWarning
 
-from spatial_quantile.models.gp import DenseSolver, GaussianProcess
-from spatial_quantile.models.region import Region, Smoother, build_problem
-from spatial_quantile.sampler.backends import prepare_backend
-from spatial_quantile.sampler.precision import SolverFactory
-from spatial_quantile.sampler.problem import Chain, Problem, Schedule
-from spatial_quantile.sampler.runner import Samples, run_chains
+from spatial_quantile.models import cluster
+from spatial_quantile.models.jobs import Job
+from spatial_quantile.models.region import Region, Smoother
+from spatial_quantile.models.settings import Settings, whole_number
+from spatial_quantile.models.tiling import Tiling, offsets
+from spatial_quantile.sampler.backends import require_backend
+from spatial_quantile.sampler.problem import Chain, Schedule
+from spatial_quantile.sampler.runner import Samples, default_cores, lane_width
+
+# The pilot's part of a tiled run's progress.
+PILOT_SHARE = 0.1
 
 
 class Engine:
-    """Runs chains. As a context, it shows their progress."""
+    """Runs the chains of one fit. As a context, it shows their progress."""
 
-    def __init__(self, cores: int, backend: str, progress_bar: bool) -> None:
-        self.cores, self.backend, self.progress_bar = cores, backend, progress_bar
+    def __init__(
+        self, settings: Settings, cores: int | None, client: Any, progress_bar: bool
+    ) -> None:
+        self.cores = (
+            default_cores() if cores is None else whole_number("cores", cores, 1)
+        )
+        if client is None:
+            require_backend(settings.backend)
+        else:
+            cluster.check_client(client)
+        self._settings, self._client, self._shows_bar = settings, client, progress_bar
+        self._tiling: Tiling | None = None
         self.backends_used: set[str] = set()
 
     def __enter__(self) -> None:
-        self.bar = tqdm(
+        with warnings.catch_warnings():
+            # A notebook without widgets gets a text bar, which needs no remark.
+            warnings.simplefilter("ignore", TqdmWarning)
+            from tqdm.auto import tqdm
+
+        self._bar = tqdm(
             total=1,
             desc="Sampling",
             bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
-            disable=not self.progress_bar,
+            disable=not self._shows_bar,
         )
         self._limits = threadpool_limits(1, "blas")
 
     def __exit__(self, *_error: object) -> None:
         self._limits.restore_original_limits()
-        self.bar.close()
+        self._bar.close()
+
+    @property
+    def n_tiles(self) -> int:
+        return len(self._tiling.cores) if self._tiling else 1
 
     def expect(self, sweeps: int) -> None:
         """Say how many sweeps, summed over chains, the whole fit will take."""
-        self.bar.reset(sweeps)
+        self._bar.reset(sweeps)
+
+    def advance(self, sweeps: float) -> None:
+        self._bar.update(min(sweeps, self._bar.total - self._bar.n))
 
     def sample(
         self,
@@ -44,17 +75,61 @@ class Engine:
         chains: Sequence[Chain],
         schedule: Schedule,
     ) -> Samples:
-        problem = build_problem(region, smoother)
-        make_solver = self._solvers(problem, min(len(chains), 8 * self.cores))
-        return run_chains(
-            problem, make_solver, chains, schedule, self.cores, self.bar.update
+        """Run chains. Every call of one engine must be for the same region."""
+        job = Job(region, smoother, chains, schedule, self._settings.backend)
+        work, tile_size = len(chains) * schedule.sweeps, self._settings.tile_size
+        if tile_size is None or region.n_areas <= tile_size:
+            return self._run_whole(job, work)
+
+        tiling = self._tiling = self._tiling or Tiling(region, tile_size)
+        pilot = _complete(self._run_whole(tiling.pilot(job), PILOT_SHARE * work))
+        theta = np.empty((len(chains), schedule.draws, region.n_areas), np.float32)
+        shift = offsets(region, pilot).astype(np.float32)[:, np.newaxis]
+        each = (1 - PILOT_SHARE) * work / self.n_tiles
+        for number, samples in self._run_all(tiling.tiles(job, pilot), each):
+            core = tiling.cores[number]
+            theta[..., core] = _complete(samples).theta + shift[..., core]
+        return replace(pilot, theta=theta)
+
+    def _run_whole(self, job: Job, work: float) -> Samples:
+        if self._client is None:
+            return next(self._run_all([job], work))[1]
+        width = lane_width(len(job.chains), cluster.threads_of(self._client))
+        groups = [
+            replace(job, chains=job.chains[first : first + width])
+            for first in range(0, len(job.chains), width)
+        ]
+        done = dict(self._run_all(groups, work / len(groups)))
+        parts = [done[number] for number in range(len(groups))]
+        return Samples(
+            np.concatenate([part.theta for part in parts]),
+            np.concatenate([part.effects for part in parts]),
+            np.concatenate([part.scales for part in parts]),
         )
 
-    def _solvers(self, problem: Problem, lanes_at_once: int) -> SolverFactory:
-        prior = problem.prior
-        if isinstance(prior, GaussianProcess):
-            self.backends_used.add("dense")
-            return lambda _width: DenseSolver(problem, prior)
-        name, make_solver = prepare_backend(problem, self.backend, lanes_at_once)
-        self.backends_used.add(name)
-        return make_solver
+    def _run_all(
+        self, jobs: Iterable[Job], each: float
+    ) -> Iterator[tuple[int, Samples]]:
+        """Yield the jobs' results as they come. Each is worth `each` on the bar."""
+        results: Iterator[tuple[int, tuple[Samples, str]]]
+        if self._client is None:
+            results = enumerate(self._run_here(job, each) for job in jobs)
+        else:
+            results = cluster.run_on_cluster(self._client, jobs)
+        for number, (samples, backend) in results:
+            self.backends_used.add(backend)
+            if self._client is not None:
+                self.advance(each)
+            yield number, samples
+
+    def _run_here(self, job: Job, work: float) -> tuple[Samples, str]:
+        a_sweep = work / (len(job.chains) * job.schedule.sweeps)
+        return job.run(self.cores, lambda sweeps: self.advance(sweeps * a_sweep))
+
+
+def _complete(samples: Samples) -> Samples:
+    if samples.interrupted:
+        raise KeyboardInterrupt(
+            "Stopped. A fit in tiles has no result until all have run."
+        )
+    return samples

@@ -75,6 +75,7 @@ def estimate(
         linear.labels,
         drawn.effects * (scale / linear.deviations) if linear.labels else None,
         tuple((p, name, w, loss * scale) for p, name, w, loss in drawn.candidates),
+        engine.n_tiles,
     )
 
 

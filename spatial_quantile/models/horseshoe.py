@@ -46,6 +46,7 @@ class Horseshoe:
                 self.rank,
                 self.shape,
                 self.floor,
+                lanes.scales_fixed,
             )
 
 
@@ -59,6 +60,7 @@ def _update(
     rank: int,
     shape: float,
     floor: float,
+    scales_fixed: bool,
 ) -> None:
     """Draw each 1/w² and then 1/τ², with ν and ξ integrated out."""
     overall, half_precision = state[0], 0.5 / sigma2[0]
@@ -75,6 +77,7 @@ def _update(
     proposal = gamma(streams, half_rank, rate, 1 / GLOBAL_BOUND, GLOBAL_BOUND)
     odds = (1.0 + overall) / (1.0 + proposal)
     accept = uniform(streams) < (sqrt(odds) if shape == 0.5 else odds)
-    state[0] = overall = where(accept, proposal, overall)
+    if not scales_fixed:
+        state[0] = overall = where(accept, proposal, overall)
     for row in range(len(weights)):
         weights[row] *= overall

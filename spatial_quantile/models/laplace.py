@@ -37,6 +37,7 @@ class Laplace:
                 lanes.weights,
                 state,
                 self.rank,
+                lanes.scales_fixed,
             )
 
 
@@ -48,6 +49,7 @@ def _update(
     weights: LaneArray,
     state: LaneArray,
     rank: int,
+    scales_fixed: bool,
 ) -> None:
     """Draw each 1/w², and then γ² with ν integrated out."""
     gamma2 = state[0]
@@ -58,6 +60,8 @@ def _update(
         root = abs(differences[row]) * steepness
         weights[row] = reciprocal_gig_half(streams, root, gamma2, weights[row])
         total += 1.0 / weights[row]
+    if scales_fixed:
+        return
 
     # The paper's shape, m - ½, flattens the map when there are more rows than the rank.
     shape = splat((len(weights) + rank - 1) / 2, weights)

@@ -38,6 +38,7 @@ class Posterior:
     covariates: tuple[Hashable, ...] = ()
     effects: NDArray[np.float64] | None = None
     candidates: tuple[CandidateRow, ...] = ()
+    n_tiles: int = 1
 
     def to_fitted(self, standard: NDArray[np.floating]) -> NDArray[np.float64]:
         """Undo the standardisation."""

@@ -18,6 +18,9 @@ MODELS = (*TREND_FILTERS, "sar", *MODELS_ON_CENTRES, "auto")
 MAX_GP_AREAS = 1500
 BACKENDS = ("auto", "numba", "cholmod")
 DEFAULT_TUNE, DEFAULT_DRAWS, DEFAULT_THIN = 1000, 500, 4
+# On a large map the default keeps fewer draws, further apart, to stay near 1 GB.
+DEFAULT_STORED_DRAWS, LEAST_DEFAULT_DRAWS = 250_000_000, 100
+LEAST_TILE_SIZE = 10
 # A level is in the far tail if an area expects fewer values than this beyond it.
 LEAST_VALUES_BEYOND = 0.0999
 # Levels that agree to this many decimals are one level.
@@ -39,9 +42,11 @@ class Settings:
     chains: int
     seed: int
     backend: str
+    tile_size: int | None = None
 
 
 def check_settings(
+    n_areas: int,
     *,
     p: Any,
     model: Any,
@@ -54,6 +59,7 @@ def check_settings(
     chains: Any,
     seed: Any,
     backend: Any,
+    tile_size: Any,
 ) -> Settings:
     """Check the user's arguments. A missing seed is drawn here, to be reported."""
     if whole_number("order", order, 0) > 3:
@@ -62,24 +68,52 @@ def check_settings(
         raise InputError(f"calibrate must be True or False, not {calibrate!r}.")
     if seed is None or isinstance(seed, np.random.Generator):
         seed = np.random.default_rng(seed).integers(2**32)
+    levels, model = check_levels(p), one_of("model", model, MODELS)
+    chains = whole_number("chains", chains, 1)
     # A blend averages its candidates' Monte Carlo errors, so each can run less long.
-    shorter = 2 if isinstance(model, str) and model == "auto" else 1
+    shorter = 2 if model == "auto" else 1
+    fewer = 1
+    if draws is None:
+        stored = DEFAULT_DRAWS * len(levels) * chains * n_areas
+        fewer = (
+            min(
+                -(-stored // DEFAULT_STORED_DRAWS), DEFAULT_DRAWS // LEAST_DEFAULT_DRAWS
+            )
+            or 1
+        )
+        draws = DEFAULT_DRAWS // fewer
     tune = DEFAULT_TUNE // shorter if tune is None else tune
-    draws = DEFAULT_DRAWS if draws is None else draws
-    thin = DEFAULT_THIN // shorter if thin is None else thin
+    thin = DEFAULT_THIN // shorter * fewer if thin is None else thin
+    if tile_size is not None:
+        tile_size = whole_number("tile_size", tile_size, LEAST_TILE_SIZE)
+    _check_size(model, n_areas, tile_size)
     return Settings(
-        levels=check_levels(p),
-        model=one_of("model", model, MODELS),
+        levels=levels,
+        model=model,
         order=int(order),
         interval=probability("interval", interval),
         calibrate=bool(calibrate),
         draws=whole_number("draws", draws, 1),
         tune=whole_number("tune", tune, 0),
         thin=whole_number("thin", thin, 1),
-        chains=whole_number("chains", chains, 1),
+        chains=chains,
         seed=whole_number("seed", seed, 0),
         backend=one_of("backend", backend, BACKENDS),
+        tile_size=tile_size,
     )
+
+
+def _check_size(model: str, n_areas: int, tile_size: int | None) -> None:
+    if model == "gp" and n_areas > MAX_GP_AREAS:
+        raise InputError(
+            f"model='gp' is dense and takes at most {MAX_GP_AREAS:,} areas, not "
+            f"{n_areas:,}. Use model='sar', which smooths alike and stays sparse."
+        )
+    if model in MODELS_ON_CENTRES and tile_size and n_areas > tile_size:
+        raise InputError(
+            f"model={model!r} ties every area to every other, so it cannot be cut into "
+            "tiles. Leave `tile_size` out, or choose another model."
+        )
 
 
 def check_levels(p: Any) -> tuple[float, ...]:

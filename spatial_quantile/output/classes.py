@@ -37,8 +37,7 @@ MAX_VALUES_CLASSIFIED = 1000
 class Classes:
     """Class i holds ``bounds[i] < value <= bounds[i + 1]``.
 
-    The outer bounds are the least and greatest values, and the first class holds both
-    of its own.
+    The outer bounds take in every value, and the first class holds both of its own.
     """
 
     bounds: tuple[float, ...]
@@ -69,13 +68,20 @@ def classify(
     finite = np.sort(values[np.isfinite(values)])
     if not len(finite):
         finite = np.zeros(1)
+    least, most = float(finite[0]), float(finite[-1])
     if isinstance(scheme, str):
         breaks = _rounded(_find_breaks(finite, scheme, n_classes, skewed), finite)
+        inner = np.unique(breaks[(breaks >= least) & (breaks < most)]).tolist()
     else:
-        breaks = _given_breaks(scheme)
-    inner = np.unique(breaks[(breaks >= finite[0]) & (breaks < finite[-1])])
-    bounds = (float(finite[0]), *inner.tolist(), float(finite[-1]))
-    return Classes(bounds, _colours(palette, len(bounds) - 1), _labels(bounds))
+        # Empty classes stay, so that maps on the same breaks have the same colours.
+        inner = np.unique(_given_breaks(scheme)).tolist()
+    bounds = (min([least, *inner]), *inner, max([most, *inner]))
+    labels = list(_labels(bounds))
+    if bounds[0] < least:
+        labels[0] = f"Up to {labels[0]}"
+    if inner and inner[-1] >= most:
+        labels[-1] = f"Over {labels[-1]}"
+    return Classes(bounds, _colours(palette, len(labels)), tuple(labels))
 
 
 def _find_breaks(ranked: Array, scheme: str, n_classes: int, skewed: bool) -> Array:

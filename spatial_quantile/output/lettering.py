@@ -31,8 +31,13 @@ def plain_text(texts: Iterable[str]) -> Iterator[None]:
         "text.usetex": False,
         "font.family": families,
     }
-    with matplotlib.rc_context(style):
+    # rc_context would also undo what a notebook's back end sets as it starts up.
+    before = {name: matplotlib.rcParams[name] for name in style}
+    matplotlib.rcParams.update(style)
+    try:
         yield
+    finally:
+        matplotlib.rcParams.update(before)
 
 
 def _fallback_fonts(texts: Iterable[str]) -> list[str]:

@@ -103,12 +103,13 @@ def _sampling(fit: Fitted) -> str:
     settings, posterior = fit.settings, fit.posterior
     if not posterior.scale:
         return "none needed, as every value is the same"
+    tiles = f"{posterior.n_tiles:,} tiles, " if posterior.n_tiles > 1 else ""
     stopped = "stopped early; " if posterior.interrupted else ""
     return (
         f"{stopped}{counted(settings.chains, 'chain')} of "
         f"{counted(posterior.standard.shape[2], 'draw')} (tune {settings.tune}, "
         f"thin {settings.thin}), seed {settings.seed}, {posterior.backend} back end, "
-        f"{fit.seconds:.1f} s"
+        f"{tiles}{fit.seconds:.1f} s"
     )
 
 

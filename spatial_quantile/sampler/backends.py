@@ -1,44 +1,74 @@
 """Choose a factoriser and do its symbolic analysis, once for all chains."""
 
 from importlib.util import find_spec
+from typing import NamedTuple
 
-from spatial_quantile.errors import InputError
+from spatial_quantile.errors import InputError, warn
 from spatial_quantile.sampler.elimination import eliminate
 from spatial_quantile.sampler.lane_cholesky import LaneCholesky
 from spatial_quantile.sampler.memory import require_memory
 from spatial_quantile.sampler.precision import Assembly, SolverFactory
 from spatial_quantile.sampler.problem import Problem
+from spatial_quantile.sampler.runner import lane_width
 from spatial_quantile.sampler.supernodes import lay_out
+
+# From this many entries in the factor, CHOLMOD is the faster: see docs/performance.md.
+CHOLMOD_FROM_ENTRIES = 25_000_000
+# Bytes for each entry of a factor, with its indices and padding.
+LANE_BYTES, CHOLMOD_BYTES = 9, 16
 
 INSTALL_CHOLMOD = (
     "Install the 'cholmod' extra (scikit-sparse), which needs a C compiler and "
     "SuiteSparse's headers"
 )
-SMALLER_FACTOR = "Use a lower order or a graph with fewer links."
+SMALLER_FACTOR = (
+    "Fit in tiles, with tile_size=5000, or use a lower order or fewer links."
+)
+
+
+class Backend(NamedTuple):
+    name: str
+    make_solver: SolverFactory
 
 
 def has_cholmod() -> bool:
     return find_spec("sksparse") is not None
 
 
-def prepare_backend(
-    problem: Problem, backend: str, lanes_at_once: int
-) -> tuple[str, SolverFactory]:
-    """Give the chosen back end's name, and a maker of its solvers."""
-    if backend == "cholmod" and not has_cholmod():
+def require_backend(name: str) -> None:
+    if name == "cholmod" and not has_cholmod():
         raise InputError(
             f"backend='cholmod' is not installed. {INSTALL_CHOLMOD}, or use "
             "backend='numba'."
         )
+
+
+def choose_backend(entries: int) -> str:
+    """The rule of ``backend="auto"``, given the number of entries in the factor."""
+    if entries < CHOLMOD_FROM_ENTRIES:
+        return "numba"
+    if has_cholmod():
+        return "cholmod"
+    warn(
+        f"This map is large enough for CHOLMOD to be faster. {INSTALL_CHOLMOD}. Tiles, "
+        "with tile_size=5000, are faster still."
+    )
+    return "numba"
+
+
+def prepare_backend(problem: Problem, name: str, n_chains: int, cores: int) -> Backend:
+    require_backend(name)
     elimination = eliminate(problem.operator, problem.n_covariates)
-    if backend == "cholmod":
+    entries, width = elimination.entries, lane_width(n_chains, cores)
+    n_solvers = min(cores, -(-n_chains // width))
+    if name == "auto":
+        name = choose_backend(entries)
+    an_entry = CHOLMOD_BYTES if name == "cholmod" else LANE_BYTES * width
+    require_memory(n_solvers * an_entry * entries, "The factorisation", SMALLER_FACTOR)
+    if name == "cholmod":
         from spatial_quantile.sampler.cholmod import CholmodSolver
 
-        require_memory(16 * elimination.entries, "The factorisation", SMALLER_FACTOR)
         assembly = Assembly(problem.operator)
-        return "cholmod", lambda _width: CholmodSolver(assembly)
-    require_memory(
-        9 * lanes_at_once * elimination.entries, "The factorisation", SMALLER_FACTOR
-    )
+        return Backend(name, lambda _width: CholmodSolver(assembly))
     layout = lay_out(problem.operator, elimination)
-    return "numba", lambda width: LaneCholesky(layout, width)
+    return Backend(name, lambda width: LaneCholesky(layout, width))

@@ -92,6 +92,8 @@ class Chain:
     seed: np.random.SeedSequence
     # Each area's relative noise level, for a robust mean.
     spread: NDArray[np.float64] | None = None
+    # σ² and the prior's state, to hold fixed.
+    scales: NDArray[np.float64] | None = None
 
 
 @dataclass(frozen=True)

@@ -51,8 +51,13 @@ class Sweep:
             self.sigma2,
             products.rows(prior_row, n_rows),
             weights.rows(prior_row, n_rows),
+            scales_fixed=chains[0].scales is not None,
         )
         self.prior_state = problem.prior.start(self._prior_lanes)
+        for lane, chain in enumerate(chains):
+            if chain.scales is not None:
+                self.sigma2.values[0, lane] = chain.scales[0]
+                self.prior_state.values[:, lane] = chain.scales[1:]
         values = np.column_stack([chain.values for chain in chains])
         data = DataLanes(
             self._streams,

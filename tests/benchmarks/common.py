@@ -1,7 +1,11 @@
 import functools
 import resource
+import time
 import warnings
+from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
+from unittest import mock
 
 import geopandas as gpd
 
@@ -28,3 +32,23 @@ def fit_tokyo(tokyo, **options):
 
 def peak_gigabytes():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+
+
+def timed(function, *arguments, **options):
+    started = time.perf_counter()
+    result = function(*arguments, **options)
+    return time.perf_counter() - started, result
+
+
+@contextmanager
+def stopwatch(module, name):
+    """Add up the time spent in one function, and keep its last result."""
+    function, reading = getattr(module, name), SimpleNamespace(seconds=0.0, result=None)
+
+    def watched(*arguments):
+        seconds, reading.result = timed(function, *arguments)
+        reading.seconds += seconds
+        return reading.result
+
+    with mock.patch.object(module, name, watched):
+        yield reading

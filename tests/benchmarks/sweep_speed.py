@@ -8,7 +8,6 @@ import os
 os.environ["OMP_THREAD_LIMIT"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import sys
-import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
@@ -16,10 +15,11 @@ import numpy as np
 from scipy import sparse
 
 from spatial_quantile.analysis.diagnostics import diagnose
+from spatial_quantile.models import jobs
 from tests import reference
-from tests.benchmarks.common import TOKYO_YEARS, fit_tokyo, peak_gigabytes, read_tokyo
+from tests.benchmarks.common import TOKYO_YEARS, fit_tokyo, read_tokyo, stopwatch, timed
 
-ROUNDS = 7
+ROUNDS = 5
 
 
 def baseline(tokyo, graph):
@@ -37,18 +37,11 @@ def baseline(tokyo, graph):
     return run
 
 
-def timed(function, *arguments, **options):
-    started = time.perf_counter()
-    result = function(*arguments, **options)
-    return time.perf_counter() - started, result
-
-
 def seconds_sampling(sweeps, **options):
-    """A fit's time, less what a fit of no length takes."""
-    short = {"draws": 4, "thin": 1} | options
-    tokyo = read_tokyo()
-    overhead = min(timed(fit_tokyo, tokyo, tune=0, **short)[0] for _ in range(2))
-    return timed(fit_tokyo, tokyo, tune=sweeps, **short)[0] - overhead
+    fit_tokyo(read_tokyo(), tune=0, draws=1, **options)
+    with stopwatch(jobs, "run_chains") as sweeping:
+        fit_tokyo(read_tokyo(), tune=sweeps - 4, draws=4, thin=1, **options)
+    return sweeping.seconds
 
 
 def compare_sweeps(run_baseline):
@@ -68,12 +61,12 @@ def compare_threads():
     gains = []
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
         for _ in range(3):
-            one = seconds_sampling(1500, cores=1)
+            one = seconds_sampling(800, cores=1)
             halves = [
-                pool.submit(seconds_sampling, 1500, p=p, cores=1) for p in (0.5, 0.9)
+                pool.submit(seconds_sampling, 800, p=p, cores=1) for p in (0.5, 0.9)
             ]
             processes = max(half.result() for half in halves)
-            gains.append((one / seconds_sampling(1500, cores=2), one / processes))
+            gains.append((one / seconds_sampling(800, cores=2), one / processes))
     threads, processes = np.median(gains, axis=0)
     print(
         f"Gain over one core: two threads {threads:.2f}, two processes {processes:.2f}"
@@ -82,10 +75,10 @@ def compare_threads():
 
 def compare_mixing(tokyo, run_baseline):
     """Effective draws at p=0.9, a second of the time spent on that level's chains."""
-    seconds, draws = timed(lambda: [run_baseline(7000, s)[1000::3] for s in range(4)])
+    seconds, draws = timed(lambda: [run_baseline(5000, s)[1000::2] for s in range(4)])
     _, ess = diagnose(np.array(draws, np.float32).transpose(2, 0, 1).copy())
     theirs = np.percentile(ess, 5) / seconds
-    seconds, fit = timed(fit_tokyo, tokyo, tune=1000, draws=2000, thin=3, cores=1)
+    seconds, fit = timed(fit_tokyo, tokyo, tune=1000, draws=2000, thin=2, cores=1)
     ours = np.percentile(fit["q90_ess"], 5) / (seconds / 2)
     print(f"Effective draws a second, 5th percentile: {theirs:.1f} against {ours:.1f}")
     print(f"  ratio {ours / theirs:.1f}")
@@ -93,9 +86,7 @@ def compare_mixing(tokyo, run_baseline):
 
 if __name__ == "__main__":
     tokyo = read_tokyo()
-    fit_tokyo(tokyo, tune=0, draws=4)
-    seconds, fit = timed(fit_tokyo, tokyo)
-    print(f"The default fit: {seconds:.1f} s, peak {peak_gigabytes():.2f} GB")
+    fit = fit_tokyo(tokyo, tune=0, draws=4)
     run_baseline = baseline(tokyo, fit.graph)
     compare_sweeps(run_baseline)
     compare_threads()

@@ -34,9 +34,15 @@ def test_a_constant_is_one_class():
 
 
 def test_given_breaks_and_colours():
-    classes = classify(np.arange(11.0), [2.25, 5, 99], palette=["red", "lime", "blue"])
+    classes = classify(np.arange(11.0), [2.25, 5], palette=["red", "lime", "blue"])
     assert classes.labels == ("0 – 2.25", "2.25 – 5", "5 – 10")
     assert classes.colour(np.array([5.0, 5.1])).tolist() == ["#00ff00", "#0000ff"]
+
+
+def test_given_breaks_mean_the_same_colours_whatever_the_range():
+    wide, narrow = (classify(np.array(v), [1, 5, 9]) for v in ([0.0, 20], [2.0, 3]))
+    assert wide.colours == narrow.colours
+    assert narrow.labels == ("Up to 1", "1 – 5", "5 – 9", "Over 9")
 
 
 @pytest.mark.parametrize(

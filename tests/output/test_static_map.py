@@ -10,6 +10,7 @@ from matplotlib.colors import to_hex
 
 from spatial_quantile import InputError, SpatialQuantileWarning
 from spatial_quantile.output.classes import MISSING_COLOUR
+from spatial_quantile.output.lettering import plain_text
 from tests.helpers import grid_frame, quick_fit
 
 matplotlib.use("Agg")
@@ -99,6 +100,13 @@ def test_a_map_across_180_degrees_stays_in_one_piece():
     degrees = frame.to_crs(4326)
     assert np.ptp(degrees.total_bounds[::2]) > 350
     assert np.ptp(quick_fit(degrees).plot(0.9).get_xlim()) < 1
+
+
+def test_settings_that_a_back_end_makes_while_starting_survive():
+    with matplotlib.rc_context({"interactive": False}):
+        with plain_text([]):
+            matplotlib.rcParams["interactive"] = True
+        assert matplotlib.is_interactive() and matplotlib.rcParams["text.parse_math"]
 
 
 def test_bad_options(fit):

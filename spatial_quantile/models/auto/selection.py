@@ -295,7 +295,7 @@ class Selection:
         return samples
 
     def _skip(self, runs: int) -> None:
-        self._engine.bar.update(runs * self._settings.chains * self._schedule.sweeps)
+        self._engine.advance(runs * self._settings.chains * self._schedule.sweeps)
 
 
 def _pruned(weights: Array) -> Array:

@@ -1,0 +1,76 @@
+import os
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+from spatial_quantile import InputError
+from spatial_quantile.cli import app
+from tests.helpers import grid_frame, quick_fit
+
+
+@pytest.fixture(scope="module")
+def client():
+    distributed = pytest.importorskip("distributed", reason="needs the dask extra")
+    on_loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, **on_loopback
+        ) as local,
+        distributed.Client(local) as client,
+    ):
+        yield client
+
+
+@pytest.mark.parametrize(
+    "options", [{"chains": 5}, {"model": "auto", "tune": 20}, {"tile_size": 40}]
+)
+def test_a_cluster_gives_the_local_result(client, options):
+    from distributed import get_task_stream
+
+    with get_task_stream(client) as tasks:
+        remote = quick_fit(grid_frame(10), client=client, **options)
+    assert len({task["worker"] for task in tasks.data}) == 2
+    local = quick_fit(grid_frame(10), **options)
+    np.testing.assert_array_equal(remote.draws(), local.draws())
+
+
+def test_the_command_line_takes_a_schedulers_address(client, tmp_path):
+    grid_frame().to_file(tmp_path / "in.gpkg")
+    files = [tmp_path / "in.gpkg", "--out", tmp_path / "out.gpkg"]
+    flags = "-c y* --tune 100 --draws 50 --thin 1 --seed 1 --scheduler"
+    line = ["fit", *map(str, files), *flags.split(), client.scheduler.address]
+    done = CliRunner().invoke(app, line)
+    assert done.exit_code == 0, done.output
+    written = gpd.read_file(tmp_path / "out.gpkg", layer="areas")
+    np.testing.assert_array_equal(written.q90, quick_fit(grid_frame())["q90"])
+
+
+def test_an_address_is_not_a_client(client):
+    with pytest.raises(InputError, match=r"Client\(address\)"):
+        quick_fit(grid_frame(), client=client.scheduler.address)
+
+
+def test_a_worker_killed_in_mid_fit_costs_only_time(client, tmp_path):
+    marker = str(tmp_path / "killed")
+
+    def die_once_in_a_tile():
+        from spatial_quantile.sampler.sweep import Sweep
+
+        step, calls = Sweep.step, iter(range(10**9))
+
+        def fatal_step(self, solver):
+            if next(calls) == 200 and not Path(marker).exists():
+                Path(marker).touch()
+                os._exit(1)
+            step(self, solver)
+
+        Sweep.step = fatal_step
+
+    client.run(die_once_in_a_tile)
+    remote = quick_fit(grid_frame(12), client=client, tile_size=30)
+    assert Path(marker).exists()
+    local = quick_fit(grid_frame(12), tile_size=30)
+    np.testing.assert_array_equal(remote.draws(), local.draws())
