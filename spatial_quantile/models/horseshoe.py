@@ -8,7 +8,11 @@ from spatial_quantile.sampler.compilation import kernel
 from spatial_quantile.sampler.lanes import LaneArray, fma, splat, sqrt, where
 from spatial_quantile.sampler.problem import PriorLanes
 from spatial_quantile.sampler.streams import uniform
-from spatial_quantile.sampler.variates import gamma, horseshoe_precision
+from spatial_quantile.sampler.variates import (
+    gamma,
+    horseshoe_precision,
+    mirrored_horseshoe_precision,
+)
 
 # The shape s of the mixing variables ν and ξ. The published ½ gives a proper prior only
 # through the bounds below, which are therefore part of the model.
@@ -47,6 +51,7 @@ class Horseshoe:
                 self.shape,
                 self.floor,
                 lanes.scales_fixed,
+                lanes.overrelax and self.shape == 0.5,
             )
 
 
@@ -61,15 +66,20 @@ def _update(
     shape: float,
     floor: float,
     scales_fixed: bool,
+    mirror: bool,
 ) -> None:
     """Draw each 1/w² and then 1/τ², with ν and ξ integrated out."""
     overall, half_precision = state[0], 0.5 / sigma2[0]
-    rate = splat(0.0, weights)
+    rate, low, high = splat(0.0, weights), 1 / LOCAL_CEILING, 1 / floor
     for row in range(len(weights)):
         square = differences[row] * differences[row] * half_precision
-        weights[row] = local = horseshoe_precision(
-            streams, square * overall, shape, 1 / LOCAL_CEILING, 1 / floor
-        )
+        if mirror:
+            local = mirrored_horseshoe_precision(
+                streams, weights[row] / overall, square * overall, low, high
+            )
+        else:
+            local = horseshoe_precision(streams, square * overall, shape, low, high)
+        weights[row] = local
         rate = fma(square, local, rate)
 
     # The gamma law lacks only the prior's factor (1 + 1/τ²)^-s, which Metropolis adds.

@@ -17,7 +17,9 @@ MODELS = (*TREND_FILTERS, "sar", *MODELS_ON_CENTRES, "auto")
 # The Gaussian process is dense: time grows with the cube of the number of areas.
 MAX_GP_AREAS = 1500
 BACKENDS = ("auto", "numba", "cholmod")
-DEFAULT_TUNE, DEFAULT_DRAWS, DEFAULT_THIN = 1000, 500, 4
+DEFAULT_TUNE, DEFAULT_DRAWS, DEFAULT_THIN = 500, 500, 3
+# A blend averages its candidates' Monte Carlo errors, so each can run less long.
+AUTO_THIN = 2
 # On a large map the default keeps fewer draws, further apart, to stay near 1 GB.
 DEFAULT_STORED_DRAWS, LEAST_DEFAULT_DRAWS = 250_000_000, 100
 LEAST_TILE_SIZE = 10
@@ -70,8 +72,6 @@ def check_settings(
         seed = np.random.default_rng(seed).integers(2**32)
     levels, model = check_levels(p), one_of("model", model, MODELS)
     chains = whole_number("chains", chains, 1)
-    # A blend averages its candidates' Monte Carlo errors, so each can run less long.
-    shorter = 2 if model == "auto" else 1
     fewer = 1
     if draws is None:
         stored = DEFAULT_DRAWS * len(levels) * chains * n_areas
@@ -82,8 +82,9 @@ def check_settings(
             or 1
         )
         draws = DEFAULT_DRAWS // fewer
-    tune = DEFAULT_TUNE // shorter if tune is None else tune
-    thin = DEFAULT_THIN // shorter * fewer if thin is None else thin
+    tune = DEFAULT_TUNE if tune is None else tune
+    if thin is None:
+        thin = fewer * (AUTO_THIN if model == "auto" else DEFAULT_THIN)
     if tile_size is not None:
         tile_size = whole_number("tile_size", tile_size, LEAST_TILE_SIZE)
     _check_size(model, n_areas, tile_size)

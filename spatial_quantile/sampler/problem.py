@@ -11,7 +11,7 @@ from scipy import sparse
 from spatial_quantile.sampler.lanes import LaneArray
 
 
-@dataclass(frozen=True)
+@dataclass
 class PriorLanes:
     """The part of a group's state that a prior reads and writes."""
 
@@ -21,6 +21,8 @@ class PriorLanes:
     weights: LaneArray
     # If so, the update draws the local scales only and leaves its state alone.
     scales_fixed: bool = False
+    # Whether this sweep may move away from the current state, not draw afresh.
+    overrelax: bool = False
 
 
 class Prior(Protocol):

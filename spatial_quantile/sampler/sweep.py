@@ -18,6 +18,11 @@ from spatial_quantile.sampler.variates import fill_normal
 FIRST_SIGMA2 = 0.05
 # Of a vague normal prior, on standardised data. It does not scale with σ².
 VAGUE_VARIANCE = 1e4
+# Adler's overrelaxation: θ's draw has this correlation with the last, given the rest.
+# It keeps the posterior, and crosses it faster than fresh draws that z holds back.
+OVERRELAXATION = -0.85
+# Fresh draws leave the starting point, and now and then renew θ's distance.
+FRESH_SWEEPS, FRESH_EVERY = 20, 16
 
 
 class Sweep:
@@ -36,6 +41,8 @@ class Sweep:
         )
         self._streams = open_streams([chain.seed for chain in chains])
         self._unknowns = LaneArray.full(n_unknowns, width)
+        self._move = LaneArray.full(n_unknowns, width)
+        self._sweeps = 0
         self._noise = LaneArray.full(n_unknowns, width)
         self._linear = LaneArray.full(n, width)
         self._weights = weights = LaneArray.full(n_rows, width)
@@ -90,16 +97,22 @@ class Sweep:
         self._unanchored = np.nonzero(unanchored) if unanchored.any() else None
 
     def step(self, solver: Solver) -> None:
+        self._sweeps += 1
+        overrelax = self._sweeps > FRESH_SWEEPS and self._sweeps % FRESH_EVERY > 0
+        self._prior_lanes.overrelax = overrelax
+        # A robust mean's mixing variables hardly hold θ back, so it gains nothing.
+        carry = OVERRELAXATION if overrelax and not self._problem.robust_mean else 0.0
         _prepare_draw(
             self._streams,
             self.sigma2,
             self._linear,
             *self._operator,
-            self._unknowns,
+            carry,
+            self._move,
             self._noise,
         )
-        solver.draw(self._weights, self._unknowns, self._noise)
-        _multiply(*self._operator, self._unknowns, self._products)
+        solver.draw(self._weights, self._move, self._noise)
+        _finish_draw(*self._operator, carry, self._move, self._unknowns, self._products)
         self._problem.prior.update(self._prior_lanes, self.prior_state)
         self._update_likelihood(draw_sigma2=not self._prior_lanes.scales_fixed)
 
@@ -125,30 +138,37 @@ def _prepare_draw(
     starts: NDArray[np.uint32],
     columns: NDArray[np.uint32],
     entries: NDArray[np.float64],
+    carry: float,
     right_side: LaneArray,
     noise: LaneArray,
 ) -> None:
     fill_normal(streams, noise)
-    sigma = sqrt(sigma2[0])
+    sigma = sqrt(sigma2[0] * (1.0 - carry * carry))
     for unknown in range(len(noise)):
         noise[unknown] *= sigma
         right_side[unknown] = 0.0
     for area in range(len(linear)):
+        pull = linear[area] * (1.0 - carry)
         for entry in range(starts[area], starts[area + 1]):
             unknown = columns[entry]
-            right_side[unknown] = fma(linear[area], entries[entry], right_side[unknown])
+            right_side[unknown] = fma(pull, entries[entry], right_side[unknown])
 
 
 @kernel
-def _multiply(
+def _finish_draw(
     starts: NDArray[np.uint32],
     columns: NDArray[np.uint32],
     entries: NDArray[np.float64],
-    vector: LaneArray,
+    carry: float,
+    move: LaneArray,
+    unknowns: LaneArray,
     out: LaneArray,
 ) -> None:
+    """Update the unknowns, and multiply them by G."""
+    for unknown in range(len(unknowns)):
+        unknowns[unknown] = fma(unknowns[unknown], carry, move[unknown])
     for row in range(len(out)):
         total = splat(0.0, out)
         for entry in range(starts[row], starts[row + 1]):
-            total = fma(vector[columns[entry]], entries[entry], total)
+            total = fma(unknowns[columns[entry]], entries[entry], total)
         out[row] = total

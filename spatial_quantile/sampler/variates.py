@@ -17,6 +17,7 @@ from spatial_quantile.sampler.streams import uniform, uniform_where
 
 # Bounds that leave a gamma variate untruncated for every purpose here.
 TINY, HUGE = 1e-100, 1e100
+MIRROR_JITTER = 0.2
 
 
 @kernel
@@ -136,3 +137,32 @@ def horseshoe_precision(
         tail_rejects = (chance * chance if root else chance) * u > knot
         pending &= (in_head & head_rejects) | (~in_head & tail_rejects)
     return minimum(maximum(result - 1.0, low), high)
+
+
+@inline
+def mirrored_horseshoe_precision(
+    streams: LaneArray, current: Vector, rate: Vector, low: float, high: float
+) -> Vector:
+    """Move to the far side of `horseshoe_precision`'s law at shape ½, keeping that law.
+
+    ``t = √(rate·(1 + x))`` is a truncated half-normal. The move mirrors t's rank under
+    the hazard ``1 + 2t``, which is close to its own and has an inverse, and Metropolis
+    corrects for the difference. A little jitter keeps a chain from swinging between two
+    values.
+    """
+    rate = maximum(rate, TINY)
+    root = sqrt(rate)
+    first, last = root * (1.0 + low) ** 0.5, root * (1.0 + high) ** 0.5
+    slope = fma(first, 2.0, 1.0)
+    # Steps are t less its lower bound, in a form that does not cancel.
+    step = rate * (current - low) / fma(root, sqrt(1.0 + current), first)
+    mass = 1.0 - exp((first - last) * (slope + last - first))
+    rank = (1.0 - exp(-step * (slope + step))) / mass
+    rank = abs(1.0 - rank + MIRROR_JITTER * (uniform(streams) - 0.5))
+    rank = 1.0 - abs(1.0 - rank)
+    hazard = -log(maximum(1.0 - rank * mass, TINY))
+    new_step = 2.0 * hazard / (slope + sqrt(fma(slope, slope, 4.0 * hazard)))
+    odds = exp(new_step - step) * fma(step, 2.0, slope)
+    accept = (uniform(streams) * fma(new_step, 2.0, slope) < odds) & (mass > 1e-9)
+    proposal = low + new_step * fma(first, 2.0, new_step) / rate
+    return where(accept, minimum(maximum(proposal, low), high), current)

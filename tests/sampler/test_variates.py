@@ -134,6 +134,26 @@ def test_horseshoe_precision(shape, rate):
     assert_follows(drawn(fill_horseshoe, float(rate), shape), cdf)
 
 
+@numba.njit
+def fill_mirrored(streams, out, rate):
+    rates = splat(rate, out)
+    for row in range(0, len(out), 2):
+        out[row] = before = variates.horseshoe_precision(streams, rates, 0.5, 1e-6, 1e6)
+        out[row + 1] = variates.mirrored_horseshoe_precision(
+            streams, before, rates, 1e-6, 1e6
+        )
+
+
+@pytest.mark.parametrize("rate", [1e-12, 1e-6, 1e-3, 0.3, 2, 1e7])
+def test_mirroring_keeps_the_law_and_crosses_it(rate):
+    before, after = (
+        drawn(fill_mirrored, float(rate)).reshape(-1, 2, WIDTH).transpose(1, 0, 2)
+    )
+    cdf = cdf_by_quadrature(lambda x: -0.5 * np.log1p(x) - rate * x, 1e-6, 1e6)
+    assert_follows(after, cdf)
+    assert stats.spearmanr(before.ravel(), after.ravel()).statistic < -0.4
+
+
 def test_rejections_in_one_lane_leave_the_others_alone():
     wide = drawn(fill_horseshoe, 0.01, 0.5, width=8)
     np.testing.assert_array_equal(wide[:, :4], drawn(fill_horseshoe, 0.01, 0.5))
