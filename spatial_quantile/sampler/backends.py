@@ -12,8 +12,9 @@ from spatial_quantile.sampler.problem import Problem
 from spatial_quantile.sampler.runner import lane_width
 from spatial_quantile.sampler.supernodes import lay_out
 
-# From this many entries in the factor, CHOLMOD is the faster: see docs/performance.md.
-CHOLMOD_FROM_ENTRIES = 25_000_000
+# CHOLMOD takes over from this much arithmetic. On one core it leads from 3e9, but it
+# gains nothing from a second, and two of our threads are still ahead at 1e10.
+CHOLMOD_FROM_FLOPS = 15e9
 # Bytes for each entry of a factor, with its indices and padding.
 LANE_BYTES, CHOLMOD_BYTES = 9, 16
 
@@ -22,7 +23,7 @@ INSTALL_CHOLMOD = (
     "SuiteSparse's headers"
 )
 SMALLER_FACTOR = (
-    "Fit in tiles, with tile_size=5000, or use a lower order or fewer links."
+    "Fit in tiles, with tile_size=2000, or use a lower order or fewer links."
 )
 
 
@@ -43,15 +44,15 @@ def require_backend(name: str) -> None:
         )
 
 
-def choose_backend(entries: int) -> str:
-    """The rule of ``backend="auto"``, given the number of entries in the factor."""
-    if entries < CHOLMOD_FROM_ENTRIES:
+def choose_backend(flops: float) -> str:
+    """The rule of ``backend="auto"``, given the size of one factorisation."""
+    if flops < CHOLMOD_FROM_FLOPS:
         return "numba"
     if has_cholmod():
         return "cholmod"
     warn(
-        f"This map is large enough for CHOLMOD to be faster. {INSTALL_CHOLMOD}. Tiles, "
-        "with tile_size=5000, are faster still."
+        "This map is large enough for CHOLMOD to pay, in memory and in time on one "
+        f"core. {INSTALL_CHOLMOD}. Tiles, with tile_size=2000, pay more."
     )
     return "numba"
 
@@ -62,7 +63,7 @@ def prepare_backend(problem: Problem, name: str, n_chains: int, cores: int) -> B
     entries, width = elimination.entries, lane_width(n_chains, cores)
     n_solvers = min(cores, -(-n_chains // width))
     if name == "auto":
-        name = choose_backend(entries)
+        name = choose_backend(elimination.flops)
     an_entry = CHOLMOD_BYTES if name == "cholmod" else LANE_BYTES * width
     require_memory(n_solvers * an_entry * entries, "The factorisation", SMALLER_FACTOR)
     if name == "cholmod":

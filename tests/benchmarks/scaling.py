@@ -34,7 +34,7 @@ def measure(n_areas, way):
     return (
         f"{n_areas:>7,} areas, {way:<7} {seconds:6.1f} s in all, "
         f"{sweeping.seconds / 20:7.3f} s a sweep of 8 chains, "
-        f"peak {peak_gigabytes():.2f} GB, factor {ordering.result.entries:,}"
+        f"peak {peak_gigabytes():.2f} GB, {ordering.result.flops / 1e9:.2f} Gflop"
     )
 
 

@@ -59,7 +59,7 @@ def test_a_large_map_keeps_fewer_draws_of_as_long_a_run():
 
 
 def test_the_back_end_follows_the_factors_size(monkeypatch):
-    crossover = backends.CHOLMOD_FROM_ENTRIES
+    crossover = backends.CHOLMOD_FROM_FLOPS
     monkeypatch.setattr(backends, "has_cholmod", lambda: True)
     assert backends.choose_backend(crossover - 1) == "numba"
     assert backends.choose_backend(crossover) == "cholmod"
