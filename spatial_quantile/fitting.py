@@ -13,7 +13,11 @@ from spatial_quantile.analysis.fitted import Fitted
 from spatial_quantile.analysis.summaries import summarise
 from spatial_quantile.data.measurements import read_point_observations
 from spatial_quantile.data.observations import Observations, read_observations
-from spatial_quantile.data.screening import cap_wild_values, warn_if_mostly_tied
+from spatial_quantile.data.screening import (
+    cap_wild_values,
+    warn_if_below_zero,
+    warn_if_mostly_tied,
+)
 from spatial_quantile.errors import (
     ConvergenceWarning,
     InputError,
@@ -213,6 +217,7 @@ def _fit(
     estimates = summarise(
         posterior, settings.interval, observations.transform, engine.cores
     )
+    warn_if_below_zero(observations, estimates.mean)
     verdict = judge_convergence(estimates, settings)
     if not verdict.converged:
         warn(verdict.words, ConvergenceWarning)

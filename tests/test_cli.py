@@ -84,6 +84,15 @@ def test_a_long_table(frame):
     np.testing.assert_allclose(result.q90, quick_fit(frame)["q90"])
 
 
+def test_a_long_table_brings_a_denominator_for_each_year(frame):
+    long = pd.DataFrame(frame).melt("code", YEARS, "year", "rate")
+    long["pop"] = np.arange(100, 200)
+    long.assign(n=long.rate * long["pop"]).to_csv("t.csv", index=False)
+    flags = "--time year --value n --per pop --decimal ."
+    result = fitted(f"areas.gpkg --table t.csv --on code {flags}")
+    np.testing.assert_allclose(result.q50, quick_fit(frame)["q50"], atol=0.4)
+
+
 def test_events_in_a_table_with_places_to_label(frame):
     rng = np.random.default_rng(0)
     area = np.r_[rng.integers(25, size=600), [7] * 300]
@@ -93,7 +102,9 @@ def test_events_in_a_table_with_places_to_label(frame):
     )
     pd.DataFrame({"Date": days, "lon": where.x, "lat": where.y}).to_csv("events.csv")
     place = frame.centroid[7]
-    pd.DataFrame({"stop": ["Square"], "x": place.x, "y": place.y}).to_csv("stops.csv")
+    pd.DataFrame(
+        {"stop": ["Square"], "lon": 0, "lat": 0, "x": place.x, "y": place.y}
+    ).to_csv("stops.csv")
     places = "--points stops.csv --points-name stop --points-crs EPSG:32654"
     result = fitted(f"areas.gpkg --events events.csv --time date {places}")
     counts = result[["count_2020", "count_2021", "count_2022"]].sum(axis=1)
@@ -129,7 +140,10 @@ def test_measurements(frame):
         ("fit whole.gpkg -c y* --out a.png --out a.png", "twice"),
         ("fit whole.gpkg -c y* --out a.docx", ".gpkg"),
         ("fit whole.gpkg -c y* --out no/a.png", "folder"),
-        ("fit whole.gpkg -c y* --points areas.gpkg", "'name' column"),
+        ("fit whole.gpkg -c y* --points areas.gpkg", "--points-name"),
+        ("fit whole.gpkg -c y* --per pop", "--per names 'pop'"),
+        ("fit whole.gpkg -c y* --covariates pop", "--covariates names 'pop'"),
+        ("fit whole.gpkg -c y* --covariates y0", "explain itself"),
         ("fit whole.gpkg -c y* --table t.csv", "--on"),
         ("fit whole.gpkg -c y* --table t.csv --on code", "t.csv"),
         ("fit whole.gpkg --events areas.gpkg", "--time"),

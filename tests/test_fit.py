@@ -75,6 +75,14 @@ def test_results_are_not_negative_after_log1p():
     assert (fit.exceedance(-0.5) == 1).all()
 
 
+def test_negative_estimates_of_counts_come_with_advice():
+    frame = grid_frame()
+    frame[["y0", "y1", "y2", "y3"]] = np.random.default_rng(0).poisson(3, (25, 4))
+    frame.loc[:4, ["y0", "y1", "y2", "y3"]] *= 100
+    with pytest.warns(SpatialQuantileWarning, match="negative.*log1p"):
+        quick_fit(frame, p=0.1)
+
+
 def test_an_input_column_of_a_results_name_is_replaced_with_a_warning():
     fit = quick_fit(grid_frame().assign(q90="mine"))
     with pytest.warns(SpatialQuantileWarning, match="q90"):

@@ -135,22 +135,29 @@ def fit(
         places = inputs.read_points(
             points, "points-", form, points_layer, points_encoding, points_crs
         )
-        if points_name != "name":
-            places["name"] = places[inputs.one_header(places, points_name)]
+        places = (
+            places.rename(columns={"name": "given_name"})
+            if points_name != "name"
+            else places
+        )
+        name = inputs.one_header(places, points_name, "points-name")
+        places = places.rename(columns={name: "name"})
         places = read_places(places, frame.crs)
 
-    is_long = bool(time and not events)
-    if table and on:
+    if table and on and time and value:
         known = list(frame.columns)
-        frame = inputs.add_table(
-            frame, table, on, form, time if is_long else None, value
-        )
+        frame = inputs.add_table(frame, table, on, form, time, [value, *(per or ())])
+        # A denominator in the long table has a column for each period too.
+        widened = [name for name in per or () if _new_columns(frame, known, name)]
+        per = [f"{name}_*" if name in widened else name for name in per or ()]
+    elif table and on:
+        frame = inputs.add_table(frame, table, on, form)
     if source := events or measurements:
         located = inputs.read_points(
             source, "events-", form, events_layer, events_encoding, events_crs
         )
     if events and time:
-        known, when = list(frame.columns), inputs.one_header(located, time)
+        known, when = list(frame.columns), inputs.one_header(located, time, "time")
         frame = count(frame, located, when, freq, dayfirst=dayfirst)
 
     options: dict[str, Any] = {
@@ -162,7 +169,9 @@ def fit(
         "snap": snap,
         "model": model,
         "order": order,
-        "covariates": inputs.headers(frame, covariates) if covariates else None,
+        "covariates": inputs.headers(frame, covariates, "covariates")
+        if covariates
+        else None,
         "draws": draws,
         "tune": tune,
         "thin": thin,
@@ -179,12 +188,23 @@ def fit(
         warn("There is no --out, so the result will be printed but not kept.")
     if measurements and value:
         run = partial(
-            fitting.fit_points, frame, located, inputs.one_header(located, value)
+            fitting.fit_points,
+            frame,
+            located,
+            inputs.one_header(located, value, "value"),
         )
-    elif columns:
-        run = partial(fitting.fit, frame, inputs.headers(frame, columns))
-    elif time:
-        run = partial(fitting.fit, frame, _new_columns(frame, known))
+    elif columns or time:
+        stem = value or "count"
+        periods = _new_columns(frame, known, stem) if time else []
+        if not columns and any(str(label).startswith(f"{stem}_") for label in known):
+            raise InputError(
+                f"The areas already have columns that begin with {stem}_. Say which to "
+                "fit, with --columns."
+            )
+        chosen = inputs.headers(frame, columns) if columns else periods
+        if periods and not set(periods) & set(chosen):
+            warn(f"--columns leaves out all of the new columns, {some(periods)}.")
+        run = partial(fitting.fit, frame, chosen)
     else:
         raise InputError(
             "Say which columns hold the values, with --columns. There are "
@@ -213,15 +233,9 @@ def _connect(scheduler: Text) -> Any:
         ) from None
 
 
-def _new_columns(frame: Any, known: list[Any]) -> list[Any]:
-    added = [label for label in frame.columns if label not in known]
-    stem = str(added[0]).rpartition("_")[0] + "_" if added else ""
-    if not added or any(str(label).startswith(stem) for label in known):
-        raise InputError(
-            "The areas already have columns named like the new periods. Say which to "
-            "fit, with --columns."
-        )
-    return added
+def _new_columns(frame: Any, known: list[Any], stem: str) -> list[Any]:
+    new = (label for label in frame.columns if label not in known)
+    return [label for label in new if str(label).startswith(f"{stem}_")]
 
 
 def _check_sources(

@@ -7,6 +7,7 @@ from typing import Any
 
 import geopandas as gpd
 import pandas as pd
+from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from spatial_quantile.data.columns import numeric_column
@@ -54,15 +55,21 @@ def add_table(
     on: str,
     form: TableFormat,
     time: str | None = None,
-    value: str | None = None,
+    values: Sequence[str] = (),
 ) -> pd.DataFrame:
-    """Join a wide table or, given `time` and `value`, a long one."""
+    """Join a wide table or, given `time`, a long one.
+
+    Of a long table's `values`, those after the first are widened if it has them.
+    """
     area_key, _, table_key = (on, "", "") if on in frame.columns else on.partition("=")
     keys = (area_key, table_key or area_key)
-    if time is None or value is None:
+    if time is None:
         return join_table(frame, form.read(path, keys[1:]), keys)
     table = form.read(path, [keys[1], time])
-    return widen(frame, table, keys, time, value, dayfirst=form.dayfirst)
+    present = {str(label).strip().lower() for label in table.columns}
+    for value in [values[0], *(name for name in values[1:] if name.lower() in present)]:
+        frame = widen(frame, table, keys, time, value, dayfirst=form.dayfirst)
+    return frame
 
 
 def read_points(
@@ -82,7 +89,14 @@ def read_points(
     form = replace(form, encoding=encoding or form.encoding, sheet=layer, needed=needed)
     table = form.read(path)
     headers = {str(label).strip().lower(): label for label in table.columns}
-    for names, implied_crs in (DEGREE_HEADERS, "EPSG:4326"), (PLANE_HEADERS, None):
+    try:
+        is_projected = bool(crs and CRS(crs).is_projected)
+    except CRSError:
+        raise InputError(
+            f"--{prefix}crs {crs} is not a CRS. Give a code, such as EPSG:4326."
+        ) from None
+    kinds = [(DEGREE_HEADERS, "EPSG:4326"), (PLANE_HEADERS, None)]
+    for names, implied_crs in reversed(kinds) if is_projected else kinds:
         x, y = ([headers[name] for name in axis if name in headers] for axis in names)
         if not (x and y):
             continue
@@ -94,41 +108,40 @@ def read_points(
         east, north = numeric_column(table, x[0]), numeric_column(table, y[0])
         shapes = gpd.points_from_xy(east, north)
         shapes[pd.isna(east + north)] = None
-        try:
-            return gpd.GeoDataFrame(table, geometry=shapes, crs=crs)
-        except CRSError:
-            raise InputError(
-                f"--{prefix}crs {crs} is not a CRS. Give a code, such as EPSG:4326."
-            ) from None
+        return gpd.GeoDataFrame(table, geometry=shapes, crs=crs)
     raise InputError(
         f"{path} has no coordinates among {some(table.columns, 12)}. Name their "
         "columns lon and lat, or x and y."
     )
 
 
-def headers(frame: pd.DataFrame, requested: Sequence[str]) -> list[Hashable]:
+def headers(
+    frame: pd.DataFrame, requested: Sequence[str], flag: str = "columns"
+) -> list[Hashable]:
     """Find columns by name or glob. One argument may list several, with commas."""
     names = [
         name
         for request in requested
         for name in ([request] if request in frame.columns else request.split(","))
     ]
-    return match_headers(frame, names)
+    return match_headers(frame, names, argument=f"--{flag}")
 
 
-def one_header(frame: pd.DataFrame, requested: str) -> Hashable:
-    first, *others = found = match_headers(frame, [requested])
+def one_header(frame: pd.DataFrame, requested: str, flag: str = "column") -> Hashable:
+    first, *others = found = match_headers(frame, [requested], argument=f"--{flag}")
     if others:
-        raise InputError(f"{requested!r} matches {some(found)}. Name one column.")
+        raise InputError(
+            f"--{flag} {requested} matches {some(found)}. Name one column."
+        )
     return first
 
 
 def denominator(frame: pd.DataFrame, per: Sequence[str] | None) -> Any:
     if not per:
         return None
-    if list(per) == ["km2"]:
+    if [name.lower() for name in per] == ["km2"]:
         return "km2"
-    return [label for request in per for label in headers(frame, [request])]
+    return [label for request in per for label in headers(frame, [request], "per")]
 
 
 def require_with(flag: str, given: Any, **needed: Any) -> None:

@@ -30,6 +30,7 @@ REWORDINGS = [
     (r"`?\btile_size\b`?", "--tile-size"),
     (rf"(?<![\w'-])({OPTIONS})=(?:'([\w-]+)'|(\d[\d.]*))", r"--\1 \2\3"),
     (rf"`({OPTIONS})`", r"--\1"),
+    (r"`(--[\w-]+)`", r"\1"),
 ]
 
 

@@ -78,6 +78,22 @@ def warn_if_mostly_tied(observations: Observations, levels: Iterable[float]) -> 
     )
 
 
+def warn_if_below_zero(
+    observations: Observations, estimates: NDArray[np.float64]
+) -> None:
+    """Warn of clearly negative estimates, by level and area, of data that never are."""
+    values = observations.values
+    if observations.transform or values.min() < 0 or not values.any():
+        return
+    negative = (estimates < -0.1 * np.median(values[values > 0])).any(axis=0)
+    if negative.any():
+        warn(
+            f"No value is negative, but an estimate is in "
+            f"{counted(int(negative.sum()), 'area')}. Counts and rates usually fit "
+            "better with transform='log1p', which also keeps results at or above 0."
+        )
+
+
 def _warn_of_dominant_values(
     observations: Observations, index: pd.Index, unjudged: NDArray[np.bool_]
 ) -> None:

@@ -14,7 +14,7 @@ from spatial_quantile.models.region import Array
 from spatial_quantile.models.spread import plain_means, spread_about
 
 # The squared factor is PRIOR_PART + DATA_PART·κ. The two were set by simulation.
-PRIOR_PART, DATA_PART = 0.25, 0.7
+PRIOR_PART, DATA_PART = 0.05, 0.75
 # Between two tied values the density is 0, and κ has no bound.
 LARGEST_FACTOR = 3.0
 

@@ -11,7 +11,7 @@ from spatial_quantile.errors import InputError, counted, some, warn
 from spatial_quantile.graph.area_graph import AreaGraph
 from spatial_quantile.graph.centres import centres
 from spatial_quantile.models.auto.counts import CountModel
-from spatial_quantile.models.auto.selection import Selection
+from spatial_quantile.models.auto.selection import fit_auto
 from spatial_quantile.models.engine import Engine
 from spatial_quantile.models.folds import Folds
 from spatial_quantile.models.posterior import LevelDraws, Posterior
@@ -41,6 +41,12 @@ def estimate(
     has_free_levels = model in (*TREND_FILTERS, "auto")
     groups = graph.components if has_free_levels else np.zeros(n, int)
     linear = read_covariates(frame, covariates, observations.counts > 0, groups)
+    both = [label for label in linear.labels if label in observations.labels]
+    if both and (observations.repeat >= 0).any():
+        raise InputError(
+            f"{some(both)} is in both `columns` and `covariates`, so it would explain "
+            "itself. Leave it out of one."
+        )
     places = centres(frame) if model in MODELS_ON_CENTRES else np.empty((n, 0))
     whole = Region(graph, observations.area, linear.standard, places)
     kept = _estimable_areas(whole, frame.index, model)
@@ -58,7 +64,7 @@ def estimate(
         with engine:
             if model == "auto":
                 counts = _count_model(folds, observations, rows, centre, scale)
-                drawn = Selection(folds, counts, settings, engine).run()
+                drawn = fit_auto(folds, counts, settings, engine)
             else:
                 drawn = fit_single(folds, settings, engine)
     else:

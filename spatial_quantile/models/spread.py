@@ -14,8 +14,12 @@ from spatial_quantile.models.stacking import best_weights
 ROUNDS = (0, 1, 3, 9, 27)
 USUAL_WEIGHTS = np.array([0, 0, 0.2, 0.2, 0.2, 0.4])
 PULL = 10.0
-# No area's spread is below this share of the map's, however tied its values are.
-LEAST_SHARE = 0.1
+# However tied an area's values are, its spread is at least this share of the map's;
+# less on a map whose quiet parts really are that much quieter.
+LEAST_SHARES = (1e-4, 0.1)
+# An area lends its neighbours at most this many times a typical area's values. Those
+# beyond count for itself, against a pooled spread that is worth POOLED_VALUES.
+MOST_LENT, POOLED_VALUES = 3, 10
 
 
 class Spread(NamedTuple):
@@ -34,8 +38,13 @@ def spread_about(folds: Folds, centres: Array) -> Spread:
     scored = np.isfinite(target)
     if not (totals.any(axis=1).all() and target[scored].any()):
         return Spread(np.ones(centres.shape), np.zeros(n))
-    totals *= (counts.sum(axis=1) / totals.sum(axis=1))[:, None]
-    target = target[scored] / target[scored].mean()
+    most = MOST_LENT * np.median(counts[-1, counts[-1] > 0])
+    lent = most / np.maximum(counts, most)
+    totals *= ((lent * counts).sum(axis=1) / (lent * totals).sum(axis=1))[:, None]
+    target = target[scored]
+    target /= np.average(target, weights=lent[-1, region.area[scored]])
+    own_totals, own_counts = (1 - lent) * totals, (1 - lent) * counts
+    totals, counts = lent * totals, lent * counts
 
     adjacency = region.graph.adjacency + sparse.eye_array(n)
     averaging = sparse.diags_array(1 / adjacency.sum(axis=1)) @ adjacency
@@ -46,7 +55,11 @@ def spread_about(folds: Folds, centres: Array) -> Spread:
             # The small addend gives the map's mean where no value is near.
             candidates.append((totals + 1e-9) / (counts + 1e-9))
         pooled = averaging @ pooled
-    spreads = np.maximum([*candidates, np.ones(centres.shape)], LEAST_SHARE)
+    spreads = np.array([*candidates, np.ones(centres.shape)])
+    spreads = (POOLED_VALUES * spreads + own_totals) / (POOLED_VALUES + own_counts)
+    local = spreads[1, -1]
+    quiet = np.quantile(local[local > 1e-8], 0.05) / 2
+    spreads = np.maximum(spreads, np.clip(quiet, *LEAST_SHARES))
 
     def laplace_losses(spread: Array) -> tuple[Array, Array]:
         ratio = target / spread

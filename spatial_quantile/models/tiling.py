@@ -34,7 +34,9 @@ class Tiling:
         patches = [p for p in partition(adjacency, PATCH_SIZE) if observed[p].any()]
         chosen = np.linspace(0, len(patches) - 1, min(len(patches), MAX_PATCHES))
         patch = np.full(region.n_areas, -1)
-        for number in chosen.round().astype(int):
+        # A rare or regional covariate may vary in none of those.
+        variances = [region.covariates[p[observed[p]]].var(axis=0) for p in patches]
+        for number in [*chosen.round().astype(int), *np.argmax(variances, axis=0)]:
             patch[patches[number]] = number
         # Without links between patches, the pilot's cost stays in step with its size.
         ends = patch[region.graph.edges]

@@ -159,7 +159,7 @@ def _draw_panel(
 
     fill(np.arange(len(shapes)), 1)
     hotspots = plane.place(panel.hotspots)
-    outline = float(np.clip(80 * fineness, 1.8, 3.2))
+    outline = float(np.clip(100 * fineness, 0.6, 3.2))
     # A white casing keeps the outline visible on the darkest class.
     for colour, width in ("white", 1.6 * outline), (HOTSPOT_COLOUR, outline):
         ring = {"facecolor": "none", "edgecolor": colour, "lw": width, "zorder": 2}

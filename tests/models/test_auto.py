@@ -99,6 +99,27 @@ def test_point_data():
     assert error(fit, "q90", np.where(np.arange(64) < 32, 11.28, 15.28)) < 0.2
 
 
+def test_quiet_areas_keep_their_own_small_spread():
+    frame, rng = grid_frame(10), np.random.default_rng(0)
+    level = np.exp(0.9 * (np.arange(100) % 10))
+    frame[YEARS] = (level * (1 + 0.2 * rng.normal(size=(4, 100)))).T
+    # In a far tail the paper's model, with its one noise scale, has no part.
+    fit = quick_fit(frame, p=0.99, model="auto", **MEDIUM)
+    assert fit["q99"][level == 1].median() < 3
+
+
+def test_a_crowded_noisy_area_does_not_inflate_its_neighbours():
+    frame, rng = grid_frame(10), np.random.default_rng(0)
+    area = np.r_[np.full(1000, 55), np.arange(100).repeat(3)]
+    value = rng.normal(size=len(area)) * np.where(area == 55, 5, 1)
+    points = gpd.GeoDataFrame({"v": value}, geometry=frame.centroid[area].values)
+    fit = frame.sq.fit_points(
+        points, "v", 0.9, model="auto", seed=1, progress_bar=False
+    )
+    assert fit["q90"][55] == pytest.approx(5 * 1.28, abs=0.8)
+    assert fit["q90"][[45, 54, 56, 65]].mean() < 2.5
+
+
 def test_one_seed_gives_one_result_whatever_the_cores():
     one, two = (
         quick_fit(grid_frame(23), model="auto", tune=20, cores=c) for c in (1, 2)

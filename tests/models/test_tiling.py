@@ -3,6 +3,7 @@ import pytest
 
 from spatial_quantile import InputError, SpatialQuantileWarning
 from spatial_quantile.data_loaders import make_city
+from spatial_quantile.models import tiling
 from spatial_quantile.models.settings import check_settings
 from spatial_quantile.sampler import backends
 from tests.helpers import grid_frame, quick_fit
@@ -34,6 +35,16 @@ def test_tiles_share_the_covariates_effects_and_bridge_an_empty_district(model):
     truth = np.where(np.arange(256) < 128, 10, 14) + 2 * frame.a
     assert abs(fit["q50"] - truth)[64:].mean() < 0.4
     assert abs(fit["q50"] - truth)[:64].median() < 2
+
+
+def test_the_pilot_sees_a_covariate_that_varies_in_one_corner(monkeypatch):
+    monkeypatch.setattr(tiling, "PATCH_SIZE", 30)
+    monkeypatch.setattr(tiling, "MAX_PATCHES", 2)
+    frame = grid_frame(16).assign(rare=np.isin(np.arange(256), [70, 72, 103]) * 1.0)
+    years = ["y0", "y1", "y2", "y3"]
+    frame[years] = frame[years].add(5 * frame.rare, axis=0)
+    fit = quick_fit(frame, p=0.5, order=0, covariates="rare", tile_size=100)
+    assert fit.coefficients["mean"].item() == pytest.approx(5, abs=1.5)
 
 
 def test_a_map_within_the_tile_size_is_fitted_whole():

@@ -10,12 +10,11 @@ from spatial_quantile.models.folds import Folds
 from spatial_quantile.models.region import Array
 from spatial_quantile.models.spread import Spread
 
-RAW_QUANTILE = "raw quantile"
 # Held-out residuals are wider than the noise, by the centre's error, and fitted ones
 # are narrower. This is the fitted ones' share in the pooled quantile.
 FITTED_SHARE = 0.25
 # A spread is wrong by about this relative variance even where its candidates agree.
-SPREAD_VARIANCE = 0.004
+SPREAD_VARIANCE = 0.007
 VALUES_A_GROUP, MAX_GROUPS = 400, 30
 
 
@@ -30,6 +29,21 @@ class Candidate:
     by_fold: Array
     variance: Array
     follows_centre: bool = True
+
+
+def from_centre(
+    folds: Folds, centre: Array, spread: Spread, p: float
+) -> list[Candidate]:
+    """The candidates that need no sampling, the most dependable first."""
+    pooled = centre_plus_spread(folds, centre, spread, p)
+    # An estimate from an area's own values is about as unsure as their mean.
+    of_own = np.var(folds.values - centre[-1, folds.region.area])
+    of_own *= spread.by_fold[-1] ** 2 / np.maximum(folds.region.counts, 1)
+    return [
+        pooled,
+        like_areas(folds, centre, p, pooled.variance + of_own / 4),
+        raw_quantile(folds, pooled.by_fold, p, pooled.variance + of_own),
+    ]
 
 
 def centre_plus_spread(
@@ -78,4 +92,4 @@ def like_areas(folds: Folds, centre: Array, p: float, variance: Array) -> Candid
 def raw_quantile(folds: Folds, fallback: Array, p: float, variance: Array) -> Candidate:
     """Each area's own quantile. An area with no value takes the `fallback`."""
     own = folds.own_quantiles(p)
-    return Candidate(RAW_QUANTILE, np.where(np.isnan(own), fallback, own), variance)
+    return Candidate("raw quantile", np.where(np.isnan(own), fallback, own), variance)

@@ -1,0 +1,79 @@
+"""Weigh candidates by their held-out loss, and keep the record for the summary."""
+
+import numpy as np
+from scipy.special import ndtr
+
+from spatial_quantile.models.folds import Folds
+from spatial_quantile.models.posterior import CandidateRow
+from spatial_quantile.models.region import Array
+from spatial_quantile.models.stacking import best_weights, check_loss
+from spatial_quantile.sampler.likelihoods import DEGREES_OF_FREEDOM
+
+# A candidate with less weight is not worth a run of its own.
+LEAST_WEIGHT = 0.03
+# How many values' worth of evidence it takes to move the weights: see `best_weights`.
+CENTRE_PULL, QUANTILE_PULL = 0.5, 30.0
+
+
+class Weighing:
+    """Candidates come by name, with a row a fold. Those of no weight drop out."""
+
+    def __init__(self, folds: Folds, noise: Array) -> None:
+        self._folds, self._noise = folds, folds.held_out(noise)
+        self.record: list[CandidateRow] = []
+
+    def centres(self, by_name: dict[str, Array]) -> dict[str, float]:
+        values = self._folds.values
+        predictions = self._folds.held_out(np.array(list(by_name.values())))
+        unit = self._error_scale(predictions.mean(axis=0))
+
+        def student_losses(predicted: Array) -> tuple[Array, Array]:
+            residuals = (values - predicted) / unit
+            squares = DEGREES_OF_FREEDOM + residuals**2
+            return np.log(squares / DEGREES_OF_FREEDOM), -2 * residuals / squares / unit
+
+        even = np.full(len(by_name), 1 / len(by_name))
+        weights = best_weights(predictions, student_losses, even, CENTRE_PULL)
+        return self._settle(None, list(by_name), weights, predictions)
+
+    def quantiles(
+        self, p: float, by_name: dict[str, Array], centre: Array
+    ) -> dict[str, float]:
+        """The first candidate is the one to fall back on where evidence is thin."""
+        values = self._folds.values
+        predictions = self._folds.held_out(np.array(list(by_name.values())))
+        # Rounding the check loss's corner makes the weights less noisy.
+        width = (
+            self._error_scale(self._folds.held_out(centre)) * 2.4 / np.cbrt(len(values))
+        )
+
+        def rounded_check_losses(predicted: Array) -> tuple[Array, Array]:
+            residuals = (values - predicted) / width
+            slope = p - ndtr(-residuals)
+            bump = np.exp(-(residuals**2) / 2) / np.sqrt(2 * np.pi)
+            return width * (residuals * slope + bump), -slope
+
+        first_only = np.eye(len(by_name))[0]
+        # Few values fall beyond a far level, so they say less about the weights.
+        pull = QUANTILE_PULL * max(0.1 / min(p, 1 - p), 1.0)
+        weights = best_weights(predictions, rounded_check_losses, first_only, pull)
+        return self._settle(p, list(by_name), weights, predictions)
+
+    def _error_scale(self, predicted: Array) -> Array:
+        """The standard deviation of each value's held-out residual, roughly."""
+        typical = 1.25 * np.mean(np.abs(self._folds.values - predicted) / self._noise)
+        return max(typical, 1e-9) * self._noise
+
+    def _settle(
+        self, p: float | None, names: list[str], weights: Array, predictions: Array
+    ) -> dict[str, float]:
+        weights = np.where(weights >= LEAST_WEIGHT, weights, 0.0)
+        weights /= weights.sum()
+        rows = [*zip(names, weights.tolist(), predictions, strict=True)]
+        for name, weight, predicted in [
+            *rows,
+            ("combined", 1.0, weights @ predictions),
+        ]:
+            loss = check_loss(self._folds.values - predicted, p or 0.5).mean()
+            self.record.append((p, name, weight, float(loss)))
+        return {name: weight for name, weight, _ in rows if weight}
