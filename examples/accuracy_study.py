@@ -128,7 +128,19 @@ def real_data(model, setting, seed, quick, path):
     return result.score(later).reset_index().to_dict("records")
 
 
-PARTS = {part.__name__: part for part in (accuracy, covariates, monitoring, real_data)}
+def deprivation(model, seed, quick, path):
+    frame = gpd.read_file(path)
+    frame["deprivation"] = frame[["RD60", "RD70", "RD90"]].mean(axis=1)
+    options = {"model": model, "transform": "log1p", "covariates": "deprivation"}
+    result = fit(frame, ["HR60", "HR70", "HR90"], (0.5, 0.9), seed, quick, 4, **options)
+    table = result.coefficients.join(result.score("HR80").pinball)
+    return table.reset_index().to_dict("records")
+
+
+PARTS = {
+    part.__name__: part
+    for part in (accuracy, covariates, monitoring, real_data, deprivation)
+}
 
 
 def run_case(part, **case):
@@ -161,6 +173,9 @@ def list_cases(arguments):
             for model in MODELS
             if path
         ]
+    if arguments.counties:
+        case = {"part": "deprivation", "model": "horseshoe", "seed": arguments.seed}
+        cases.append(case | {"path": str(arguments.counties)})
     return [
         case | {"quick": arguments.quick}
         for case in cases
@@ -206,6 +221,8 @@ def report(rows):
         elif part == "monitoring":
             totals = {"false_alerts": "mean", "planted": "sum", "found": "sum"}
             tables[part] = own.groupby(["rate", "setting"]).agg(totals)
+        elif part == "deprivation":
+            tables[part] = own.set_index("p")[["mean", "lo", "hi", "pinball"]]
         else:
             scores = ["pinball", "pinball_raw", "pinball_max", "below"]
             tables[part] = own.groupby(["setting", "p", "model"])[scores].mean()
@@ -215,8 +232,8 @@ def report(rows):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     add_arguments(parser, "spatial-quantile-accuracy")
-    parser.add_argument("--data-sets", type=int, default=40, help="for each scenario")
-    parser.add_argument("--seed", type=int, default=900_000, help="the first seed")
+    parser.add_argument("--data-sets", type=int, default=32, help="for each scenario")
+    parser.add_argument("--seed", type=int, default=950_000, help="the first seed")
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
     parser.add_argument("--tokyo", type=Path, help="a folder with Tokyo's raw files")
     parser.add_argument("--counties", type=Path, help="NCOVR's county homicide layer")

@@ -174,7 +174,7 @@ def _read_parquet(file: Path, source: Source) -> gpd.GeoDataFrame:
     except ImportError as error:
         raise InputError(
             f"Reading {source.name} needs pyarrow. Install it with "
-            "pip install 'spatial-quantile[parquet]'."
+            "pip install pyarrow (the parquet extra)."
         ) from error
     except ValueError as error:
         if "geo metadata" in str(error):

@@ -97,7 +97,7 @@ def _check(
     if suffix == ".parquet" and find_spec("pyarrow") is None:
         raise InputError(
             "Writing .parquet needs pyarrow. Install it with "
-            "`pip install 'spatial-quantile[parquet]'`, or write .gpkg instead."
+            "`pip install pyarrow` (the parquet extra), or write .gpkg instead."
         )
     return target
 
