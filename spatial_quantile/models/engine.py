@@ -66,7 +66,9 @@ class Engine:
         self._bar.reset(sweeps)
 
     def advance(self, sweeps: float) -> None:
-        self._bar.update(min(sweeps, self._bar.total - self._bar.n))
+        # An empty update would redraw the bar all through compilation.
+        if sweeps:
+            self._bar.update(min(sweeps, self._bar.total - self._bar.n))
 
     def sample(
         self,
