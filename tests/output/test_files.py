@@ -342,7 +342,7 @@ def test_refusals_write_nothing(fit, tmp_path, monkeypatch):
         ("a.gpk", {}, "Did you mean '.gpkg'"),
         ("a", {}, "suffix"),
         ("absent/a.csv", {}, "does not exist"),
-        ("a.parquet", {}, r"spatial-quantile\[parquet\]"),
+        ("a.parquet", {}, "pip install pyarrow"),
         ("a.csv", {"p": 0.7}, "not fitted"),
         ("a.csv", {"pallete": "Reds"}, "Did you mean 'palette'"),
         ("a.gpkg", {"tiles": None}, "map option"),
