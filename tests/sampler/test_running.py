@@ -1,5 +1,6 @@
 import _thread
 import os
+import signal
 import subprocess
 import sys
 
@@ -54,10 +55,18 @@ def act_at_step(monkeypatch, count, action):
     monkeypatch.setattr(Sweep, "step", counting_step)
 
 
-def test_ctrl_c_keeps_the_draws_so_far(monkeypatch):
+@pytest.fixture
+def ctrl_c():
+    """A process that a shell starts in the background ignores the signal."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield _thread.interrupt_main
+    signal.signal(signal.SIGINT, before)
+
+
+def test_ctrl_c_keeps_the_draws_so_far(monkeypatch, ctrl_c):
     options = {"p": 0.5, "tune": 50, "thin": 2, "seed": 1, "progress_bar": False}
     whole = quick_fit(grid_frame(), draws=100, **options)
-    act_at_step(monkeypatch, 300, _thread.interrupt_main)
+    act_at_step(monkeypatch, 300, ctrl_c)
     with pytest.warns(ConvergenceWarning) as caught:
         stopped = spatial_quantile.fit(grid_frame(), "y*", draws=200_000, **options)
     kept = stopped.draws().shape[1]
@@ -69,8 +78,8 @@ def test_ctrl_c_keeps_the_draws_so_far(monkeypatch):
     )
 
 
-def test_ctrl_c_during_warm_up_says_that_nothing_was_kept(monkeypatch):
-    act_at_step(monkeypatch, 10, _thread.interrupt_main)
+def test_ctrl_c_during_warm_up_says_that_nothing_was_kept(monkeypatch, ctrl_c):
+    act_at_step(monkeypatch, 10, ctrl_c)
     with pytest.raises(KeyboardInterrupt, match="warm-up"):
         quick_fit(grid_frame(), tune=10**7)
 
