@@ -3,7 +3,9 @@
 import os
 from collections.abc import Callable
 from pathlib import Path
-from tempfile import TemporaryDirectory
+
+from spatial_quantile.common.paths import user_path
+from spatial_quantile.common.staging import staged
 
 CACHE_VARIABLE = "SPATIAL_QUANTILE_CACHE"
 TIMEOUT_SECONDS = 60
@@ -13,7 +15,7 @@ def cache_folder() -> Path:
     import pooch
 
     chosen = os.environ.get(CACHE_VARIABLE)
-    return Path(chosen).expanduser() if chosen else pooch.os_cache("spatial-quantile")
+    return user_path(chosen) if chosen else pooch.os_cache("spatial-quantile")
 
 
 def fetch(url: str, path: Path, check: Callable[[Path], object]) -> Path:
@@ -27,9 +29,7 @@ def fetch(url: str, path: Path, check: Callable[[Path], object]) -> Path:
     import pooch
 
     path.parent.mkdir(parents=True, exist_ok=True)
-    with TemporaryDirectory(dir=path.parent) as scratch:
-        arrived = Path(scratch, path.name)
+    with staged(path, path.suffix) as arrived:
         pooch.HTTPDownloader(timeout=TIMEOUT_SECONDS)(url, str(arrived), None)
         check(arrived)
-        arrived.replace(path)
     return path

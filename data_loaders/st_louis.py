@@ -1,8 +1,11 @@
 """The St. Louis homicide counties that libpysal ships."""
 
 from importlib.resources import files
+from pathlib import Path
 
 import geopandas as gpd
+
+from spatial_quantile.common.paths import plain_alias, plain_folder
 
 # Name, longitude and latitude of the town centres, to two decimals.
 TOWNS = [
@@ -25,7 +28,9 @@ def load_st_louis() -> gpd.GeoDataFrame:
     1984-88 and 1988-93. ``HC*`` are the counts and ``PO*`` the populations. The data
     are from Messner and others (2000), National Consortium on Violence Research.
     """
-    counties = gpd.read_file(str(files("libpysal") / "examples/stl/stl_hom.shp"))
+    shipped = Path(str(files("libpysal") / "examples/stl/stl_hom.shp"))
+    with plain_folder() as scratch:
+        counties = gpd.read_file(plain_alias(shipped, scratch))
     # The file states no CRS; its coordinates are longitude and latitude.
     return counties.set_crs(4326, allow_override=True)
 

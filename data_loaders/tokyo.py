@@ -7,6 +7,7 @@ from pathlib import Path
 
 import geopandas as gpd
 
+from spatial_quantile.common.paths import user_path
 from spatial_quantile.data_loaders.tokyo_boundaries import read_boundaries
 from spatial_quantile.data_loaders.tokyo_names import census_name, standard_name
 from spatial_quantile.data_loaders.tokyo_police import read_police
@@ -62,7 +63,7 @@ def load_tokyo(
     if directory is None:
         sources = download_sources(years)
     elif isinstance(directory, str | os.PathLike):
-        sources = find_sources(years, Path(directory).expanduser())
+        sources = find_sources(years, user_path(directory))
     else:
         raise InputError(f"directory must be a folder's path, not {directory!r}.")
 

@@ -1,7 +1,9 @@
 """Read e-Stat's 2020 small areas as one row for each chome of the 23 wards."""
 
 import re
+import shutil
 import zipfile
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
@@ -12,6 +14,7 @@ import pyogrio
 import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
+from spatial_quantile.common.paths import plain_alias, plain_folder, plain_name
 from spatial_quantile.data_loaders.tokyo_names import WARD_OF_CODE, standard_name
 from spatial_quantile.errors import InputError, some
 
@@ -29,11 +32,19 @@ class BoundaryFile:
     path: Path
     member: str | None = None
 
-    @property
-    def source(self) -> str:
+    def open_in(self, scratch: Path) -> Path:
+        """Give a path that GDAL can read, unpacking into `scratch` if need be."""
         if self.member is None:
-            return str(self.path)
-        return f"/vsizip/{self.path.as_posix()}/{self.member}"
+            return plain_alias(self.path, scratch)
+        member = PurePosixPath(self.member)
+        with zipfile.ZipFile(self.path) as archive:
+            for name in archive.namelist():
+                part = PurePosixPath(name)
+                if (part.parent, part.stem) == (member.parent, member.stem):
+                    copy = scratch / plain_name(part.name)
+                    with archive.open(name) as packed, copy.open("wb") as unpacked:
+                        shutil.copyfileobj(packed, unpacked)
+        return scratch / member.name
 
 
 def boundary_files_in(path: Path) -> list[BoundaryFile]:
@@ -77,11 +88,19 @@ def _area_code(file_name: str) -> str | None:
 
 def _read_land(file: BoundaryFile) -> gpd.GeoDataFrame:
     try:
-        # Latin-1 keeps the names' bytes, for decoding below.
-        layer = pyogrio.read_dataframe(
-            file.source, columns=FIELDS, encoding="ISO-8859-1"
-        )
-    except (DataSourceError, DataLayerError) as error:
+        with plain_folder() as scratch:
+            # Latin-1 keeps the names' bytes, for decoding below.
+            layer = pyogrio.read_dataframe(
+                file.open_in(scratch), columns=FIELDS, encoding="ISO-8859-1"
+            )
+    except (
+        DataSourceError,
+        DataLayerError,
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        RuntimeError,
+    ) as error:
         raise InputError(
             f"Cannot read {file.path}: it is damaged, or a part is missing. "
             + START_AFRESH

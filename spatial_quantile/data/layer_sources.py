@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from spatial_quantile.common.paths import user_path
 from spatial_quantile.errors import InputError, counted, some
 
 PARQUET_SUFFIXES = (".parquet", ".geoparquet", ".pq")
@@ -39,7 +40,7 @@ def local_path(path: str | Path) -> Path:
             f"{str(path)!r} is an address, and only local files are read. Download "
             "it, and give the path of the copy."
         )
-    file = Path(path).expanduser().absolute()
+    file = user_path(path).absolute()
     if not file.exists():
         raise InputError(f"There is no file {str(path)!r}. Check its name and folder.")
     if file.is_file() and file.suffix.lower() in SHAPEFILE_PARTS:
@@ -52,17 +53,11 @@ def local_path(path: str | Path) -> Path:
 def find_dataset(
     file: Path, layer: str | None, source: Source, scratch: Path
 ) -> tuple[Path, str | None]:
-    """Give a path that GDAL can open, and the layer still to be chosen inside it."""
+    """Give the file or folder to read, and the layer still to be chosen inside it."""
     if file.is_file() and file.suffix.lower() in (".zip", ".shz"):
         file = _unzip(file, source, scratch / "unzipped")
     if file.is_dir() and file.suffix.lower() != ".gdb":
-        file, layer = _choose_file(file, layer, source)
-    # pyogrio takes these characters for the syntax of an archive or a URL.
-    if file.is_file() and re.search("[!;]", str(file)):
-        for part in file.parent.iterdir():
-            if part.stem == file.stem and part.is_file():
-                shutil.copyfile(part, scratch / re.sub("[!;]", "_", part.name))
-        file = scratch / re.sub("[!;]", "_", file.name)
+        return _choose_file(file, layer, source)
     return file, layer
 
 

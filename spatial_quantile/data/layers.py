@@ -4,8 +4,9 @@ import json
 import os
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import geopandas as gpd
 import pyogrio
@@ -13,6 +14,7 @@ import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 from pyproj.exceptions import CRSError
 
+from spatial_quantile.common.paths import plain_alias, plain_folder, plain_name
 from spatial_quantile.data.columns import name_rows
 from spatial_quantile.data.geometry import has_geometry
 from spatial_quantile.data.layer_crs import check_crs, settle_crs
@@ -62,8 +64,7 @@ def read_layer(
     source = Source(repr(Path(path).name or str(path)), flag_prefix)
     codec, asked_crs = check_encoding(encoding, source), check_crs(crs, source)
     try:
-        with TemporaryDirectory() as folder:
-            scratch = Path(folder)
+        with plain_folder() as scratch, _no_side_files():
             file, layer = find_dataset(local_path(path), layer, source, scratch)
             frame = _read_dataset(file, layer, codec, source, scratch)
     except (
@@ -98,15 +99,17 @@ def _read_dataset(
     if suffix == ".shp":
         choose_layer([file.stem], layer, source)
         check_shapefile(file, source)
-        frame = _read_with_gdal(file, None, UNDECODED, source)
+        frame = _read_with_gdal(plain_alias(file, scratch), None, UNDECODED, source)
         return decode_frame(frame, codec, declared_encoding(file), source)
     if suffix in JSON_SUFFIXES:
         return _read_json(file, layer, codec, source, scratch)
-    layer = _find_layer(file, layer, source)
+    # GDAL leaves a schema beside every GML file that it reads.
+    alias = plain_alias(file, scratch, apart=suffix == ".gml")
+    layer = _find_layer(alias, layer, source, file.stem)
     try:
-        return _read_with_gdal(file, layer, "UTF-8", source)
+        return _read_with_gdal(alias, layer, "UTF-8", source)
     except UnicodeDecodeError:
-        frame = _read_with_gdal(file, layer, UNDECODED, source)
+        frame = _read_with_gdal(alias, layer, UNDECODED, source)
         return decode_frame(frame, codec, None, source)
 
 
@@ -114,9 +117,9 @@ def _read_json(
     file: Path, layer: str | None, codec: str | None, source: Source, scratch: Path
 ) -> gpd.GeoDataFrame:
     text = decode_json(file.read_bytes(), codec, source)
-    copy = scratch / file.name
+    copy = scratch / plain_name(file.name)
     copy.write_bytes(text.strip().removesuffix("\x1a").encode())
-    layer = _find_layer(copy, layer, source)
+    layer = _find_layer(copy, layer, source, file.stem)
     # GDAL would read 01/02/24 as a day in 2001, and pyogrio shift some times to UTC.
     is_geojson = re.search(r'"type"\s*:\s*"FeatureCollection"', text)
     options = {"DATE_AS_STRING": "YES"} if is_geojson else {}
@@ -134,7 +137,8 @@ def _read_json(
     return frame
 
 
-def _find_layer(file: Path, layer: str | None, source: Source) -> str:
+def _find_layer(file: Path, layer: str | None, source: Source, stem: str) -> str:
+    """Choose a layer of an alias. `stem` is that of the user's own file."""
     with warnings.catch_warnings():
         # Reading the layer gives the same warnings again.
         warnings.simplefilter("ignore")
@@ -142,11 +146,28 @@ def _find_layer(file: Path, layer: str | None, source: Source) -> str:
         names = [name for name, kind in pyogrio.list_layers(file) if kind is not None]
         if not names:
             raise _no_geometry(source)
-        if layer is None and "areas" in names:
-            metadata = pyogrio.read_info(file, layer="areas")["dataset_metadata"]
-            if "spatial_quantile_version" in (metadata or {}):
-                return "areas"
+        if layer is None and "areas" in names and _is_our_result(file):
+            return "areas"
+    # Some formats name their one layer after the file.
+    if layer == stem and layer not in names and file.stem in names:
+        return file.stem
     return choose_layer(names, layer, source)
+
+
+def _is_our_result(file: Path) -> bool:
+    metadata = pyogrio.read_info(file, layer="areas")["dataset_metadata"]
+    return "spatial_quantile_version" in (metadata or {})
+
+
+@contextmanager
+def _no_side_files() -> Iterator[None]:
+    """Keep GDAL from leaving a file's metadata beside it, in an .aux.xml."""
+    before = pyogrio.get_gdal_config_option("GDAL_PAM_ENABLED")
+    pyogrio.set_gdal_config_options({"GDAL_PAM_ENABLED": False})
+    try:
+        yield
+    finally:
+        pyogrio.set_gdal_config_options({"GDAL_PAM_ENABLED": before})
 
 
 def _read_with_gdal(
@@ -170,7 +191,9 @@ def _read_with_gdal(
 
 def _read_parquet(file: Path, source: Source) -> gpd.GeoDataFrame:
     try:
-        return gpd.read_parquet(file)
+        # Given a path, Arrow too would look for an address in it.
+        with file.open("rb") as stream:
+            return gpd.read_parquet(stream)
     except ImportError as error:
         raise InputError(
             f"Reading {source.name} needs pyarrow. Install it with "

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from spatial_quantile.common.paths import user_path
 from spatial_quantile.data.headers import fold, is_requested, match_headers
 from spatial_quantile.data.table_cells import MAX_BYTES, check_bytes
 from spatial_quantile.data.table_columns import Column, report_conversions
@@ -65,7 +66,7 @@ def read_table(
         raise InputError(f"`decimal` (--decimal) must be '.' or ',', not {decimal!r}.")
     keys = [keys] if isinstance(keys, str) else keys
     needed = [needed] if isinstance(needed, str) else needed
-    file = Path(path).expanduser()
+    file = user_path(path)
     content, name = _read_bytes(file), file.name
     if content.startswith(_OLD_OFFICE_SIGNATURE):
         raise InputError(

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from spatial_quantile.analysis.fitted import Fitted
+from spatial_quantile.common.staging import staged
 from spatial_quantile.data.geometry import has_geometry
 from spatial_quantile.errors import InputError, some, warn
 from spatial_quantile.models.settings import check_levels, one_of
@@ -21,11 +22,7 @@ from spatial_quantile.output.content import (
     gather_content,
     map_options,
 )
-from spatial_quantile.output.destination import (
-    check_destination,
-    staged,
-    staged_replacing,
-)
+from spatial_quantile.output.destination import check_destination
 from spatial_quantile.output.field_names import NameRules, unused_name
 
 # Takes a frame, a path and the labels that keep their names; returns what it changed.
@@ -68,7 +65,7 @@ def write_file(
         from spatial_quantile.output.static_map import save_map
 
         content = gather_content(fit, p, points, map_options(options))
-        with staged(target) as draft:
+        with staged(target, target.suffix.lower()) as draft:
             save_map(content, draft)
 
 
@@ -161,7 +158,9 @@ def _with_mapped_columns(
 def _write_data(
     write: Writer, frame: pd.DataFrame, target: Path, first: Collection[str]
 ) -> None:
-    with staged_replacing(target, _old_parts(target)) as draft:
+    if write is plain_formats.write_geojson:
+        write = partial(write, name=target.stem)
+    with staged(target, target.suffix.lower(), _old_parts(target)) as draft:
         changes = write(frame, draft, first)
     if changes:
         is_shapefile = target.suffix.lower() == ".shp"

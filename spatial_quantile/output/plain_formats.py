@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from spatial_quantile.common.paths import plain_name
 from spatial_quantile.data.geometry import has_geometry
 from spatial_quantile.errors import InputError
 from spatial_quantile.output.field_names import NameRules, unused_name
@@ -24,7 +25,9 @@ NEGATIVE_NUMBER = re.compile(r"-(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 MAX_EXCEL_CHARACTERS = 32_767
 
 
-def write_geojson(frame: pd.DataFrame, path: Path, first: Collection[str]) -> list[str]:
+def write_geojson(
+    frame: pd.DataFrame, path: Path, first: Collection[str], name: str = "areas"
+) -> list[str]:
     if not has_geometry(frame):
         raise InputError(
             "GeoJSON needs geometry, and the frame has none. Write .csv, .parquet or "
@@ -39,7 +42,7 @@ def write_geojson(frame: pd.DataFrame, path: Path, first: Collection[str]) -> li
     table = lay_out(frame.to_crs(4326), finite_column, rules, first)
     # Left to itself, GDAL turns text such as "[1]" into an array.
     options = {"RFC7946": "YES", "AUTODETECT_JSON_STRINGS": "NO"}
-    write_layer(table, path, "GeoJSON", layer_options=options)
+    write_layer(table, path, "GeoJSON", layer=plain_name(name), layer_options=options)
     return table.changes
 
 

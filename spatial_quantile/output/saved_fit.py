@@ -14,12 +14,14 @@ from shapely.errors import ShapelyError
 
 from spatial_quantile.analysis.fitted import Fitted
 from spatial_quantile.analysis.summaries import Estimates
+from spatial_quantile.common.paths import user_path
+from spatial_quantile.common.staging import staged
 from spatial_quantile.data.observations import Observations
 from spatial_quantile.errors import InputError
 from spatial_quantile.graph.area_graph import AreaGraph
 from spatial_quantile.models.posterior import Posterior
 from spatial_quantile.models.settings import Settings
-from spatial_quantile.output.destination import check_destination, staged
+from spatial_quantile.output.destination import check_destination
 from spatial_quantile.output.saved_frame import decode_frame, encode_frame
 from spatial_quantile.output.saved_values import decode, encode
 from spatial_quantile.sampler.memory import require_memory
@@ -75,7 +77,7 @@ def save_fit(fit: Fitted, path: str | os.PathLike[str], overwrite: bool) -> None
 
 
 def load_fit(path: str | os.PathLike[str]) -> Fitted:
-    source = Path(path).expanduser()
+    source = user_path(path)
     if not source.is_file():
         raise InputError(f"There is no file {source}. Check the path.")
     with source.open("rb") as stream:

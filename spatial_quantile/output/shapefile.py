@@ -72,8 +72,6 @@ def write_shapefile(
         # Already among the changes, once for the column and not for every row.
         warnings.filterwarnings("ignore", "Value .* not successfully written")
         write_layer(table, path, "ESRI Shapefile", encoding="UTF-8")
-    # GDAL writes the suffix in lower case, whatever it was given.
-    path.with_suffix(".shp").replace(path)
     path.with_suffix(".cpg").write_text("UTF-8", encoding="ascii")
     if content:
         panel = content.panels[-1]

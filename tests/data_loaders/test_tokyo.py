@@ -122,6 +122,16 @@ def test_boundaries_may_be_zipped(raw, violent_counts):
     assert list(load_tokyo(2017, raw).violent_2017) == violent_counts
 
 
+@pytest.mark.parametrize("zipped", [False, True])
+def test_the_folder_may_have_any_name(raw, zipped):
+    expected = load_tokyo(2017, raw)
+    if zipped:
+        shutil.make_archive(raw / "new!", "zip", raw, "census")
+        shutil.rmtree(raw / "census")
+    odd = shutil.copytree(raw, raw.with_name(f"{raw.name} raw!;#%"))
+    assert load_tokyo(2017, odd).equals(expected)
+
+
 def test_boundaries_may_be_saved_again_by_a_gis(raw, small_areas, violent_counts):
     small_areas.to_crs(6677).to_file(raw / "census/r2ka13.shp", encoding="utf-8")
     chome = load_tokyo(2017, raw)
