@@ -1,0 +1,68 @@
+"""Fits that a release saved open whole. Never rewrite one of these files.
+
+Beside each fit, a JSON file holds what that release gave for it.
+"""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from spatial_quantile import load
+
+FITS = sorted((Path(__file__).parent / "saved").glob("*-*-*.sq"))
+
+
+def results_of(fit):
+    frame = fit.to_frame()
+    tables = {
+        "frame": frame.drop(columns="geometry").select_dtypes("number"),
+        "fitted": fit.to_frame("fitted").filter(like="q"),
+        "coefficients": fit.coefficients,
+        "candidates": fit.candidates,
+        "hotspots": fit.hotspots(threshold=fit["q90"].median())[["peak", "n_areas"]],
+        "score": fit.score("later", per=None),
+        "monitor": fit.monitor("later", per=None, false_alarms=0.2)[
+            ["observed", "expected", "probability", "p_value"]
+        ],
+    }
+    numbers = {
+        f"{name}.{column}": values.astype(float).tolist()
+        for name, table in tables.items()
+        for column, values in table.items()
+    }
+    numbers["draws"] = fit.draws(0.9)[-1, -1].tolist()
+    numbers["bounds"] = frame.total_bounds.tolist()
+    numbers["neighbours"] = fit.graph.cardinalities.tolist()
+    facts = {
+        "crs": frame.crs.to_epsg(),
+        "index": list(frame.index),
+        "names": list(frame["name"]),
+        "effects": [name for _, name in fit.coefficients.index],
+        "candidates": [name for _, name in fit.candidates.index],
+        "tiles": "tiles" in fit.summary(),
+        **vars(fit.settings),
+        "levels": list(fit.levels),
+    }
+    return {"numbers": numbers, "facts": facts}
+
+
+@pytest.mark.parametrize("saved_again", [False, True])
+@pytest.mark.parametrize("path", FITS, ids=lambda path: path.stem)
+def test_a_released_fit_gives_what_it_gave(path, saved_again, tmp_path):
+    expected, fit = json.loads(path.with_suffix(".json").read_text()), load(path)
+    if saved_again:
+        fit.save(tmp_path / "again.sq")
+        fit = load(tmp_path / "again.sq")
+    results = results_of(fit)
+    assert expected["facts"].items() <= results["facts"].items()
+    for name, values in expected["numbers"].items():
+        np.testing.assert_allclose(results["numbers"][name], values, 1e-9, err_msg=name)
+    fit.to_file(tmp_path / "map.gpkg")
+    assert "Leaflet" in fit.explore().get_root().render()
+
+
+def test_each_kind_of_fit_is_kept():
+    kinds = {"plain", "auto", "covariates", "tiled", "points"}
+    assert {f"version-1-{kind}" for kind in kinds} <= {path.stem for path in FITS}
