@@ -7,13 +7,13 @@ from pathlib import Path
 
 from spatial_quantile import accessor  # noqa: F401
 from spatial_quantile.data.layers import read_layer
-from spatial_quantile.data.tables import read_table
 from spatial_quantile.errors import (
     ConvergenceWarning,
     InputError,
     SpatialQuantileWarning,
 )
 from spatial_quantile.fitting import fit, fit_points
+from spatial_quantile.readers.tables.reading import read_table
 from spatial_quantile.result import QuantileFit, load
 from spatial_quantile.version import VERSION
 

@@ -8,9 +8,9 @@ import geopandas as gpd
 import pandas as pd
 
 from spatial_quantile import fitting
-from spatial_quantile.data.events import count
-from spatial_quantile.data.joining import join_table
-from spatial_quantile.data.widening import widen
+from spatial_quantile.data.attach.counting import count
+from spatial_quantile.data.attach.joining import join_table
+from spatial_quantile.data.attach.widening import widen
 from spatial_quantile.result import QuantileFit
 
 Method = TypeVar("Method")

@@ -11,6 +11,7 @@ import pandas as pd
 from spatial_quantile.analysis.convergence import judge_convergence
 from spatial_quantile.analysis.fitted import Fitted
 from spatial_quantile.analysis.summaries import summarise
+from spatial_quantile.common.memory import require_memory
 from spatial_quantile.data.measurements import read_point_observations
 from spatial_quantile.data.observations import Observations, read_observations
 from spatial_quantile.data.screening import (
@@ -29,7 +30,6 @@ from spatial_quantile.models.settings import (
     check_settings,
 )
 from spatial_quantile.result import QuantileFit
-from spatial_quantile.sampler.memory import require_memory
 from spatial_quantile.version import VERSION
 
 
@@ -189,8 +189,8 @@ def _fit(
 ) -> QuantileFit:
     # These load numba, which importing this package must not.
     from spatial_quantile.graph.neighbours import build_graph
-    from spatial_quantile.models.engine import Engine
     from spatial_quantile.models.estimation import estimate
+    from spatial_quantile.models.execution.engine import Engine
 
     started = time.perf_counter()
     if not isinstance(frame, pd.DataFrame):

@@ -236,7 +236,7 @@ class QuantileFit:
         Axes or array of Axes
             One for each level, in the frame's own coordinates.
         """
-        from spatial_quantile.output.static_map import draw_map
+        from spatial_quantile.output.figures.static_map import draw_map
 
         return draw_map(self._content(p, points, options), ax)
 
@@ -246,13 +246,13 @@ class QuantileFit:
         `areas` are index labels, or names from a column such as ``name``. Returns their
         Axes.
         """
-        from spatial_quantile.output.area_plots import plot_areas
+        from spatial_quantile.output.figures.area_plots import plot_areas
 
         return plot_areas(self._fitted, areas, ax)
 
     def plot_traces(self, p: float | None = None, *, n: int = 4, ax: Any = None) -> Any:
         """Plot the chains of the `n` areas of highest R-hat. Returns their Axes."""
-        from spatial_quantile.output.area_plots import plot_traces
+        from spatial_quantile.output.figures.area_plots import plot_traces
 
         return plot_traces(self._fitted, p, n, ax)
 
@@ -276,7 +276,7 @@ class QuantileFit:
         tiles : str, xyzservices.TileProvider or None
             The basemap, which is all that a saved page needs a network for.
         """
-        from spatial_quantile.output.web_map import draw_web_map
+        from spatial_quantile.output.web.map import draw_web_map
 
         return draw_web_map(self._content(p, points, options), tooltip, tiles)
 
@@ -310,7 +310,7 @@ class QuantileFit:
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Save the whole fit in one file, for `spatial_quantile.load`."""
-        from spatial_quantile.output.saved_fit import save_fit
+        from spatial_quantile.output.saved.archive import save_fit
 
         save_fit(self._fitted, path, overwrite)
 
@@ -343,6 +343,6 @@ def load(path: str | os.PathLike[str]) -> QuantileFit:
 
     The file holds data only, so opening it runs no code.
     """
-    from spatial_quantile.output.saved_fit import load_fit
+    from spatial_quantile.output.saved.archive import load_fit
 
     return QuantileFit(load_fit(path))

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from spatial_quantile.data.columns import name_rows
-from spatial_quantile.data.geometry import has_geometry
+from spatial_quantile.common.columns import name_rows
 from spatial_quantile.errors import InputError, some
+from spatial_quantile.geometry.shapes import has_geometry
 
 Positions = NDArray[np.intp]
 

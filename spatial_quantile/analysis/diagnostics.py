@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from spatial_quantile.sampler.compilation import kernel
+from spatial_quantile.sampler.lanes.compilation import kernel
 
 Array = NDArray[np.float64]
 

@@ -8,10 +8,10 @@ import pandas as pd
 import shapely
 
 from spatial_quantile.analysis.fitted import Fitted
-from spatial_quantile.data.geometry import centroids, has_geometry
-from spatial_quantile.data.places import distances_m, read_places
 from spatial_quantile.data.transforms import to_data
 from spatial_quantile.errors import InputError
+from spatial_quantile.geometry.places import distances_m, read_places
+from spatial_quantile.geometry.shapes import centroids, has_geometry
 from spatial_quantile.models import settings
 
 DEFAULT_TOP, DEFAULT_PROBABILITY = 0.02, 0.8

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from spatial_quantile.analysis.alignment import align_rows
 from spatial_quantile.analysis.fitted import Fitted
-from spatial_quantile.data.columns import numeric_column, resolve_columns
-from spatial_quantile.data.geometry import has_geometry
+from spatial_quantile.common.columns import numeric_column, resolve_columns
 from spatial_quantile.data.observations import read_observations
 from spatial_quantile.errors import InputError, some, warn
+from spatial_quantile.geometry.shapes import has_geometry
 
 Array = NDArray[np.float64]
 Labels = tuple[Hashable, ...]

@@ -7,10 +7,10 @@ from typing import Annotated, Any
 import geopandas as gpd
 import typer
 
-from spatial_quantile.cli.outputs import check_outputs, write_outputs
 from spatial_quantile.cli.reporting import print_fit
 from spatial_quantile.errors import InputError
 from spatial_quantile.fitting import fit
+from spatial_quantile.workflows.outputs import check_outputs, write_outputs
 
 Folder = Annotated[Path, typer.Option(help="The folder to write to.")]
 

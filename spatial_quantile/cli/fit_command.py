@@ -8,15 +8,16 @@ from typing import Annotated, Any
 import typer
 
 from spatial_quantile import fitting
-from spatial_quantile.cli import flags, inputs
+from spatial_quantile.cli import flags
 from spatial_quantile.cli.flags import flag
-from spatial_quantile.cli.outputs import check_outputs, write_outputs
 from spatial_quantile.cli.reporting import print_fit
-from spatial_quantile.data.events import count
-from spatial_quantile.data.layers import read_layer
-from spatial_quantile.data.places import read_places
+from spatial_quantile.data.attach.counting import count
 from spatial_quantile.errors import InputError, some, warn
+from spatial_quantile.geometry.places import read_places
 from spatial_quantile.models import settings
+from spatial_quantile.readers.layers.reading import read_layer
+from spatial_quantile.workflows import inputs
+from spatial_quantile.workflows.outputs import check_outputs, write_outputs
 
 Text = str | None
 CONNECT_SECONDS = 10

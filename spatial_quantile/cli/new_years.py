@@ -7,16 +7,17 @@ from typing import Annotated, Any
 import pandas as pd
 import typer
 
-from spatial_quantile.cli import flags, inputs
+from spatial_quantile.cli import flags
 from spatial_quantile.cli.flags import flag
-from spatial_quantile.cli.outputs import check_outputs
 from spatial_quantile.cli.reporting import print_rows
-from spatial_quantile.data.headers import find_header
-from spatial_quantile.data.joining import join_table
-from spatial_quantile.data.layers import read_layer
+from spatial_quantile.common.headers import find_header
+from spatial_quantile.data.attach.joining import join_table
 from spatial_quantile.errors import InputError, counted, some, warn
 from spatial_quantile.models.settings import one_of, probability
+from spatial_quantile.readers.layers.reading import read_layer
 from spatial_quantile.result import QuantileFit, load
+from spatial_quantile.workflows import inputs
+from spatial_quantile.workflows.outputs import check_outputs
 
 SavedFit = Annotated[
     Path, typer.Argument(help="A fit saved with --out FIT.sq.", metavar="FIT.sq")

@@ -1,1 +1,1 @@
-"""Frames and files to checked observations."""
+"""Frames to checked observations."""

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from spatial_quantile.data.columns import name_rows, numeric_column, resolve_columns
+from spatial_quantile.common.columns import name_rows, numeric_column, resolve_columns
 from spatial_quantile.errors import InputError, some
 
 # Each covariate is a dense row of the factorisation.

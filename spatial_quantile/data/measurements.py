@@ -6,11 +6,16 @@ from dataclasses import replace
 import geopandas as gpd
 import numpy as np
 
-from spatial_quantile.data.columns import name_rows, resolve_columns
-from spatial_quantile.data.locating import NOWHERE, check_points, locate, read_polygons
+from spatial_quantile.common.columns import name_rows, resolve_columns
 from spatial_quantile.data.observations import Observations, read_observations
 from spatial_quantile.data.transforms import check_transform
 from spatial_quantile.errors import InputError, counted, some, warn
+from spatial_quantile.geometry.locating import (
+    NOWHERE,
+    check_points,
+    locate,
+    read_polygons,
+)
 
 
 def read_point_observations(

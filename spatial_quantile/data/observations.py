@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from spatial_quantile.data.columns import name_rows, numeric_column, resolve_columns
-from spatial_quantile.data.geometry import areas_km2
+from spatial_quantile.common.columns import name_rows, numeric_column, resolve_columns
 from spatial_quantile.data.transforms import check_transform, to_fitted
 from spatial_quantile.errors import InputError, counted, some, warn
+from spatial_quantile.geometry.shapes import areas_km2
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,10 +8,10 @@ import shapely
 from libpysal.graph import Graph
 from numpy.typing import NDArray
 
-from spatial_quantile.data.columns import name_rows
-from spatial_quantile.data.geometry import is_geographic, metres_a_unit, read_shapes
-from spatial_quantile.data.sphere import polygon_parts
+from spatial_quantile.common.columns import name_rows
 from spatial_quantile.errors import InputError, counted, warn
+from spatial_quantile.geometry.shapes import is_geographic, metres_a_unit, read_shapes
+from spatial_quantile.geometry.sphere import polygon_parts
 from spatial_quantile.graph.area_graph import AreaGraph, links_of
 from spatial_quantile.graph.limits import check_density
 

@@ -8,8 +8,8 @@ import shapely
 from libpysal.graph import Graph
 from numpy.typing import NDArray
 
-from spatial_quantile.data.geometry import centroids, is_geographic
 from spatial_quantile.errors import InputError, counted, warn
+from spatial_quantile.geometry.shapes import centroids, is_geographic
 from spatial_quantile.graph.area_graph import AreaGraph, links_of
 from spatial_quantile.graph.limits import check_density
 

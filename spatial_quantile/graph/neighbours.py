@@ -7,11 +7,11 @@ from libpysal.graph import Graph
 from libpysal.weights import W
 from numpy.typing import NDArray
 
-from spatial_quantile.data.columns import name_rows
-from spatial_quantile.data.geometry import has_geometry
+from spatial_quantile.common.columns import name_rows
 from spatial_quantile.errors import InputError, counted, some, warn
+from spatial_quantile.geometry.centres import centres
+from spatial_quantile.geometry.shapes import has_geometry
 from spatial_quantile.graph.area_graph import AreaGraph
-from spatial_quantile.graph.centres import centres
 from spatial_quantile.graph.contiguity import contiguous_neighbours
 from spatial_quantile.graph.nearest import nearest_neighbours
 from spatial_quantile.graph.supplied import align_graph

@@ -6,10 +6,10 @@ from libpysal.graph import Graph
 from libpysal.weights import W
 from numpy.typing import NDArray
 
-from spatial_quantile.data.geometry import has_geometry
 from spatial_quantile.errors import InputError, counted, some
+from spatial_quantile.geometry.centres import centres
+from spatial_quantile.geometry.shapes import has_geometry
 from spatial_quantile.graph.area_graph import AreaGraph, usable_ids
-from spatial_quantile.graph.centres import centres
 from spatial_quantile.graph.limits import check_density
 
 # Links that have nothing to do with distance are about as long on either reading.

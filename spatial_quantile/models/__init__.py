@@ -1,1 +1,1 @@
-"""The priors, and what turns observations into a posterior."""
+"""Observations and a graph to a posterior. No frames."""

@@ -8,11 +8,11 @@ from spatial_quantile.data.covariates import read_covariates
 from spatial_quantile.data.observations import Observations
 from spatial_quantile.data.transforms import to_data, to_fitted
 from spatial_quantile.errors import InputError, counted, some, warn
+from spatial_quantile.geometry.centres import centres
 from spatial_quantile.graph.area_graph import AreaGraph
-from spatial_quantile.graph.centres import centres
 from spatial_quantile.models.auto.counts import CountModel
 from spatial_quantile.models.auto.selection import fit_auto
-from spatial_quantile.models.engine import Engine
+from spatial_quantile.models.execution.engine import Engine
 from spatial_quantile.models.folds import Folds
 from spatial_quantile.models.posterior import LevelDraws, Posterior
 from spatial_quantile.models.region import Region

@@ -8,11 +8,11 @@ from scipy import sparse
 
 from spatial_quantile.graph.area_graph import AreaGraph
 from spatial_quantile.graph.operators import difference_operator
-from spatial_quantile.models import horseshoe
-from spatial_quantile.models.additive import Additive, spline_design
-from spatial_quantile.models.gp import GaussianProcess
-from spatial_quantile.models.laplace import Laplace
-from spatial_quantile.models.sar import Sar
+from spatial_quantile.models.priors import horseshoe
+from spatial_quantile.models.priors.additive import Additive, spline_design
+from spatial_quantile.models.priors.gp import GaussianProcess
+from spatial_quantile.models.priors.laplace import Laplace
+from spatial_quantile.models.priors.sar import Sar
 from spatial_quantile.sampler.problem import Prior, Problem
 
 Array = NDArray[np.float64]

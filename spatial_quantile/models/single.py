@@ -3,7 +3,7 @@
 import numpy as np
 
 from spatial_quantile.models.calibration import Widening, restretch
-from spatial_quantile.models.engine import Engine
+from spatial_quantile.models.execution.engine import Engine
 from spatial_quantile.models.folds import Folds
 from spatial_quantile.models.posterior import LevelDraws
 from spatial_quantile.models.region import Smoother

@@ -11,10 +11,9 @@ import pandas as pd
 
 from spatial_quantile.analysis.fitted import Fitted
 from spatial_quantile.common.staging import staged
-from spatial_quantile.data.geometry import has_geometry
 from spatial_quantile.errors import InputError, some, warn
+from spatial_quantile.geometry.shapes import has_geometry
 from spatial_quantile.models.settings import check_levels, one_of
-from spatial_quantile.output import geopackage, plain_formats, shapefile
 from spatial_quantile.output.content import (
     SHOWN,
     MapContent,
@@ -23,7 +22,9 @@ from spatial_quantile.output.content import (
     map_options,
 )
 from spatial_quantile.output.destination import check_destination
-from spatial_quantile.output.field_names import NameRules, unused_name
+from spatial_quantile.output.formats import geopackage, shapefile
+from spatial_quantile.output.formats import plain as plain_formats
+from spatial_quantile.output.formats.field_names import NameRules, unused_name
 
 # Takes a frame, a path and the labels that keep their names; returns what it changed.
 Writer = Callable[[pd.DataFrame, Path, Collection[str]], list[str]]
@@ -62,7 +63,7 @@ def write_file(
     elif target.suffix.lower() in WRITERS:
         _write_results(fit, target, p, points, map_options(options))
     else:
-        from spatial_quantile.output.static_map import save_map
+        from spatial_quantile.output.figures.static_map import save_map
 
         content = gather_content(fit, p, points, map_options(options))
         with staged(target, target.suffix.lower()) as draft:
@@ -108,7 +109,7 @@ def _old_parts(target: Path) -> list[Path]:
 def _write_page(
     fit: Fitted, target: Path, p: Any, points: Any, options: dict[str, Any]
 ) -> None:
-    from spatial_quantile.output.web_map import DEFAULT_TILES, draw_web_map
+    from spatial_quantile.output.web.map import DEFAULT_TILES, draw_web_map
 
     options = dict(options)
     tooltip, tiles = options.pop("tooltip", None), options.pop("tiles", DEFAULT_TILES)

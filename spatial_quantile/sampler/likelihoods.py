@@ -10,18 +10,25 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from spatial_quantile.sampler.compilation import inline, kernel
-from spatial_quantile.sampler.elementary import log
-from spatial_quantile.sampler.lanes import LaneArray, Vector, fma, maximum, splat, where
-from spatial_quantile.sampler.problem import Chain
-from spatial_quantile.sampler.streams import uniform
-from spatial_quantile.sampler.variates import (
+from spatial_quantile.sampler.lanes.compilation import inline, kernel
+from spatial_quantile.sampler.lanes.elementary import log
+from spatial_quantile.sampler.lanes.streams import uniform
+from spatial_quantile.sampler.lanes.variates import (
     HUGE,
     TINY,
     fill_chi_squared,
     gamma,
     reciprocal_gig_half,
 )
+from spatial_quantile.sampler.lanes.vectors import (
+    LaneArray,
+    Vector,
+    fma,
+    maximum,
+    splat,
+    where,
+)
+from spatial_quantile.sampler.problem import Chain
 
 Indices = NDArray[np.int64]
 

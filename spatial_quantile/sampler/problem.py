@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from spatial_quantile.sampler.lanes import LaneArray
+from spatial_quantile.sampler.lanes.vectors import LaneArray
 
 
 @dataclass

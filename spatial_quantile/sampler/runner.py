@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from spatial_quantile.sampler.compilation import has_avx512
-from spatial_quantile.sampler.precision import Solver, SolverFactory
+from spatial_quantile.sampler.cholesky.precision import Solver, SolverFactory
+from spatial_quantile.sampler.lanes.compilation import has_avx512
 from spatial_quantile.sampler.problem import Chain, Problem, Schedule
 from spatial_quantile.sampler.sweep import Sweep
 

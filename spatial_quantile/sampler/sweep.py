@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from spatial_quantile.sampler.compilation import kernel
-from spatial_quantile.sampler.lanes import LaneArray, fma, splat, sqrt
+from spatial_quantile.sampler.cholesky.precision import Solver
+from spatial_quantile.sampler.lanes.compilation import kernel
+from spatial_quantile.sampler.lanes.streams import open_streams
+from spatial_quantile.sampler.lanes.variates import fill_normal
+from spatial_quantile.sampler.lanes.vectors import LaneArray, fma, splat, sqrt
 from spatial_quantile.sampler.likelihoods import AsymmetricLaplace, DataLanes, StudentT
-from spatial_quantile.sampler.precision import Solver
 from spatial_quantile.sampler.problem import Chain, PriorLanes, Problem
-from spatial_quantile.sampler.streams import open_streams
-from spatial_quantile.sampler.variates import fill_normal
 
 # Chains start from a small σ², hence from a rough map: smoothing a false peak away is
 # quicker than growing a true one.

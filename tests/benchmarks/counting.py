@@ -6,7 +6,7 @@ import warnings
 import geopandas as gpd
 import numpy as np
 
-from spatial_quantile.data.events import count
+from spatial_quantile.data.attach.counting import count
 from spatial_quantile.errors import SpatialQuantileWarning
 from tests.benchmarks.common import read_tokyo
 

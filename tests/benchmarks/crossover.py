@@ -10,12 +10,12 @@ from threadpoolctl import threadpool_limits
 from spatial_quantile.data_loaders import make_city
 from spatial_quantile.graph.neighbours import build_graph
 from spatial_quantile.graph.operators import difference_operator
-from spatial_quantile.sampler.cholmod import CholmodSolver
-from spatial_quantile.sampler.elimination import eliminate
-from spatial_quantile.sampler.lane_cholesky import LaneCholesky
-from spatial_quantile.sampler.lanes import LaneArray
-from spatial_quantile.sampler.precision import Assembly
-from spatial_quantile.sampler.supernodes import lay_out
+from spatial_quantile.sampler.cholesky.cholmod import CholmodSolver
+from spatial_quantile.sampler.cholesky.elimination import eliminate
+from spatial_quantile.sampler.cholesky.lane_cholesky import LaneCholesky
+from spatial_quantile.sampler.cholesky.precision import Assembly
+from spatial_quantile.sampler.cholesky.supernodes import lay_out
+from spatial_quantile.sampler.lanes.vectors import LaneArray
 from tests.benchmarks.common import timed
 
 WIDTH = 4

@@ -9,8 +9,8 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
 from spatial_quantile.data_loaders import make_city
-from spatial_quantile.models import jobs
-from spatial_quantile.sampler import backends
+from spatial_quantile.models.execution import jobs
+from spatial_quantile.sampler.cholesky import backends
 from tests.benchmarks.common import peak_gigabytes, quiet_fit, stopwatch
 
 WAYS = {

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from spatial_quantile.analysis.diagnostics import diagnose
-from spatial_quantile.models import jobs
+from spatial_quantile.models.execution import jobs
 from tests import reference
 from tests.benchmarks.common import TOKYO_YEARS, fit_tokyo, read_tokyo, stopwatch, timed
 

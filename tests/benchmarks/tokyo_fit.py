@@ -7,7 +7,7 @@ import numpy as np
 
 from spatial_quantile.graph.neighbours import build_graph
 from spatial_quantile.graph.tiles import partition
-from spatial_quantile.models import jobs
+from spatial_quantile.models.execution import jobs
 from tests.benchmarks.common import (
     fit_tokyo,
     peak_gigabytes,

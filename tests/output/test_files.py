@@ -17,9 +17,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spatial_quantile import InputError, SpatialQuantileWarning
-from spatial_quantile.output import files, shapefile
-from spatial_quantile.output.field_names import choose_names
+from spatial_quantile.output import files
 from spatial_quantile.output.files import check_output, write_table
+from spatial_quantile.output.formats import shapefile
+from spatial_quantile.output.formats.field_names import choose_names
 from tests.helpers import grid_frame, quick_fit
 
 DATA_SUFFIXES = [".gpkg", ".shp", ".geojson", ".parquet", ".csv"]

@@ -9,7 +9,7 @@ import pytest
 
 import spatial_quantile
 from spatial_quantile import ConvergenceWarning
-from spatial_quantile.sampler import compilation
+from spatial_quantile.sampler.lanes import compilation
 from spatial_quantile.sampler.sweep import Sweep
 from tests.helpers import grid_frame, quick_fit
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spatial_quantile.errors import InputError
-from spatial_quantile.models.engine import Engine
+from spatial_quantile.models.execution.engine import Engine
 from spatial_quantile.models.folds import Folds
 from spatial_quantile.models.region import Array, Smoother
 from spatial_quantile.models.settings import Settings

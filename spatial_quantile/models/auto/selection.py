@@ -15,7 +15,7 @@ from spatial_quantile.models.auto.runs import (
 )
 from spatial_quantile.models.auto.weighing import Weighing
 from spatial_quantile.models.calibration import moments
-from spatial_quantile.models.engine import Engine
+from spatial_quantile.models.execution.engine import Engine
 from spatial_quantile.models.folds import Folds
 from spatial_quantile.models.posterior import LevelDraws
 from spatial_quantile.models.region import Array

@@ -1,0 +1,119 @@
+"""Divide the calendar into the periods that become columns."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from spatial_quantile.common.columns import name_rows
+from spatial_quantile.errors import InputError, some, warn
+
+# NumPy's unit, and how many of them make a period.
+FREQUENCIES = {
+    "year": ("M", 12),
+    "quarter": ("M", 3),
+    "month": ("M", 1),
+    "week": ("D", 7),
+    "day": ("D", 1),
+}
+# A Monday and the first day of a year, so that every kind of period starts on it.
+ORIGIN = "2001-01-01"
+MAX_PERIODS = 1500
+MAX_YEARS = 200
+LONG_GAP_YEARS = 10
+MIN_DAYS_TO_JUDGE = 8
+UNCOVERED_SHARE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Periods:
+    """Every period from the first to the last, and each date's place among them."""
+
+    names: list[str]
+    position: NDArray[np.int64]
+
+
+def check_frequency(freq: object) -> None:
+    """Refuse anything but the name of a kind of period."""
+    if not isinstance(freq, str) or freq not in FREQUENCIES:
+        raise InputError(f"`freq` must be one of {some(FREQUENCIES)}, not {freq!r}.")
+
+
+def assign_periods(days: NDArray[np.datetime64], freq: str, index: pd.Index) -> Periods:
+    """Place dates, none of them missing, and warn of periods that look incomplete."""
+    unit, length = FREQUENCIES[freq]
+    origin = np.array(ORIGIN, dtype=f"datetime64[{unit}]")
+    number = (days.astype(origin.dtype) - origin).astype(np.int64) // length
+    first, last = int(number.min()), int(number.max())
+    _refuse_wild_range(days, last - first + 1, freq, index)
+    edges = (origin + length * np.arange(first, last + 2)).astype("datetime64[D]")
+    names = [_name(start, freq) for start in edges[:-1].tolist()]
+    distinct = np.unique(days)
+    _warn_of_long_gap(distinct, freq)
+    _warn_of_partial_ends(distinct, edges, names, freq)
+    return Periods(names, number - first)
+
+
+def _name(start: date, freq: str) -> str:
+    if freq == "week":
+        year, week, _ = start.isocalendar()
+        return f"{year}-W{week:02}"
+    if freq == "quarter":
+        return f"{start.year}Q{(start.month + 2) // 3}"
+    return start.isoformat()[: {"year": 4, "month": 7, "day": 10}[freq]]
+
+
+def _refuse_wild_range(
+    days: NDArray[np.datetime64], n_periods: int, freq: str, index: pd.Index
+) -> None:
+    serial = days.astype(np.int64)
+    if n_periods <= MAX_PERIODS and np.ptp(serial) <= 366 * MAX_YEARS:
+        return
+    farthest = days[np.abs(serial - np.median(serial)).argmax()]
+    longer = (
+        "" if freq == "year" else ", or choose a longer period with --freq (`freq`)"
+    )
+    raise InputError(
+        f"The dates run from {days.min()} to {days.max()}, which would make "
+        f"{n_periods:,} columns, one a {freq}. The farthest from the rest is "
+        f"{farthest}, in {name_rows(index, days == farthest)}. Correct or remove any "
+        f"that is a mistake{longer}."
+    )
+
+
+def _warn_of_long_gap(distinct: NDArray[np.datetime64], freq: str) -> None:
+    gaps = np.diff(distinct).astype(np.int64)
+    if len(gaps) and gaps.max() > 366 * LONG_GAP_YEARS:
+        before, after = distinct[gaps.argmax() :][:2]
+        warn(
+            f"There is no event between {before} and {after}, so every {freq} between "
+            "them counts 0 everywhere. Check for a mistyped date, or one that stands "
+            "for unknown."
+        )
+
+
+def _warn_of_partial_ends(
+    distinct: NDArray[np.datetime64],
+    edges: NDArray[np.datetime64],
+    names: list[str],
+    freq: str,
+) -> None:
+    if len(distinct) < MIN_DAYS_TO_JUDGE:
+        return
+    # Sparse events, weekends off and monthly stamps all leave harmless gaps.
+    gaps = np.diff(distinct).astype(np.int64)
+    usual_gap = max(np.quantile(gaps, 0.95, method="lower"), 3 * np.median(gaps))
+    lengths = np.diff(edges).astype(np.int64)
+    ends = (
+        (0, "start", distinct[0], distinct[0] - edges[0]),
+        (-1, "end", distinct[-1], edges[-1] - distinct[-1] - 1),
+    )
+    for end, verb, day, uncovered in ends:
+        if uncovered.astype(np.int64) > max(usual_gap, UNCOVERED_SHARE * lengths[end]):
+            warn(
+                f"The events {verb} on {day}, so the {freq} {names[end]} looks only "
+                "partly covered, and its counts too low. If so, leave its column out "
+                "of the fit."
+            )

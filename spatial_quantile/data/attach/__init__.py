@@ -1,0 +1,1 @@
+"""Bring values to the areas: by joining, widening or counting."""

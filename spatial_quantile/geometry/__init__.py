@@ -1,0 +1,1 @@
+"""Shapes, true areas, centres, and which area a point is in."""

@@ -1,0 +1,1 @@
+"""Where chains run: in threads, in tiles or on a cluster."""

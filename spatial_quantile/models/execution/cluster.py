@@ -1,0 +1,64 @@
+"""Run jobs on a Dask cluster."""
+
+import uuid
+import warnings
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import Any
+
+from spatial_quantile.errors import InputError
+from spatial_quantile.models.execution.jobs import Job
+from spatial_quantile.sampler.runner import Samples
+
+INSTALL_DASK = "Install the 'dask' extra"
+# Enough to keep every thread busy, without the whole map waiting on the scheduler.
+JOBS_A_THREAD, LEAST_JOBS_AT_ONCE = 2, 16
+
+
+def check_client(client: Any) -> None:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(f"`client` needs dask.distributed. {INSTALL_DASK}.") from None
+    if not isinstance(client, Client):
+        raise InputError(
+            f"`client` must be a dask.distributed.Client, not {type(client).__name__}. "
+            "Make one with Client(address) or Client(cluster)."
+        )
+    if client.status != "running":
+        raise InputError(f"`client` is {client.status}. Connect a new one.")
+
+
+def threads_of(client: Any) -> int:
+    return sum(client.nthreads().values())
+
+
+def run_on_cluster(
+    client: Any, jobs: Iterable[Job]
+) -> Iterator[tuple[int, tuple[Samples, str]]]:
+    """Yield each job's position and result, as they finish.
+
+    A job's data travels with its task and is never scattered. The scheduler can then
+    run it again, to the same result, if a worker is lost.
+    """
+    from distributed import as_completed
+
+    waiting, running, positions = enumerate(jobs), as_completed(loop=client.loop), {}
+
+    def submit(count: int) -> None:
+        for position, job in islice(waiting, count):
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                future = client.submit(job.run, key=f"sample-{uuid.uuid4().hex}")
+            positions[future] = position
+            running.add(future)
+
+    try:
+        submit(max(JOBS_A_THREAD * threads_of(client), LEAST_JOBS_AT_ONCE))
+        for future in running:
+            result = future.result()
+            submit(1)
+            yield positions.pop(future), result
+    finally:
+        if positions:
+            client.cancel(list(positions))

@@ -1,0 +1,137 @@
+"""Where a model's chains run: in threads or on a cluster, whole or in tiles."""
+
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+from tqdm import TqdmWarning
+
+from spatial_quantile.models.execution import cluster
+from spatial_quantile.models.execution.jobs import Job
+from spatial_quantile.models.execution.tiling import Tiling, offsets
+from spatial_quantile.models.region import Region, Smoother
+from spatial_quantile.models.settings import Settings, whole_number
+from spatial_quantile.sampler.cholesky.backends import require_backend
+from spatial_quantile.sampler.problem import Chain, Schedule
+from spatial_quantile.sampler.runner import Samples, default_cores, lane_width
+
+# The pilot's part of a tiled run's progress.
+PILOT_SHARE = 0.1
+
+
+class Engine:
+    """Runs the chains of one fit. As a context, it shows their progress."""
+
+    def __init__(
+        self, settings: Settings, cores: int | None, client: Any, progress_bar: bool
+    ) -> None:
+        self.cores = (
+            default_cores() if cores is None else whole_number("cores", cores, 1)
+        )
+        if client is None:
+            require_backend(settings.backend)
+        else:
+            cluster.check_client(client)
+        self._settings, self._client, self._shows_bar = settings, client, progress_bar
+        self._tiling: Tiling | None = None
+        self.backends_used: set[str] = set()
+
+    def __enter__(self) -> None:
+        with warnings.catch_warnings():
+            # A notebook without widgets gets a text bar, which needs no remark.
+            warnings.simplefilter("ignore", TqdmWarning)
+            from tqdm.auto import tqdm
+
+        self._bar = tqdm(
+            total=1,
+            desc="Sampling",
+            bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
+            disable=not self._shows_bar,
+        )
+        self._limits = threadpool_limits(1, "blas")
+
+    def __exit__(self, *_error: object) -> None:
+        self._limits.restore_original_limits()
+        self._bar.close()
+
+    @property
+    def n_tiles(self) -> int:
+        return len(self._tiling.cores) if self._tiling else 1
+
+    def expect(self, sweeps: int) -> None:
+        """Say how many sweeps, summed over chains, the whole fit will take."""
+        self._bar.reset(sweeps)
+
+    def advance(self, sweeps: float) -> None:
+        # An empty update would redraw the bar all through compilation.
+        if sweeps:
+            self._bar.update(min(sweeps, self._bar.total - self._bar.n))
+
+    def sample(
+        self,
+        region: Region,
+        smoother: Smoother,
+        chains: Sequence[Chain],
+        schedule: Schedule,
+    ) -> Samples:
+        """Run chains. Every call of one engine must be for the same region."""
+        job = Job(region, smoother, chains, schedule, self._settings.backend)
+        work, tile_size = len(chains) * schedule.sweeps, self._settings.tile_size
+        if tile_size is None or region.n_areas <= tile_size:
+            return self._run_whole(job, work)
+
+        tiling = self._tiling = self._tiling or Tiling(region, tile_size)
+        pilot = _complete(self._run_whole(tiling.pilot(job), PILOT_SHARE * work))
+        theta = np.empty((len(chains), schedule.draws, region.n_areas), np.float32)
+        shift = offsets(region, pilot).astype(np.float32)[:, np.newaxis]
+        each = (1 - PILOT_SHARE) * work / self.n_tiles
+        for number, samples in self._run_all(tiling.tiles(job, pilot), each):
+            core = tiling.cores[number]
+            theta[..., core] = _complete(samples).theta + shift[..., core]
+        return replace(pilot, theta=theta)
+
+    def _run_whole(self, job: Job, work: float) -> Samples:
+        if self._client is None:
+            return next(self._run_all([job], work))[1]
+        width = lane_width(len(job.chains), cluster.threads_of(self._client))
+        groups = [
+            replace(job, chains=job.chains[first : first + width])
+            for first in range(0, len(job.chains), width)
+        ]
+        done = dict(self._run_all(groups, work / len(groups)))
+        parts = [done[number] for number in range(len(groups))]
+        return Samples(
+            np.concatenate([part.theta for part in parts]),
+            np.concatenate([part.effects for part in parts]),
+            np.concatenate([part.scales for part in parts]),
+        )
+
+    def _run_all(
+        self, jobs: Iterable[Job], each: float
+    ) -> Iterator[tuple[int, Samples]]:
+        """Yield the jobs' results as they come. Each is worth `each` on the bar."""
+        results: Iterator[tuple[int, tuple[Samples, str]]]
+        if self._client is None:
+            results = enumerate(self._run_here(job, each) for job in jobs)
+        else:
+            results = cluster.run_on_cluster(self._client, jobs)
+        for number, (samples, backend) in results:
+            self.backends_used.add(backend)
+            if self._client is not None:
+                self.advance(each)
+            yield number, samples
+
+    def _run_here(self, job: Job, work: float) -> tuple[Samples, str]:
+        a_sweep = work / (len(job.chains) * job.schedule.sweeps)
+        return job.run(self.cores, lambda sweeps: self.advance(sweeps * a_sweep))
+
+
+def _complete(samples: Samples) -> Samples:
+    if samples.interrupted:
+        raise KeyboardInterrupt(
+            "Stopped. A fit in tiles has no result until all have run."
+        )
+    return samples

@@ -1,0 +1,1 @@
+"""Data files, and the styles that QGIS reads from them."""

@@ -1,0 +1,169 @@
+"""GeoPackages: the layers, with their styles and provenance inside the file."""
+
+import dataclasses
+import json
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyogrio
+
+from spatial_quantile.analysis.fitted import Fitted
+from spatial_quantile.errors import some
+from spatial_quantile.output.content import MapContent
+from spatial_quantile.output.formats import qgis_style
+from spatial_quantile.output.formats.field_names import NameRules, unused_name
+from spatial_quantile.output.formats.field_values import Converted, plain_column
+from spatial_quantile.output.formats.tables import (
+    FAMILIES,
+    GEOMETRY,
+    Table,
+    lay_out,
+    shape_families,
+    write_layer,
+)
+from spatial_quantile.output.summary import summarise_fit
+
+NAME_RULES = NameRules(ignore_case=True, reserved=(GEOMETRY,))
+# Older QGIS warns over and over about the 1.4 that GDAL would write.
+DATASET_OPTIONS = {"VERSION": "1.2"}
+
+
+def journal_files(target: Path) -> list[Path]:
+    """SQLite would replay these into a new file that took the old one's name."""
+    endings = ("-wal", "-shm", "-journal")
+    return [target.with_name(target.name + ending) for ending in endings]
+
+
+def write_geopackage(
+    frame: pd.DataFrame, path: Path, first: Collection[str], fit: Fitted | None = None
+) -> list[str]:
+    """Write the one layer ``areas``, with no style. Returns the changes made."""
+    metadata = _provenance(fit) if fit else None
+    return _add_layer(frame, path, "areas", first, dataset_metadata=metadata).changes
+
+
+def write_styled_geopackage(
+    frame: pd.DataFrame, path: Path, first: Collection[str], content: MapContent
+) -> list[str]:
+    """Write the areas, hotspots and points, each styled. Returns the changes made."""
+    shown, options = content.panels[-1], content.options
+    metadata = _provenance(content.fit) | {
+        "legend": content.legend_title,
+        "class_bounds": json.dumps(content.classes.bounds),
+        "title": options.title,
+        "credit": options.credit,
+    }
+    metadata = {key: str(value) for key, value in metadata.items() if value}
+    areas = _add_layer(frame, path, "areas", first, dataset_metadata=metadata)
+    changes = list(areas.changes)
+    families = shape_families(frame.geometry)
+    family = next((kind for kind in families if kind in FAMILIES), "Polygon")
+    if families != [family]:
+        changes.append(f"the style draws only {family!r} shapes, of {some(families)}")
+    styles = [
+        _style_row(
+            "areas",
+            areas,
+            panel.title,
+            qgis_style.areas_style(content, panel, areas.names[panel.column], family),
+            is_default=panel is shown,
+        )
+        for panel in content.panels
+    ]
+    if options.hotspots:
+        # An empty layer has no shapes to take its type from, and QGIS needs one.
+        kind = None if shown.hotspots.geometry.notna().any() else f"Multi{family}"
+        table = _add_layer(shown.hotspots, path, "hotspots", geometry_type=kind)
+        style = qgis_style.hotspots_style(shown, family)
+        styles.append(_style_row("hotspots", table, "Hotspots", style))
+        changes += [f"in the hotspots, {change}" for change in table.changes]
+    if content.places is not None:
+        kind = None if len(content.places) else "Point"
+        table = _add_layer(content.places, path, "points", ["name"], geometry_type=kind)
+        style = qgis_style.points_style(table.names["name"])
+        styles.append(_style_row("points", table, "Points", style))
+        changes += [f"in the points, {change}" for change in table.changes]
+    pyogrio.write_dataframe(
+        pd.DataFrame(styles),
+        path,
+        layer="layer_styles",
+        driver="GPKG",
+        layer_options={"FID": "id"},
+    )
+    return changes
+
+
+def _add_layer(
+    frame: pd.DataFrame,
+    path: Path,
+    layer: str,
+    first: Collection[str] = (),
+    **options: Any,
+) -> Table:
+    table = lay_out(frame, _geopackage_column, NAME_RULES, first)
+    write_layer(
+        table,
+        path,
+        "GPKG",
+        layer=layer,
+        dataset_options=None if path.exists() else DATASET_OPTIONS,
+        # A user's own `fid` or `geom` would otherwise be taken over.
+        layer_options={
+            "FID": _own_column("fid", table),
+            "GEOMETRY_NAME": _own_column("geom", table),
+        },
+        **options,
+    )
+    return table
+
+
+def _own_column(name: str, table: Table) -> str:
+    return unused_name(name, list(table.fields), NAME_RULES)
+
+
+def _geopackage_column(column: pd.Series) -> Converted:
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind == "M":
+        # The format's own timestamps stop at milliseconds.
+        stored = column.astype("datetime64[ms]")
+        if ((stored == column) | column.isna()).all():
+            return stored, None
+    return plain_column(column)
+
+
+def _style_row(
+    layer: str, table: Table, name: str, style: str, is_default: bool = True
+) -> dict[str, Any]:
+    """A row of the table in which QGIS keeps styles, with every column it expects."""
+    return {
+        # QGIS ignores a row whose catalog or schema is NULL.
+        "f_table_catalog": "",
+        "f_table_schema": "",
+        "f_table_name": layer,
+        "f_geometry_column": _own_column("geom", table),
+        "styleName": name,
+        "styleQML": style,
+        "styleSLD": "",
+        "useAsDefault": is_default,
+        "description": name,
+        "owner": "",
+        "ui": "",
+        "update_time": pd.Timestamp.now("UTC").floor("s"),
+    }
+
+
+def _provenance(fit: Fitted) -> dict[str, Any]:
+    observations = fit.observations
+    data = {
+        "columns": observations.labels,
+        "per": observations.per,
+        "transform": observations.transform,
+    }
+    return {
+        "spatial_quantile_version": fit.version,
+        "settings": json.dumps(dataclasses.asdict(fit.settings)),
+        "data": json.dumps(data, ensure_ascii=False, default=str),
+        "summary": str(summarise_fit(fit)),
+    }

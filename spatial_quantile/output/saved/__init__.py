@@ -1,0 +1,1 @@
+"""A whole fit in one file."""

@@ -1,0 +1,1 @@
+"""The sparse factorisation behind each draw of the surface."""

@@ -1,0 +1,1 @@
+"""Arithmetic and random variates on several chains at once."""

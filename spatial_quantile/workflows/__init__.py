@@ -1,0 +1,1 @@
+"""Files to a fit to files, as plain functions."""

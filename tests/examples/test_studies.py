@@ -1,0 +1,49 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+def run_quickly(script, out):
+    command = [
+        sys.executable,
+        EXAMPLES / script,
+        "--quick",
+        "--workers=1",
+        "--out",
+        out,
+    ]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_the_simulation_study_runs_and_resumes(tmp_path):
+    pytest.importorskip("spreg", reason="needs the examples extra")
+    run_quickly("simulation_study.py", tmp_path)
+    first = pd.read_csv(tmp_path / "simulation.csv")
+    assert first.method.nunique() == 8
+    assert 0.7 < (first.mse / first.paper_mse).median() < 1.4
+
+    journal = tmp_path / "journal.jsonl"
+    lines = journal.read_text().splitlines(keepends=True)
+    journal.write_text("".join(lines[:-2]) + lines[-2][:30])
+    run_quickly("simulation_study.py", tmp_path)
+    resumed = journal.read_text().splitlines(keepends=True)
+    assert resumed[:-2] == lines[:-2] and len(resumed) == len(lines)
+    pd.testing.assert_series_equal(
+        pd.read_csv(tmp_path / "simulation.csv").mse, first.mse
+    )
+
+
+def test_the_accuracy_study_runs(tmp_path):
+    run_quickly("accuracy_study.py", tmp_path)
+    accuracy = pd.read_csv(tmp_path / "accuracy.csv").query("model == 'auto'")
+    assert accuracy.over_horseshoe.median() < 0.6
+    effects = pd.read_csv(tmp_path / "covariates.csv").query("covariate == 'patchy'")
+    assert effects.estimate.between(0.3, 0.7).all()
+    assert pd.read_csv(tmp_path / "monitoring.csv").false_alerts.max() < 0.1
