@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 from scipy.special import ndtri
 
-from spatial_quantile.models.settings import one_of, probability
+from spatial_quantile.common.arguments import one_of, probability
 
 SCENARIOS = ("i", "ii", "iii", "iv", "v", "vi")
 # Simulated maps lie in open sea, in metres, so that every output can place them.

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import geopandas as gpd
 
+from spatial_quantile.common.arguments import whole_number
 from spatial_quantile.common.paths import user_path
 from spatial_quantile.data_loaders.tokyo_boundaries import read_boundaries
 from spatial_quantile.data_loaders.tokyo_names import census_name, standard_name
 from spatial_quantile.data_loaders.tokyo_police import read_police
 from spatial_quantile.data_loaders.tokyo_sources import download_sources, find_sources
 from spatial_quantile.errors import InputError, counted, some, warn
-from spatial_quantile.models.settings import whole_number
 
 FIRST_YEAR = 2017
 TOKYO_CREDIT = (

@@ -25,10 +25,7 @@ from spatial_quantile.errors import (
     counted,
     warn,
 )
-from spatial_quantile.models.settings import (
-    Settings,
-    check_settings,
-)
+from spatial_quantile.models.settings import Settings, check_settings
 from spatial_quantile.result import QuantileFit
 from spatial_quantile.version import VERSION
 

@@ -16,9 +16,10 @@ from spatial_quantile.analysis.hotspots import (
     DEFAULT_TOP,
     find_hotspots,
 )
+from spatial_quantile.common.arguments import one_of
 from spatial_quantile.data.transforms import to_data
 from spatial_quantile.errors import some
-from spatial_quantile.models.settings import Settings, one_of
+from spatial_quantile.models.settings import Settings
 from spatial_quantile.output.arviz import to_arviz
 from spatial_quantile.output.summary import Summary, summarise_fit
 

@@ -7,16 +7,12 @@ import numpy as np
 import pandas as pd
 
 from spatial_quantile.analysis.summaries import Estimates, exceedance
+from spatial_quantile.common.arguments import finite_number, one_of, probability
 from spatial_quantile.data.observations import Observations
 from spatial_quantile.errors import InputError, some, warn
 from spatial_quantile.graph.area_graph import AreaGraph
 from spatial_quantile.models.posterior import Posterior
-from spatial_quantile.models.settings import (
-    Settings,
-    finite_number,
-    one_of,
-    probability,
-)
+from spatial_quantile.models.settings import Settings
 
 SCALES = ("data", "fitted")
 

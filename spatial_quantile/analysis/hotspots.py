@@ -8,11 +8,11 @@ import pandas as pd
 import shapely
 
 from spatial_quantile.analysis.fitted import Fitted
+from spatial_quantile.common import arguments
 from spatial_quantile.data.transforms import to_data
 from spatial_quantile.errors import InputError
 from spatial_quantile.geometry.places import distances_m, read_places
 from spatial_quantile.geometry.shapes import centroids, has_geometry
-from spatial_quantile.models import settings
 
 DEFAULT_TOP, DEFAULT_PROBABILITY = 0.02, 0.8
 
@@ -27,9 +27,9 @@ def find_hotspots(
 ) -> gpd.GeoDataFrame:
     """Give a row for each cluster, the highest peak first."""
     level = fit.level(p)
-    top = settings.probability("top", top)
+    top = arguments.probability("top", top)
     if probability != 1:
-        probability = settings.probability("probability", probability)
+        probability = arguments.probability("probability", probability)
     estimate = to_data(fit.estimates.mean[level], fit.observations.transform)
     if threshold is None:
         threshold = float(np.nanquantile(estimate, 1 - top))

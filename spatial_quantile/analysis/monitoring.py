@@ -10,10 +10,10 @@ from spatial_quantile.analysis.fitted import Fitted
 from spatial_quantile.analysis.new_values import read_new_values
 from spatial_quantile.analysis.summaries import exceedance
 from spatial_quantile.analysis.surprise import measure_surprise
+from spatial_quantile.common.arguments import probability
 from spatial_quantile.data.transforms import to_data
 from spatial_quantile.errors import InputError, some, warn
 from spatial_quantile.geometry.shapes import has_geometry
-from spatial_quantile.models.settings import probability
 
 
 def monitor(

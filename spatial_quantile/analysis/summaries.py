@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from spatial_quantile.common.levels import level_name
 from spatial_quantile.data.transforms import to_data
 from spatial_quantile.models.posterior import Posterior
-from spatial_quantile.models.settings import level_name
 
 Array = NDArray[np.float64]
 

@@ -10,10 +10,10 @@ import typer
 from spatial_quantile.cli import flags
 from spatial_quantile.cli.flags import flag
 from spatial_quantile.cli.reporting import print_rows
+from spatial_quantile.common.arguments import one_of, probability
 from spatial_quantile.common.headers import find_header
 from spatial_quantile.data.attach.joining import join_table
 from spatial_quantile.errors import InputError, counted, some, warn
-from spatial_quantile.models.settings import one_of, probability
 from spatial_quantile.readers.layers.reading import read_layer
 from spatial_quantile.result import QuantileFit, load
 from spatial_quantile.workflows import inputs

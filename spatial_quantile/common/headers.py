@@ -2,8 +2,10 @@
 
 import unicodedata
 from collections.abc import Hashable, Iterable, Sequence
+from decimal import Decimal
 from fnmatch import fnmatchcase
 
+import numpy as np
 import pandas as pd
 
 from spatial_quantile.common.columns import resolve_columns
@@ -20,6 +22,13 @@ def tidy(text: str) -> str:
 def fold(label: object) -> str:
     """Give the form in which two spellings of one header are equal."""
     return tidy(unicodedata.normalize("NFKC", str(label))).casefold()
+
+
+def key_text(key: object) -> str:
+    """Write a key so that 7, 7.0 and " 7" agree. Leading zeros stay."""
+    if isinstance(key, float | np.floating | Decimal) and float(key).is_integer():
+        return str(int(key))
+    return tidy(unicodedata.normalize("NFKC", str(key)))
 
 
 def is_requested(label: Hashable, requests: Iterable[str]) -> bool:

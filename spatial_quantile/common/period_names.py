@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from spatial_quantile.data.attach.keys import key_text
+from spatial_quantile.common.headers import key_text
 from spatial_quantile.errors import InputError
 
 _NUMBER = re.compile(r"-?\d+(\.\d+)?")

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from spatial_quantile.common.levels import is_far_tail
 from spatial_quantile.data.covariates import read_covariates
 from spatial_quantile.data.observations import Observations
 from spatial_quantile.data.transforms import to_data, to_fitted
@@ -16,12 +17,7 @@ from spatial_quantile.models.execution.engine import Engine
 from spatial_quantile.models.folds import Folds
 from spatial_quantile.models.posterior import LevelDraws, Posterior
 from spatial_quantile.models.region import Region
-from spatial_quantile.models.settings import (
-    MODELS_ON_CENTRES,
-    TREND_FILTERS,
-    Settings,
-    is_far_tail,
-)
+from spatial_quantile.models.settings import MODELS_ON_CENTRES, TREND_FILTERS, Settings
 from spatial_quantile.models.single import fit_single
 
 # Above this, counts are as good as continuous.

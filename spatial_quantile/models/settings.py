@@ -1,16 +1,16 @@
 """A fit's settings, checked before any slow work."""
 
-import difflib
-import math
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
+from spatial_quantile.common.arguments import one_of, probability, whole_number
+from spatial_quantile.common.levels import check_levels, level_name
 from spatial_quantile.errors import InputError
 
+# Programs import `level_name` from here, so the path stays.
+__all__ = ["Settings", "check_settings", "level_name"]
 TREND_FILTERS = ("horseshoe", "half-cauchy", "laplace")
 MODELS_ON_CENTRES = ("gp", "additive")
 MODELS = (*TREND_FILTERS, "sar", *MODELS_ON_CENTRES, "auto")
@@ -23,10 +23,6 @@ AUTO_THIN = 2
 # On a large map the default keeps fewer draws, further apart, to stay near 1 GB.
 DEFAULT_STORED_DRAWS, LEAST_DEFAULT_DRAWS = 250_000_000, 100
 LEAST_TILE_SIZE = 10
-# A level is in the far tail if an area expects fewer values than this beyond it.
-LEAST_VALUES_BEYOND = 0.0999
-# Levels that agree to this many decimals are one level.
-LEVEL_DECIMALS = 10
 
 
 @dataclass(frozen=True)
@@ -115,70 +111,3 @@ def _check_size(model: str, n_areas: int, tile_size: int | None) -> None:
             f"model={model!r} ties every area to every other, so it cannot be cut into "
             "tiles. Leave `tile_size` out, or choose another model."
         )
-
-
-def check_levels(p: Any) -> tuple[float, ...]:
-    """One level or several, as a rising tuple without repeats."""
-    if isinstance(p, np.ndarray):
-        p = list(p.ravel())
-    given = p if isinstance(p, Iterable) and not isinstance(p, str) else [p]
-    levels = tuple(sorted({probability("p", level) for level in given}))
-    if not levels:
-        raise InputError("p is empty. Give at least one level, such as p=0.9.")
-    return levels
-
-
-def is_far_tail(p: float, counts: np.ndarray) -> bool:
-    """Whether a typical area's own values say next to nothing about this level."""
-    return bool(np.median(counts[counts > 0]) * min(p, 1 - p) < LEAST_VALUES_BEYOND)
-
-
-def level_name(p: float) -> str:
-    """The stem of a level's columns: ``q90`` for 0.9 and ``q97_5`` for 0.975."""
-    percent = f"{100 * p:.{LEVEL_DECIMALS - 2}f}".rstrip("0").rstrip(".")
-    return "q" + percent.replace(".", "_")
-
-
-def probability(name: str, value: Any) -> float:
-    """Check that a value lies strictly between 0 and 1."""
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise InputError(f"{name} must be a number between 0 and 1, not {value!r}.")
-    # Through text, so that a float32's 0.9 is 0.9.
-    number = float(str(value) if isinstance(value, np.floating) else value)
-    rounded = round(number, LEVEL_DECIMALS)
-    if not 0 < rounded < 1:
-        hint = f" For {number:g}%, use {number / 100:g}." if 1 < number < 100 else ""
-        raise InputError(
-            f"{name} must be strictly between 0 and 1, not {number:g}.{hint}"
-        )
-    return rounded
-
-
-def whole_number(name: str, value: Any, least: int) -> int:
-    is_whole = isinstance(value, Integral) or (
-        isinstance(value, float) and value.is_integer()
-    )
-    if isinstance(value, bool) or not is_whole or value < least:
-        raise InputError(
-            f"{name} must be a whole number of at least {least}, not {value!r}."
-        )
-    return int(value)
-
-
-def one_of(name: str, value: Any, choices: Sequence[str]) -> str:
-    if isinstance(value, str) and value in choices:
-        return value
-    near = difflib.get_close_matches(str(value).lower(), choices, 1)
-    hint = f" Did you mean {near[0]!r}?" if near else ""
-    listed = ", ".join(map(repr, choices))
-    raise InputError(f"{name} must be one of {listed}, not {value!r}.{hint}")
-
-
-def finite_number(name: str, value: Any) -> float:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Real)
-        or not math.isfinite(value)
-    ):
-        raise InputError(f"{name} must be a finite number, not {value!r}.")
-    return float(value)

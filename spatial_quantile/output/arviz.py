@@ -3,7 +3,7 @@
 from typing import Any
 
 from spatial_quantile.analysis.fitted import Fitted
-from spatial_quantile.models.settings import level_name
+from spatial_quantile.common.levels import level_name
 
 
 def to_arviz(fit: Fitted) -> Any:

@@ -11,8 +11,8 @@ import numpy as np
 from matplotlib.colors import is_color_like, to_hex
 from numpy.typing import NDArray
 
+from spatial_quantile.common.arguments import one_of, whole_number
 from spatial_quantile.errors import InputError
-from spatial_quantile.models.settings import one_of, whole_number
 
 Array = NDArray[np.float64]
 

@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 
 from spatial_quantile.analysis.fitted import Fitted
 from spatial_quantile.analysis.hotspots import find_hotspots
+from spatial_quantile.common.arguments import one_of
+from spatial_quantile.common.levels import check_levels, level_name
 from spatial_quantile.errors import InputError
 from spatial_quantile.geometry.places import read_places
 from spatial_quantile.geometry.shapes import has_geometry
-from spatial_quantile.models.settings import check_levels, level_name, one_of
 from spatial_quantile.output.classes import (
     DEFAULT_CLASSES,
     DEFAULT_PALETTE,

@@ -10,10 +10,11 @@ from typing import Any
 import pandas as pd
 
 from spatial_quantile.analysis.fitted import Fitted
+from spatial_quantile.common.arguments import one_of
+from spatial_quantile.common.levels import check_levels
 from spatial_quantile.common.staging import staged
 from spatial_quantile.errors import InputError, some, warn
 from spatial_quantile.geometry.shapes import has_geometry
-from spatial_quantile.models.settings import check_levels, one_of
 from spatial_quantile.output.content import (
     SHOWN,
     MapContent,

@@ -8,8 +8,9 @@ import numpy as np
 from spatial_quantile.analysis.convergence import judge_convergence
 from spatial_quantile.analysis.effects import coefficients
 from spatial_quantile.analysis.fitted import Fitted
+from spatial_quantile.common.levels import level_name
 from spatial_quantile.errors import counted, some
-from spatial_quantile.models.settings import TREND_FILTERS, level_name
+from spatial_quantile.models.settings import TREND_FILTERS
 
 LINE_WIDTH = 88
 

@@ -1,17 +1,15 @@
 """Pair the rows of a table with areas by key, however each side stores its keys."""
 
 import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Hashable
-from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from spatial_quantile.common.headers import find_header, tidy
+from spatial_quantile.common.headers import find_header, key_text
 from spatial_quantile.errors import InputError, counted, some, warn
 
 _WHOLE_NUMBER = re.compile(r"(\d+|\d{1,3}(?:,\d{3})+)(?:\.0+)?")
@@ -52,13 +50,6 @@ def repeated_keys(keys: Keys) -> list[str]:
     """Give the keys that more than one row has."""
     texts = pd.Index(keys.texts, dtype=object)
     return [text for text in texts[texts.duplicated()].unique() if text]
-
-
-def key_text(key: object) -> str:
-    """Write a key so that 7, 7.0 and " 7" agree. Leading zeros stay."""
-    if isinstance(key, float | np.floating | Decimal) and float(key).is_integer():
-        return str(int(key))
-    return tidy(unicodedata.normalize("NFKC", str(key)))
 
 
 def locate_rows(areas: Keys, rows: Keys) -> NDArray[np.intp]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from spatial_quantile.common.levels import is_far_tail
 from spatial_quantile.models.auto.blending import Blend
 from spatial_quantile.models.auto.candidates import Candidate, from_centre
 from spatial_quantile.models.auto.counts import CountModel
@@ -19,7 +20,7 @@ from spatial_quantile.models.execution.engine import Engine
 from spatial_quantile.models.folds import Folds
 from spatial_quantile.models.posterior import LevelDraws
 from spatial_quantile.models.region import Array
-from spatial_quantile.models.settings import Settings, is_far_tail
+from spatial_quantile.models.settings import Settings
 from spatial_quantile.models.spread import spread_about
 from spatial_quantile.sampler.problem import chain_seed
 

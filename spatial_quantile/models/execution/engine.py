@@ -9,11 +9,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 from tqdm import TqdmWarning
 
+from spatial_quantile.common.arguments import whole_number
 from spatial_quantile.models.execution import cluster
 from spatial_quantile.models.execution.jobs import Job
 from spatial_quantile.models.execution.tiling import Tiling, offsets
 from spatial_quantile.models.region import Region, Smoother
-from spatial_quantile.models.settings import Settings, whole_number
+from spatial_quantile.models.settings import Settings
 from spatial_quantile.sampler.cholesky.backends import require_backend
 from spatial_quantile.sampler.problem import Chain, Schedule
 from spatial_quantile.sampler.runner import Samples, default_cores, lane_width

@@ -9,9 +9,10 @@ from matplotlib import pyplot
 from matplotlib.axes import Axes
 
 from spatial_quantile.analysis.fitted import Fitted
+from spatial_quantile.common.arguments import whole_number
+from spatial_quantile.common.levels import level_name
 from spatial_quantile.data.transforms import to_data
 from spatial_quantile.errors import InputError
-from spatial_quantile.models.settings import level_name, whole_number
 from spatial_quantile.output.content import area_names, describe_units, level_title
 from spatial_quantile.output.figures.lettering import plain_text
 from spatial_quantile.output.figures.static_map import given_axes, one_or_all

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from spatial_quantile.analysis.fitted import Fitted
 from spatial_quantile.analysis.hotspots import DEFAULT_PROBABILITY
 from spatial_quantile.common.columns import resolve_columns
+from spatial_quantile.common.levels import level_name
 from spatial_quantile.data.transforms import to_data
 from spatial_quantile.errors import counted
-from spatial_quantile.models.settings import level_name
 from spatial_quantile.output.classes import (
     HOTSPOT_COLOUR,
     MISSING_COLOUR,
