@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 import typer
 
+from spatial_quantile.common.options import spelt_as
 from spatial_quantile.errors import InputError, SpatialQuantileWarning, counted
 from spatial_quantile.result import QuantileFit
 
@@ -57,7 +58,7 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
                 said.add(str(message))
                 typer.echo(f"Warning: {in_flags(message)}", err=True)
 
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), spelt_as({}):
             warnings.simplefilter("always", SpatialQuantileWarning)
             warnings.showwarning = show
             try:

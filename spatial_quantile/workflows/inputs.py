@@ -11,6 +11,7 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from spatial_quantile.common.columns import numeric_column
+from spatial_quantile.common.options import flags_renamed
 from spatial_quantile.data.attach.joining import join_table
 from spatial_quantile.data.attach.widening import widen
 from spatial_quantile.errors import InputError, some
@@ -37,16 +38,17 @@ class TableFormat:
     needed: tuple[str, ...] = ()
 
     def read(self, path: Path, keys: Sequence[str] = ()) -> pd.DataFrame:
-        return read_table(
-            path,
-            keys=keys,
-            needed=[
-                name for given in self.needed for name in {given, *given.split(",")}
-            ],
-            encoding=self.encoding,
-            sheet=self.sheet,
-            decimal=self.decimal,
-        )
+        with flags_renamed(encoding="table_encoding"):
+            return read_table(
+                path,
+                keys=keys,
+                needed=[
+                    name for given in self.needed for name in {given, *given.split(",")}
+                ],
+                encoding=self.encoding,
+                sheet=self.sheet,
+                decimal=self.decimal,
+            )
 
 
 def add_table(
