@@ -1,29 +1,41 @@
 """Refuse a request that cannot fit in memory, before any of it is allocated."""
 
-import os
+from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
+from pathlib import Path, PurePosixPath
+
+import psutil
 
 from spatial_quantile.errors import InputError
 
-# Assumed where the system does not say.
-FALLBACK_MEMORY = 16 * 10**9
-CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
+OWN_GROUPS, GROUPS_FOLDER = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+# By controller: control groups of version 2 name none, and those of version 1 "memory".
+LIMIT_FILES = {"": "memory.max", "memory": "memory.limit_in_bytes"}
 
 
 def memory_limit() -> int:
-    """Half of the machine's or the container's memory, in bytes."""
-    memory = FALLBACK_MEMORY
-    with suppress(AttributeError, OSError, ValueError):
-        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    with suppress(OSError, ValueError):
-        memory = min(memory, int(CONTAINER_LIMIT.read_text()))
-    return memory // 2
+    """Half of what the machine, or the container or batch job on it, has in bytes."""
+    return min([psutil.virtual_memory().total, *_control_group_limits()]) // 2
 
 
 def require_memory(n_bytes: int, what: str, way_out: str) -> None:
-    if n_bytes > memory_limit():
+    if n_bytes > (limit := memory_limit()):
         raise InputError(
             f"{what} would need {n_bytes / 1e9:,.1f} GB of memory. The limit is half "
-            f"of this machine's, {memory_limit() / 1e9:,.1f} GB. {way_out}"
+            f"of what this process may use, {limit / 1e9:,.1f} GB. {way_out}"
         )
+
+
+def _control_group_limits() -> Iterator[int]:
+    """The limits on this process's group and on those above it, which bind it too."""
+    groups = dict.fromkeys(LIMIT_FILES, "/")
+    with suppress(OSError, ValueError):
+        for line in OWN_GROUPS.read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            groups |= dict.fromkeys(controllers.split(","), group)
+    for controller, name in LIMIT_FILES.items():
+        own = PurePosixPath(groups[controller].lstrip("/"))
+        for group in own, *own.parents:
+            # A group with no limit has no file, or the word "max" in it.
+            with suppress(OSError, ValueError):
+                yield int((GROUPS_FOLDER / controller / group / name).read_text())

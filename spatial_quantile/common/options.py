@@ -31,7 +31,7 @@ def option(name: str, value: object = ...) -> str:
 
 
 def subject(name: str) -> str:
-    """Open a sentence with an argument. Other words, not being a name, stay as given."""
+    """Open a sentence with an argument. A phrase that is no name stays as it is."""
     return either(name, option(name)) if name.isidentifier() else name
 
 
@@ -57,7 +57,7 @@ def spelt_as(flags: Mapping[str, str] | None) -> Iterator[None]:
 
 @contextmanager
 def flags_renamed(**flags: str) -> Iterator[None]:
-    """Under a command, say which flag stands for an argument here: ``crs="points_crs"``."""
+    """Say which flag stands for an argument here, as in ``crs="points_crs"``."""
     outer = _flags.get()
     with spelt_as(None if outer is None else {**outer, **flags}):
         yield

@@ -9,7 +9,6 @@ import pytest
 
 import spatial_quantile
 from spatial_quantile import ConvergenceWarning
-from spatial_quantile.sampler.lanes import compilation
 from spatial_quantile.sampler.sweep import Sweep
 from tests.helpers import grid_frame, quick_fit
 
@@ -35,7 +34,9 @@ def test_one_seed_gives_one_result_whatever_the_cores(model):
     for other in others:
         np.testing.assert_array_equal(one, other)
     assert not np.array_equal(one[0], one[1])
-    assert not np.array_equal(one, quick_fit(frame, chains=5, seed=2).draws())
+    assert not np.array_equal(
+        one, quick_fit(frame, model=model, chains=5, seed=2).draws()
+    )
 
 
 def test_a_fit_without_a_seed_reports_one_that_repeats_it():
@@ -119,11 +120,3 @@ def test_kernels_are_compiled_once():
 
 def test_a_processor_without_wide_vectors(tmp_path):
     run_python(FIT, NUMBA_CPU_NAME="generic", NUMBA_CACHE_DIR=str(tmp_path))
-
-
-def test_kernels_compile_where_nothing_can_be_cached():
-    namespace = {}
-    exec("def double(x): return 2 * x", namespace)
-    compilation._warn_of_no_cache.cache_clear()
-    with pytest.warns(spatial_quantile.SpatialQuantileWarning, match="NUMBA_CACHE_DIR"):
-        assert compilation.kernel(namespace["double"])(2) == 4

@@ -1,9 +1,7 @@
 """How kernels are compiled and cached."""
 
 import functools
-import hashlib
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numba
@@ -11,16 +9,17 @@ from llvmlite import binding
 from numba import extending
 
 from spatial_quantile.errors import warn
+from spatial_quantile.sampler.lanes.cache import KernelCache
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls: cached on disk, and free of the GIL."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    compiled: Any = numba.njit(nogil=True, error_model="numpy")(function)
     try:
-        return numba.njit(cache=True, **options)(function)
+        compiled._cache = KernelCache(function)
     except RuntimeError:
         _warn_of_no_cache()
-        return numba.njit(**options)(function)
+    return compiled
 
 
 def inline(function: Callable[..., Any]) -> Any:
@@ -40,19 +39,6 @@ def _warn_of_no_cache() -> None:
         "No folder is writable for compiled code, so every new Python process compiles "
         "the sampler again. Set NUMBA_CACHE_DIR to a writable folder to keep it."
     )
-
-
-@functools.cache
-def source_revision() -> str:
-    """Digest of the sampler's source.
-
-    Numba notices a change to a kernel's own file, but not to the files that it inlines
-    from. With this digest in a kernel's argument types, an upgrade never runs old code.
-    """
-    digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()[:8]
 
 
 @functools.cache

@@ -26,7 +26,7 @@ from numba.extending import (
 )
 from numpy.typing import NDArray
 
-from spatial_quantile.sampler.lanes.compilation import intrinsic, source_revision
+from spatial_quantile.sampler.lanes.compilation import intrinsic
 
 # For annotations only: these values exist in compiled code alone.
 Vector: TypeAlias = Any
@@ -43,7 +43,7 @@ class LaneArray:
         self.width = values.shape[1]
         self.address = values.ctypes.data
         # Numba's dispatcher looks for this name before its slow type inference.
-        self._numba_type_ = LaneArrayType(self.width, source_revision())
+        self._numba_type_ = LaneArrayType(self.width)
 
     @classmethod
     def full(cls, length: int, width: int, value: Any = 0.0) -> "LaneArray":
@@ -81,9 +81,9 @@ class MaskType(types.Type):
 
 
 class LaneArrayType(types.Type):
-    def __init__(self, width: int, revision: str) -> None:
+    def __init__(self, width: int) -> None:
         self.width = width
-        super().__init__(f"LaneArray{width}_{revision}")
+        super().__init__(f"LaneArray{width}")
 
 
 def doubles(width: int) -> ir.VectorType:
