@@ -1,6 +1,6 @@
 """The ``gdf.sq`` accessor."""
 
-import inspect
+import re
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any, TypeVar
 
@@ -8,6 +8,7 @@ import geopandas as gpd
 import pandas as pd
 
 from spatial_quantile import fitting
+from spatial_quantile.common.progress import Callback
 from spatial_quantile.data.attach.counting import count
 from spatial_quantile.data.attach.joining import join_table
 from spatial_quantile.data.attach.widening import widen
@@ -17,11 +18,12 @@ Method = TypeVar("Method")
 
 
 def _documented_as(function: Callable[..., Any]) -> Callable[[Method], Method]:
-    """Give a method its function's docstring and signature, for help and completion."""
+    """Give a method its function's docstring, less the entry for the frame itself."""
 
     def document(method: Any) -> Any:
-        method.__doc__ = function.__doc__
-        method.__signature__ = inspect.signature(function)
+        method.__doc__ = re.sub(
+            r"(?m)^( *)frame : .*\n(\1 +.*\n)*", "", function.__doc__ or ""
+        )
         return method
 
     return document
@@ -36,9 +38,58 @@ class SpatialQuantileAccessor:
 
     @_documented_as(fitting.fit)
     def fit(
-        self, columns: Any, p: float | Iterable[float] = (0.5, 0.9), **options: Any
+        self,
+        columns: Any,
+        p: float | Iterable[float] = (0.5, 0.9),
+        *,
+        per: Any = None,
+        transform: str | None = None,
+        graph: Any = "knn",
+        k: int = 5,
+        snap: float | None = None,
+        model: str = "horseshoe",
+        order: int = 1,
+        covariates: Any = None,
+        interval: float = 0.95,
+        calibrate: bool = True,
+        draws: int | None = None,
+        tune: int | None = None,
+        thin: int | None = None,
+        chains: int = 4,
+        cores: int | None = None,
+        seed: int | None = None,
+        progress_bar: bool = True,
+        callback: Callback | None = None,
+        backend: str = "auto",
+        client: Any = None,
+        tile_size: int | None = None,
     ) -> QuantileFit:
-        return fitting.fit(self._frame, columns, p, **options)
+        return fitting.fit(
+            self._frame,
+            columns,
+            p,
+            per=per,
+            transform=transform,
+            graph=graph,
+            k=k,
+            snap=snap,
+            model=model,
+            order=order,
+            covariates=covariates,
+            interval=interval,
+            calibrate=calibrate,
+            draws=draws,
+            tune=tune,
+            thin=thin,
+            chains=chains,
+            cores=cores,
+            seed=seed,
+            progress_bar=progress_bar,
+            callback=callback,
+            backend=backend,
+            client=client,
+            tile_size=tile_size,
+        )
 
     @_documented_as(fitting.fit_points)
     def fit_points(
@@ -46,9 +97,56 @@ class SpatialQuantileAccessor:
         points: gpd.GeoDataFrame,
         value: Hashable,
         p: float | Iterable[float] = (0.5, 0.9),
-        **options: Any,
+        *,
+        per: Any = None,
+        transform: str | None = None,
+        graph: Any = "knn",
+        k: int = 5,
+        snap: float | None = None,
+        model: str = "horseshoe",
+        order: int = 1,
+        covariates: Any = None,
+        interval: float = 0.95,
+        calibrate: bool = True,
+        draws: int | None = None,
+        tune: int | None = None,
+        thin: int | None = None,
+        chains: int = 4,
+        cores: int | None = None,
+        seed: int | None = None,
+        progress_bar: bool = True,
+        callback: Callback | None = None,
+        backend: str = "auto",
+        client: Any = None,
+        tile_size: int | None = None,
     ) -> QuantileFit:
-        return fitting.fit_points(self._frame, points, value, p, **options)
+        return fitting.fit_points(
+            self._frame,
+            points,
+            value,
+            p,
+            per=per,
+            transform=transform,
+            graph=graph,
+            k=k,
+            snap=snap,
+            model=model,
+            order=order,
+            covariates=covariates,
+            interval=interval,
+            calibrate=calibrate,
+            draws=draws,
+            tune=tune,
+            thin=thin,
+            chains=chains,
+            cores=cores,
+            seed=seed,
+            progress_bar=progress_bar,
+            callback=callback,
+            backend=backend,
+            client=client,
+            tile_size=tile_size,
+        )
 
     @_documented_as(join_table)
     def join_table(self, table: pd.DataFrame, on: Any) -> pd.DataFrame:

@@ -1,33 +1,19 @@
-"""`fit`: check the input, sample, and summarise."""
+"""The functions that fit, with their arguments and documentation."""
 
-import inspect
-import time
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import geopandas as gpd
 import pandas as pd
 
-from spatial_quantile.analysis.convergence import judge_convergence
-from spatial_quantile.analysis.fitted import Fitted
-from spatial_quantile.analysis.summaries import summarise
-from spatial_quantile.common.memory import require_memory
+from spatial_quantile.common.progress import Callback, Progress
 from spatial_quantile.data.measurements import read_point_observations
-from spatial_quantile.data.observations import Observations, read_observations
-from spatial_quantile.data.screening import (
-    cap_wild_values,
-    warn_if_below_zero,
-    warn_if_mostly_tied,
-)
+from spatial_quantile.data.observations import read_observations
 from spatial_quantile.errors import (
-    ConvergenceWarning,
     InputError,
-    counted,
-    warn,
 )
-from spatial_quantile.models.settings import Settings, check_settings
+from spatial_quantile.models.settings import check_settings
 from spatial_quantile.result import QuantileFit
-from spatial_quantile.version import VERSION
 
 
 def fit(
@@ -52,6 +38,7 @@ def fit(
     cores: int | None = None,
     seed: int | None = None,
     progress_bar: bool = True,
+    callback: Callback | None = None,
     backend: str = "auto",
     client: Any = None,
     tile_size: int | None = None,
@@ -100,6 +87,9 @@ def fit(
         One seed gives one result on one machine.
     progress_bar : bool
         Whether to show progress. Either way, Ctrl-C keeps the draws made so far.
+    callback : callable, optional
+        Called from the calling thread with the share of the work done, which never
+        falls and ends at 1. Raising KeyboardInterrupt in it acts as Ctrl-C.
     backend : {"auto", "numba", "cholmod"}
         The sparse factoriser. ``"cholmod"`` needs the extra of that name, and
         ``"auto"`` picks it, if installed, for the largest maps.
@@ -131,7 +121,38 @@ def fit(
     >>> counties.loc[result["q90"].idxmax(), "NAME"]
     'St. Louis City'
     """
-    return _fit(read_observations, **locals())
+    # These load numba, which importing this package must not.
+    from spatial_quantile.models.execution.engine import Engine
+    from spatial_quantile.pipeline import run_fit
+
+    settings = check_settings(
+        _count_rows(frame),
+        p=p,
+        model=model,
+        order=order,
+        interval=interval,
+        calibrate=calibrate,
+        draws=draws,
+        tune=tune,
+        thin=thin,
+        chains=chains,
+        seed=seed,
+        backend=backend,
+        tile_size=tile_size,
+    )
+    engine = Engine(settings, cores, client, Progress(progress_bar, callback))
+    observations = read_observations(frame, columns, per, transform)
+    return QuantileFit(
+        run_fit(
+            frame,
+            observations,
+            engine,
+            graph=graph,
+            k=k,
+            snap=snap,
+            covariates=covariates,
+        )
+    )
 
 
 def fit_points(
@@ -139,7 +160,28 @@ def fit_points(
     points: gpd.GeoDataFrame,
     value: Hashable,
     p: float | Iterable[float] = (0.5, 0.9),
-    **options: Any,
+    *,
+    per: Any = None,
+    transform: str | None = None,
+    graph: Any = "knn",
+    k: int = 5,
+    snap: float | None = None,
+    model: str = "horseshoe",
+    order: int = 1,
+    covariates: Any = None,
+    interval: float = 0.95,
+    calibrate: bool = True,
+    draws: int | None = None,
+    tune: int | None = None,
+    thin: int | None = None,
+    chains: int = 4,
+    cores: int | None = None,
+    seed: int | None = None,
+    progress_bar: bool = True,
+    callback: Callback | None = None,
+    backend: str = "auto",
+    client: Any = None,
+    tile_size: int | None = None,
 ) -> QuantileFit:
     """Estimate each area's quantiles from point measurements, such as sale prices.
 
@@ -152,86 +194,56 @@ def fit_points(
     value : label
         The column of `points` to fit.
     p : float or list of float
-    **options
-        As for `fit`, except that `per` names a column of `points`.
+    per : label, optional
+        A column of `points` to divide by, such as floor space.
 
     Returns
     -------
     QuantileFit
+
+    See Also
+    --------
+    fit : Describes the other arguments, which are the same.
     """
 
-    def read(frame: Any, value: Any, per: Any, transform: Any) -> Observations:
-        return read_point_observations(frame, points, value, per, transform)
-
-    arguments = inspect.signature(fit).bind(frame, value, p, **options)
-    arguments.apply_defaults()
-    return _fit(read, **arguments.arguments)
-
-
-def _fit(
-    read: Callable[..., Observations],
-    *,
-    frame: pd.DataFrame,
-    columns: Any,
-    per: Any,
-    transform: str | None,
-    graph: Any,
-    k: int,
-    snap: float | None,
-    covariates: Any,
-    cores: int | None,
-    client: Any,
-    progress_bar: bool,
-    **model_arguments: Any,
-) -> QuantileFit:
     # These load numba, which importing this package must not.
-    from spatial_quantile.graph.neighbours import build_graph
-    from spatial_quantile.models.estimation import estimate
     from spatial_quantile.models.execution.engine import Engine
+    from spatial_quantile.pipeline import run_fit
 
-    started = time.perf_counter()
+    settings = check_settings(
+        _count_rows(frame),
+        p=p,
+        model=model,
+        order=order,
+        interval=interval,
+        calibrate=calibrate,
+        draws=draws,
+        tune=tune,
+        thin=thin,
+        chains=chains,
+        seed=seed,
+        backend=backend,
+        tile_size=tile_size,
+    )
+    engine = Engine(settings, cores, client, Progress(progress_bar, callback))
+    observations = read_point_observations(frame, points, value, per, transform)
+    return QuantileFit(
+        run_fit(
+            frame,
+            observations,
+            engine,
+            graph=graph,
+            k=k,
+            snap=snap,
+            covariates=covariates,
+        )
+    )
+
+
+def _count_rows(frame: object) -> int:
     if not isinstance(frame, pd.DataFrame):
         raise InputError(
             f"The first argument must be a GeoDataFrame, not {type(frame).__name__}. "
             "To read a file, use geopandas.read_file."
         )
-    settings = check_settings(len(frame), **model_arguments)
-    engine = Engine(settings, cores, client, progress_bar)
-    observations = read(frame, columns, per, transform)
-    _require_room_for_chains(observations, settings)
-    neighbours = build_graph(frame, graph, k, snap)
-    screened = cap_wild_values(observations, frame.index)
-    warn_if_mostly_tied(screened, settings.levels)
-
-    posterior = estimate(frame, screened, neighbours, covariates, settings, engine)
-    if posterior.interrupted:
-        warn(
-            f"Sampling was stopped early. The fit holds "
-            f"{posterior.standard.shape[2]:,} of the {settings.draws:,} draws a chain "
-            "that were asked for.",
-            ConvergenceWarning,
-        )
-    estimates = summarise(
-        posterior, settings.interval, observations.transform, engine.cores
-    )
-    warn_if_below_zero(observations, estimates.mean)
-    verdict = judge_convergence(estimates, settings)
-    if not verdict.converged:
-        warn(verdict.words, ConvergenceWarning)
-    seconds = time.perf_counter() - started
-    parts = (observations, neighbours, settings, posterior, estimates)
-    return QuantileFit(Fitted(frame.copy(), *parts, seconds, VERSION))
-
-
-def _require_room_for_chains(observations: Observations, settings: Settings) -> None:
-    n_chains = len(settings.levels) * settings.chains
-    if settings.model == "auto":
-        # The blend, a candidate and the centre are held at once.
-        n_chains = 2 * n_chains + settings.chains
-    state = 32 * len(observations.values) + 128 * observations.n_areas + 4096
-    require_memory(
-        n_chains * (4 * settings.draws * (observations.n_areas + 32) + state),
-        f"{counted(n_chains, 'chain')} of {counted(settings.draws, 'draw')} for "
-        f"{counted(observations.n_areas, 'area')}",
-        "Use fewer draws or chains. To run longer, raise thin, which takes no memory.",
-    )
+    return len(frame)

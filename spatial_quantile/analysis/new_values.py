@@ -53,16 +53,11 @@ def read_new_values(
     aligned = _as_frame(table, fit.frame.index, wanted)
     if is_km2:
         aligned = _with_geometry(aligned, fit.frame, source, rows)
-    # In two steps, so that the user's units do not come back with rounding errors.
-    data = read_observations(aligned, list(labels), list(divisors) or per).table()
-    rates = _as_frame(data, fit.frame.index, labels)
-    fitted = read_observations(rates, list(labels), None, fit.observations.transform)
+    new = read_observations(
+        aligned, list(labels), list(divisors) or per, fit.observations.transform
+    )
     _warn_if_fitted(fit, labels, table)
-    return NewValues(labels, data, fitted.table())
-
-
-def _is_point_data(fit: Fitted) -> bool:
-    return bool((fit.observations.repeat < 0).any())
+    return NewValues(labels, new.table(new.rates), new.table(new.values))
 
 
 def _fitted_denominator(fit: Fitted) -> Any:
@@ -73,7 +68,7 @@ def _fitted_denominator(fit: Fitted) -> Any:
     labels = (
         list(dict.fromkeys(per)) if is_several and isinstance(per, tuple) else [per]
     )
-    if _is_point_data(fit):
+    if fit.observations.is_point_data:
         cause = f"divided each point's value by its {some(labels)}"
     elif len(labels) > 1:
         cause = f"had a denominator for each column ({some(labels)})"
@@ -113,7 +108,7 @@ def _with_geometry(
 
 
 def _warn_if_fitted(fit: Fitted, labels: Labels, table: Array) -> None:
-    if _is_point_data(fit):
+    if fit.observations.is_point_data:
         return
     # A new file may use an old name, such as "count", for new values.
     seen = [

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spatial_quantile.common.levels import level_name
+from spatial_quantile.common.progress import Progress
 from spatial_quantile.data.transforms import to_data
 from spatial_quantile.models.posterior import Posterior
 
@@ -56,7 +57,11 @@ def area_blocks(posterior: Posterior) -> Iterator[slice]:
 
 
 def summarise(
-    posterior: Posterior, interval: float, transform: str | None, cores: int = 1
+    posterior: Posterior,
+    interval: float,
+    transform: str | None,
+    cores: int,
+    progress: Progress,
 ) -> Estimates:
     """Summarise the draws. Estimates and interval ends never cross between levels."""
     from spatial_quantile.analysis.diagnostics import diagnose
@@ -80,8 +85,14 @@ def summarise(
                 *diagnose(by_area),
             )
 
-    with ThreadPoolExecutor(cores) as pool:
-        list(pool.map(summarise_block, area_blocks(posterior)))
+    blocks = list(area_blocks(posterior))
+    progress.begin(len(blocks), until=1.0)
+    pool = ThreadPoolExecutor(cores)
+    try:
+        for _ in pool.map(summarise_block, blocks):
+            progress.advance(1)
+    finally:
+        pool.shutdown(cancel_futures=True)
     mean, lo, hi = np.sort(table[:3], axis=1)
     # The mean of a very skewed posterior can lie outside its central interval.
     return Estimates(mean, np.minimum(lo, mean), np.maximum(hi, mean), *table[3:])

@@ -35,7 +35,7 @@ def _control_group_limits() -> Iterator[int]:
             groups |= dict.fromkeys(controllers.split(","), group)
     for controller, name in LIMIT_FILES.items():
         own = PurePosixPath(groups[controller].lstrip("/"))
-        for group in own, *own.parents:
+        for level in own, *own.parents:
             # A group with no limit has no file, or the word "max" in it.
             with suppress(OSError, ValueError):
-                yield int((GROUPS_FOLDER / controller / group / name).read_text())
+                yield int((GROUPS_FOLDER / controller / level / name).read_text())

@@ -63,13 +63,9 @@ def read_point_observations(
     area = area[by_point.area]
     order = np.argsort(area, kind="stable")
     return replace(
-        by_point,
-        values=by_point.values[order],
+        by_point.take(order),
         area=area[order],
-        denominators=None
-        if by_point.denominators is None
-        else by_point.denominators[order],
-        repeat=np.full(len(area), -1, dtype=np.int64),
+        period=np.full(len(area), -1, dtype=np.int64),
         n_areas=len(frame),
     )
 

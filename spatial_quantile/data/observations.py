@@ -1,7 +1,7 @@
 """A frame's columns as checked, ragged observations."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -21,9 +21,13 @@ class Observations:
     ----------
     values : ndarray
         On the fitted scale: after ``per`` and ``transform``.
+    raw : ndarray
+        As the user gave them.
+    exposure : ndarray or None
+        What each raw value is divided by.
     area : ndarray
         The row position of each value, ascending.
-    repeat : ndarray
+    period : ndarray
         The position in ``labels`` of each value's column, or -1 if it has none.
     n_areas : int
     labels : tuple
@@ -31,29 +35,49 @@ class Observations:
     per : None, "km2", a label or a tuple of labels
         The denominator, in a form that ``read_observations`` takes again.
     transform : str or None
-    denominators : ndarray or None
-        What each value was divided by.
     """
 
     values: NDArray[np.float64]
+    raw: NDArray[np.float64]
+    exposure: NDArray[np.float64] | None
     area: NDArray[np.int64]
-    repeat: NDArray[np.int64]
+    period: NDArray[np.int64]
     n_areas: int
     labels: tuple[Hashable, ...]
     per: Hashable | tuple[Hashable, ...] | None = None
     transform: str | None = None
-    denominators: NDArray[np.float64] | None = None
 
     @property
     def counts(self) -> NDArray[np.int64]:
         """The number of values in each area."""
         return np.bincount(self.area, minlength=self.n_areas).astype(np.int64)
 
-    def table(self) -> NDArray[np.float64]:
-        """Lay the values out as areas by columns, with NaN where unobserved."""
+    @property
+    def is_point_data(self) -> bool:
+        """Whether the values were measured at points, and so have no columns."""
+        return bool((self.period < 0).any())
+
+    @property
+    def rates(self) -> NDArray[np.float64]:
+        """The values in the user's units: after ``per`` and before ``transform``."""
+        return self.raw if self.exposure is None else self.raw / self.exposure
+
+    def take(self, entries: NDArray[np.int64]) -> "Observations":
+        """Some of the values, by position."""
+        return replace(
+            self,
+            values=self.values[entries],
+            raw=self.raw[entries],
+            exposure=None if self.exposure is None else self.exposure[entries],
+            area=self.area[entries],
+            period=self.period[entries],
+        )
+
+    def table(self, entries: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Lay an entry for each value out as areas by columns, NaN if unobserved."""
         table = np.full((self.n_areas, len(self.labels)), np.nan)
-        placed = self.repeat >= 0
-        table[self.area[placed], self.repeat[placed]] = self.values[placed]
+        placed = self.period >= 0
+        table[self.area[placed], self.period[placed]] = entries[placed]
         return table
 
 
@@ -85,7 +109,7 @@ def read_observations(
             "There are no observations: the frame has no rows. "
             "Check the filter or join that made it."
         )
-    table = np.column_stack([numeric_column(frame, label) for label in labels])
+    table = raw = np.column_stack([numeric_column(frame, label) for label in labels])
     if np.isnan(table).all():
         raise InputError(
             f"There are no observations: every value of {some(labels)} is missing. "
@@ -97,18 +121,19 @@ def read_observations(
         table = _divide(table, denominators, frame.index, resolved_per)
     for label, values in zip(labels, table.T, strict=True):
         _check_domain(values, frame.index, label, transform)
-    area, repeat = np.nonzero(~np.isnan(table))
+    cells = area, period = np.nonzero(~np.isnan(table))
     return Observations(
-        values=to_fitted(table[area, repeat], transform),
+        values=to_fitted(table[cells], transform),
+        raw=raw[cells],
+        exposure=None
+        if denominators is None
+        else np.broadcast_to(denominators, table.shape)[cells],
         area=area.astype(np.int64),
-        repeat=repeat.astype(np.int64),
+        period=period.astype(np.int64),
         n_areas=len(frame),
         labels=labels,
         per=resolved_per,
         transform=transform,
-        denominators=None
-        if denominators is None
-        else np.broadcast_to(denominators, table.shape)[area, repeat],
     )
 
 

@@ -45,7 +45,11 @@ def cap_wild_values(observations: Observations, index: pd.Index) -> Observations
             "a mistake, or replace it with NaN."
         )
         capped = np.where(wild, median + np.sign(values - median) * cap, values)
-        observations = replace(observations, values=capped)
+        exposure = 1.0 if observations.exposure is None else observations.exposure
+        raw = to_data(capped, observations.transform) * exposure
+        observations = replace(
+            observations, values=capped, raw=np.where(wild, raw, observations.raw)
+        )
     _warn_of_dominant_values(observations, index, n_values < MIN_VALUES_TO_JUDGE)
     return observations
 
@@ -122,10 +126,10 @@ def _name_cells(
     worst_first = np.flatnonzero(chosen)[np.argsort(-distance[chosen], kind="stable")]
     cells = []
     for entry in worst_first[:CELLS_NAMED]:
-        value = to_data(observations.values[entry], observations.transform)
+        value = observations.rates[entry]
         place = f"row {some(index[[observations.area[entry]]])}"
-        if (repeat := observations.repeat[entry]) >= 0:
-            place += f", column {observations.labels[repeat]!r}"
+        if (period := observations.period[entry]) >= 0:
+            place += f", column {observations.labels[period]!r}"
         unit = "" if observations.per is None else " after `per`"
         cells.append(f"{value:g}{unit} in {place}")
     hidden = len(worst_first) - len(cells)

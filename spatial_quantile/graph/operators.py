@@ -46,6 +46,14 @@ def difference_operator(graph: AreaGraph, order: int) -> sparse.csr_array:
     return operator
 
 
+def difference_rank(graph: AreaGraph) -> int:
+    """The operator's rank at any order.
+
+    The paper has the number of areas here, which lets islands distort the mainland.
+    """
+    return graph.n_areas - graph.n_components
+
+
 def _multiply_within_limit(
     left: sparse.csr_array, right: sparse.csr_array, graph: AreaGraph, order: int
 ) -> sparse.csr_array:

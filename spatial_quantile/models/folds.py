@@ -26,13 +26,13 @@ class Folds:
 
     @classmethod
     def split(
-        cls, region: Region, values: Array, repeat: Indices, seed: int
+        cls, region: Region, values: Array, period: Indices, seed: int
     ) -> "Folds":
         """Hold out whole columns, given three or more; else deal the values out.
 
         Whole columns keep a year's common shock out of its own prediction.
         """
-        columns, column = np.unique(repeat, return_inverse=True)
+        columns, column = np.unique(period, return_inverse=True)
         if len(columns) >= 3:
             return cls(region, values, column % MAX_FOLDS)
         rng = np.random.default_rng(seed)

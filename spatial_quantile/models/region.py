@@ -1,19 +1,11 @@
-"""The areas that a model is fitted on, and the sampler's problem for each model."""
+"""The areas that a model is fitted on, and what to smooth them with."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from spatial_quantile.graph.area_graph import AreaGraph
-from spatial_quantile.graph.operators import difference_operator
-from spatial_quantile.models.priors import horseshoe
-from spatial_quantile.models.priors.additive import Additive, spline_design
-from spatial_quantile.models.priors.gp import GaussianProcess
-from spatial_quantile.models.priors.laplace import Laplace
-from spatial_quantile.models.priors.sar import Sar
-from spatial_quantile.sampler.problem import Prior, Problem
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.int64]
@@ -60,36 +52,4 @@ class Smoother:
     model: str
     order: int = 1
     floor: float | None = None
-    robust_mean: bool = False
-
-
-def build_problem(region: Region, smoother: Smoother) -> Problem:
-    graph, model = region.graph, smoother.model
-    basis = sparse.eye_array(graph.n_areas, format="csr")
-    # The paper has the number of areas here, which lets islands distort the mainland.
-    rank = graph.n_areas - graph.n_components
-    prior: Prior
-    if model == "additive":
-        basis, prior = spline_design(region.centres), Additive.penalty()
-    elif model == "gp":
-        prior = GaussianProcess.at(region.centres)
-    elif model == "sar":
-        prior = Sar.on(graph)
-    elif model == "laplace":
-        prior = Laplace(difference_operator(graph, smoother.order), rank)
-    else:
-        prior = horseshoe.Horseshoe(
-            difference_operator(graph, smoother.order),
-            rank,
-            horseshoe.SHAPES[model],
-            smoother.floor or horseshoe.default_floor(smoother.order),
-        )
-    return Problem(
-        area_start=np.concatenate([[0], np.cumsum(region.counts)]),
-        basis=basis,
-        covariates=region.covariates,
-        prior=prior,
-        robust_mean=smoother.robust_mean,
-        vague_basis=model == "additive",
-        component=graph.components if model in (*horseshoe.SHAPES, "laplace") else None,
-    )
+    likelihood: str = "quantile"

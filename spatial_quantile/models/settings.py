@@ -8,12 +8,11 @@ import numpy as np
 from spatial_quantile.common.arguments import one_of, probability, whole_number
 from spatial_quantile.common.levels import check_levels, level_name
 from spatial_quantile.errors import InputError
+from spatial_quantile.models.priors import PRIORS, PriorKind
 
 # Programs import `level_name` from here, so the path stays.
 __all__ = ["Settings", "check_settings", "level_name"]
-TREND_FILTERS = ("horseshoe", "half-cauchy", "laplace")
-MODELS_ON_CENTRES = ("gp", "additive")
-MODELS = (*TREND_FILTERS, "sar", *MODELS_ON_CENTRES, "auto")
+MODELS = (*PRIORS, "auto")
 # The Gaussian process is dense: time grows with the cube of the number of areas.
 MAX_GP_AREAS = 1500
 BACKENDS = ("auto", "numba", "cholmod")
@@ -41,6 +40,11 @@ class Settings:
     seed: int
     backend: str
     tile_size: int | None = None
+
+    @property
+    def prior(self) -> PriorKind:
+        """What kind of prior the model has. `auto`'s candidates are trend filters."""
+        return PRIORS.get(self.model, PRIORS["horseshoe"])
 
 
 def check_settings(
@@ -106,7 +110,12 @@ def _check_size(model: str, n_areas: int, tile_size: int | None) -> None:
             f"model='gp' is dense and takes at most {MAX_GP_AREAS:,} areas, not "
             f"{n_areas:,}. Use model='sar', which smooths alike and stays sparse."
         )
-    if model in MODELS_ON_CENTRES and tile_size and n_areas > tile_size:
+    if (
+        model in PRIORS
+        and PRIORS[model].on_centres
+        and tile_size
+        and n_areas > tile_size
+    ):
         raise InputError(
             f"model={model!r} ties every area to every other, so it cannot be cut into "
             "tiles. Leave `tile_size` out, or choose another model."

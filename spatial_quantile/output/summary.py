@@ -10,7 +10,7 @@ from spatial_quantile.analysis.effects import coefficients
 from spatial_quantile.analysis.fitted import Fitted
 from spatial_quantile.common.levels import level_name
 from spatial_quantile.errors import counted, some
-from spatial_quantile.models.settings import TREND_FILTERS
+from spatial_quantile.models.priors import PRIORS
 
 LINE_WIDTH = 88
 
@@ -92,7 +92,8 @@ def _graph(fit: Fitted) -> str:
 
 def _model(fit: Fitted) -> str:
     settings = fit.settings
-    order = f", order {settings.order}" if settings.model in TREND_FILTERS else ""
+    has_order = settings.model in PRIORS and settings.prior.is_trend_filter
+    order = f", order {settings.order}" if has_order else ""
     return (
         f"{settings.model}{order}; "
         f"{100 * settings.interval:g}% intervals, "

@@ -1,14 +1,18 @@
 """What the sampler is given: the structure that all chains share, and each chain."""
 
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from spatial_quantile.sampler.cholesky.precision import SolverFactory
 from spatial_quantile.sampler.lanes.vectors import LaneArray
+
+# A weak prior to start from, under which the first map is rough.
+FIRST_WEIGHT = 0.1
 
 
 @dataclass
@@ -25,33 +29,40 @@ class PriorLanes:
     overrelax: bool = False
 
 
-class Prior(Protocol):
-    """Given its weights, a normal prior with precision ``Dᵀ diag(weights) D / σ²``."""
+@dataclass(frozen=True)
+class Prior(ABC):
+    """Given its weights, a normal prior with precision ``Dᵀ diag(weights) D / σ²``.
 
-    @property
-    def operator(self) -> sparse.csr_array:
-        """D."""
+    `operator` is D, and `rank` the precision's. With a `basis`, the prior is on the
+    coefficients of its columns and not on the areas.
+    """
 
-    @property
-    def rank(self) -> int:
-        """The precision's rank."""
+    operator: sparse.csr_array
+    rank: int
+    basis: sparse.csr_array | None = field(default=None, kw_only=True)
 
+    @abstractmethod
     def start(self, lanes: PriorLanes) -> LaneArray:
         """Set the first weights, and give whatever else the updates must remember."""
 
+    @abstractmethod
     def update(self, lanes: PriorLanes, state: LaneArray) -> None:
         """Draw new weights, given the differences and σ²."""
+
+    def own_solver(self, _problem: "Problem") -> SolverFactory | None:
+        """For a prior that a sparse factorisation cannot serve."""
+        return None
 
 
 @dataclass(frozen=True)
 class Problem:
     """A model on a map.
 
-    Area i has the observations ``area_start[i]:area_start[i + 1]``. Its quantile is row
+    Area i has the observations ``area_start[i]:area_start[i + 1]``. Its θ is row
     i of `basis` times the prior's unknowns, plus row i of `covariates` times their
     effects. The effects have a vague prior; with `vague_basis`, all unknowns do.
     `component` labels the groups of areas whose common level the prior leaves free.
-    With `robust_mean`, θ is that and not a quantile.
+    `likelihood` names one of `LIKELIHOODS`, and so says what θ is.
     """
 
     area_start: NDArray[np.int64]
@@ -60,7 +71,7 @@ class Problem:
     prior: Prior
     vague_basis: bool = False
     component: NDArray[np.int64] | None = None
-    robust_mean: bool = False
+    likelihood: str = "quantile"
 
     @property
     def n_areas(self) -> int:

@@ -10,7 +10,8 @@ from spatial_quantile.sampler.lanes.compilation import kernel
 from spatial_quantile.sampler.lanes.streams import open_streams
 from spatial_quantile.sampler.lanes.variates import fill_normal
 from spatial_quantile.sampler.lanes.vectors import LaneArray, fma, splat, sqrt
-from spatial_quantile.sampler.likelihoods import AsymmetricLaplace, DataLanes, StudentT
+from spatial_quantile.sampler.likelihoods import LIKELIHOODS
+from spatial_quantile.sampler.likelihoods.base import DataLanes
 from spatial_quantile.sampler.problem import Chain, PriorLanes, Problem
 
 # Chains start from a small σ², hence from a rough map: smoothing a false peak away is
@@ -78,8 +79,7 @@ class Sweep:
             self._prior_lanes.weights,
             problem.prior.rank,
         )
-        likelihood = StudentT if problem.robust_mean else AsymmetricLaplace
-        self._likelihood = likelihood(data, chains)
+        self._likelihood = LIKELIHOODS[problem.likelihood](data, chains)
         self._start_near(values)
         self._update_likelihood(draw_sigma2=False)
 
@@ -100,8 +100,7 @@ class Sweep:
         self._sweeps += 1
         overrelax = self._sweeps > FRESH_SWEEPS and self._sweeps % FRESH_EVERY > 0
         self._prior_lanes.overrelax = overrelax
-        # A robust mean's mixing variables hardly hold θ back, so it gains nothing.
-        carry = OVERRELAXATION if overrelax and not self._problem.robust_mean else 0.0
+        carry = OVERRELAXATION if overrelax and self._likelihood.overrelaxes else 0.0
         _prepare_draw(
             self._streams,
             self.sigma2,

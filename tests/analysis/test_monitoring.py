@@ -53,7 +53,8 @@ def test_unchanged_areas_alert_at_the_rate(fit, noise, n_past):
     for _ in range(20):
         counts = rng.integers(0, 9, N) if n_past == "ragged" else np.full(N, n_past)
         area, level = np.repeat(np.arange(N), counts), rng.lognormal(size=N)
-        past = Observations(NOISES[noise](rng, level[area]), area, -1 + 0 * area, N, ())
+        values = NOISES[noise](rng, level[area])
+        past = Observations(values, values, None, area, -1 + 0 * area, N, ())
         surprise = measure_surprise(past, NOISES[noise](rng, level), fit._fitted.graph)
         rates.append(np.mean(surprise.p_value <= 0.05))
     assert 0.03 < np.mean(rates) < 0.06

@@ -18,7 +18,7 @@ def test_values_are_divided_transformed_and_sorted_by_area():
     observations = read_point_observations(GRID, SALES, "price", "floor", "sqrt")
     assert observations.values.tolist() == [2, 3, 4]
     assert observations.area.tolist() == [0, 2, 2]
-    assert observations.repeat.tolist() == [-1] * 3
+    assert observations.period.tolist() == [-1] * 3
     assert observations.counts.tolist() == [1, 0, 2, 0]
     assert (observations.labels, observations.per) == (("price",), "floor")
 

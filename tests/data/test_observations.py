@@ -24,7 +24,7 @@ def test_values_are_ragged_and_in_row_order(frame):
     read = read_observations(frame, ["a", "b"], "n", "log1p")
     np.testing.assert_allclose(read.values, np.log([2, 1, 3]))
     assert read.area.tolist() == [0, 0, 2]
-    assert read.repeat.tolist() == [0, 1, 0]
+    assert read.period.tolist() == [0, 1, 0]
     assert read.counts.tolist() == [2, 0, 1]
     assert (read.labels, read.per, read.n_areas) == (("a", "b"), "n", 3)
     pd.testing.assert_frame_equal(frame, before)
@@ -34,7 +34,7 @@ def test_values_are_ragged_and_in_row_order(frame):
 def test_a_denominator_for_each_column(frame, per):
     read = read_observations(frame, ["b", "a"], per, None)
     expected = frame[["b", "a"]].to_numpy() / frame[list(per)].to_numpy()
-    np.testing.assert_array_equal(read.table(), expected)
+    np.testing.assert_array_equal(read.table(read.values), expected)
     assert read.per == tuple(per)
 
 

@@ -31,7 +31,7 @@ def test_a_wild_value_is_capped_by_the_stated_rule(sign):
     distance = np.abs(table - median[:, None])
     usual = np.quantile(distance[distance > 0], 0.9)
     table[7, 2] = median[7] + sign * 20 * max(usual, np.sort(distance[7])[-2])
-    np.testing.assert_allclose(capped.table(), table)
+    np.testing.assert_allclose(capped.table(capped.values), table)
 
 
 def test_a_value_without_a_column_is_named_by_its_row():
@@ -47,7 +47,7 @@ def test_a_noisy_hotspot_and_constant_data_are_left_alone():
     hotspot[7] = 5_000 + 1_000 * hotspot[7]
     for table in [hotspot, np.ones((100, 5)), np.ones((100, 1))]:
         observations = cap_wild_values(observe(table), INDEX)
-        np.testing.assert_array_equal(observations.table(), table)
+        np.testing.assert_array_equal(observations.table(observations.values), table)
         warn_if_mostly_tied(observations, [0.1, 0.5])
 
 
@@ -57,7 +57,7 @@ def test_too_few_values_to_judge_only_warns(columns):
     table[7, 0] = 10_000
     with pytest.warns(SpatialQuantileWarning, match="dominated by 10000 in row 'r7'"):
         result = cap_wild_values(observe(table), INDEX)
-    np.testing.assert_array_equal(result.table(), table)
+    np.testing.assert_array_equal(result.table(result.values), table)
 
 
 @pytest.mark.parametrize("transform", [None, "log1p"])

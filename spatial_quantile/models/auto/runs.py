@@ -22,7 +22,7 @@ QUANTILE_SMOOTHERS = {
     "horseshoe, order 1": Smoother("horseshoe", 1),
 }
 CENTRE_SMOOTHERS = {
-    name: replace(smoother, robust_mean=True)
+    name: replace(smoother, likelihood="robust mean")
     for name, smoother in {
         "horseshoe, order 0, flatter": Smoother("horseshoe", 0, 1e-8),
         **QUANTILE_SMOOTHERS,
@@ -55,7 +55,7 @@ class Runs:
 
     def skip(self, count: int) -> None:
         """Say that some of those pairs need no run on all values."""
-        self._engine.advance(count * self._final_sweeps)
+        self._engine.progress.advance(count * self._final_sweeps)
 
     def on_folds(self, smoother: Smoother, levels: list[float]) -> dict[float, Array]:
         """Each level's posterior mean in each fold."""

@@ -83,6 +83,7 @@ def fit_auto(
     effects = np.zeros((len(levels), *centre.effects.shape), np.float32)
     blends, weights = {}, {}
     for level, p in enumerate(levels):
+        engine.progress.advance()
         derived = from_centre(folds, centre.by_fold, spread, p)
         derived += [counts.candidate(p)] if counts else []
         by_name = {one.name: one.by_fold[:-1] for one in derived}
@@ -100,6 +101,7 @@ def fit_auto(
         for p, draws in runs.on_all_values(smoother, used).items():
             blends[p].add_run(weights[p][name], *draws)
     for pair in blends.values():
+        engine.progress.advance()
         pair.theta.finish()
         pair.effects.finish()
     return LevelDraws(theta, effects, candidates=tuple(weighing.record))

@@ -7,7 +7,7 @@ from spatial_quantile.models.folds import Folds
 from spatial_quantile.models.posterior import CandidateRow
 from spatial_quantile.models.region import Array
 from spatial_quantile.models.stacking import best_weights, check_loss
-from spatial_quantile.sampler.likelihoods import DEGREES_OF_FREEDOM
+from spatial_quantile.sampler.likelihoods.student import DEGREES_OF_FREEDOM
 
 # A candidate with less weight is not worth a run of its own.
 LEAST_WEIGHT = 0.03

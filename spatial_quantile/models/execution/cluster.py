@@ -1,11 +1,14 @@
 """Run jobs on a Dask cluster."""
 
+import time
 import uuid
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 from typing import Any
 
+from spatial_quantile.common.options import current_flags, spelt_as
+from spatial_quantile.common.progress import Progress
 from spatial_quantile.errors import InputError
 from spatial_quantile.models.execution.jobs import Job
 from spatial_quantile.sampler.runner import Samples
@@ -13,6 +16,7 @@ from spatial_quantile.sampler.runner import Samples
 INSTALL_DASK = "Install the 'dask' extra"
 # Enough to keep every thread busy, without the whole map waiting on the scheduler.
 JOBS_A_THREAD, LEAST_JOBS_AT_ONCE = 2, 16
+POLL_SECONDS = 0.01
 
 
 def check_client(client: Any) -> None:
@@ -33,8 +37,13 @@ def threads_of(client: Any) -> int:
     return sum(client.nthreads().values())
 
 
+def _run(job: Job, flags: Mapping[str, str] | None) -> tuple[Samples, str]:
+    with spelt_as(flags):
+        return job.run()
+
+
 def run_on_cluster(
-    client: Any, jobs: Iterable[Job]
+    client: Any, jobs: Iterable[Job], progress: Progress
 ) -> Iterator[tuple[int, tuple[Samples, str]]]:
     """Yield each job's position and result, as they finish.
 
@@ -49,13 +58,20 @@ def run_on_cluster(
         for position, job in islice(waiting, count):
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
-                future = client.submit(job.run, key=f"sample-{uuid.uuid4().hex}")
+                future = client.submit(
+                    _run, job, current_flags(), key=f"sample-{uuid.uuid4().hex}"
+                )
             positions[future] = position
             running.add(future)
 
     try:
         submit(max(JOBS_A_THREAD * threads_of(client), LEAST_JOBS_AT_ONCE))
-        for future in running:
+        while positions:
+            progress.advance()
+            if not running.has_ready():
+                time.sleep(POLL_SECONDS)
+                continue
+            future = next(running)
             result = future.result()
             submit(1)
             yield positions.pop(future), result

@@ -1,15 +1,13 @@
 """Where a model's chains run: in threads or on a cluster, whole or in tiles."""
 
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
-from tqdm import TqdmWarning
 
 from spatial_quantile.common.arguments import whole_number
+from spatial_quantile.common.progress import Progress
 from spatial_quantile.models.execution import cluster
 from spatial_quantile.models.execution.jobs import Job
 from spatial_quantile.models.execution.tiling import Tiling, offsets
@@ -21,13 +19,15 @@ from spatial_quantile.sampler.runner import Samples, default_cores, lane_width
 
 # The pilot's part of a tiled run's progress.
 PILOT_SHARE = 0.1
+# The sampling's part of a fit's progress. Summarising the draws is the rest.
+SAMPLING_SHARE = 0.95
 
 
 class Engine:
-    """Runs the chains of one fit. As a context, it shows their progress."""
+    """Runs the chains of one fit."""
 
     def __init__(
-        self, settings: Settings, cores: int | None, client: Any, progress_bar: bool
+        self, settings: Settings, cores: int | None, client: Any, progress: Progress
     ) -> None:
         self.cores = (
             default_cores() if cores is None else whole_number("cores", cores, 1)
@@ -36,27 +36,9 @@ class Engine:
             require_backend(settings.backend)
         else:
             cluster.check_client(client)
-        self._settings, self._client, self._shows_bar = settings, client, progress_bar
+        self.settings, self.progress, self._client = settings, progress, client
         self._tiling: Tiling | None = None
         self.backends_used: set[str] = set()
-
-    def __enter__(self) -> None:
-        with warnings.catch_warnings():
-            # A notebook without widgets gets a text bar, which needs no remark.
-            warnings.simplefilter("ignore", TqdmWarning)
-            from tqdm.auto import tqdm
-
-        self._bar = tqdm(
-            total=1,
-            desc="Sampling",
-            bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
-            disable=not self._shows_bar,
-        )
-        self._limits = threadpool_limits(1, "blas")
-
-    def __exit__(self, *_error: object) -> None:
-        self._limits.restore_original_limits()
-        self._bar.close()
 
     @property
     def n_tiles(self) -> int:
@@ -64,12 +46,7 @@ class Engine:
 
     def expect(self, sweeps: int) -> None:
         """Say how many sweeps, summed over chains, the whole fit will take."""
-        self._bar.reset(sweeps)
-
-    def advance(self, sweeps: float) -> None:
-        # An empty update would redraw the bar all through compilation.
-        if sweeps:
-            self._bar.update(min(sweeps, self._bar.total - self._bar.n))
+        self.progress.begin(sweeps, SAMPLING_SHARE)
 
     def sample(
         self,
@@ -79,8 +56,8 @@ class Engine:
         schedule: Schedule,
     ) -> Samples:
         """Run chains. Every call of one engine must be for the same region."""
-        job = Job(region, smoother, chains, schedule, self._settings.backend)
-        work, tile_size = len(chains) * schedule.sweeps, self._settings.tile_size
+        job = Job(region, smoother, chains, schedule, self.settings.backend)
+        work, tile_size = len(chains) * schedule.sweeps, self.settings.tile_size
         if tile_size is None or region.n_areas <= tile_size:
             return self._run_whole(job, work)
 
@@ -113,21 +90,23 @@ class Engine:
     def _run_all(
         self, jobs: Iterable[Job], each: float
     ) -> Iterator[tuple[int, Samples]]:
-        """Yield the jobs' results as they come. Each is worth `each` on the bar."""
+        """Yield the jobs' results as they come. Each is worth `each` sweeps."""
         results: Iterator[tuple[int, tuple[Samples, str]]]
         if self._client is None:
             results = enumerate(self._run_here(job, each) for job in jobs)
         else:
-            results = cluster.run_on_cluster(self._client, jobs)
+            results = cluster.run_on_cluster(self._client, jobs, self.progress)
         for number, (samples, backend) in results:
             self.backends_used.add(backend)
             if self._client is not None:
-                self.advance(each)
+                self.progress.advance(each)
             yield number, samples
 
     def _run_here(self, job: Job, work: float) -> tuple[Samples, str]:
         a_sweep = work / (len(job.chains) * job.schedule.sweeps)
-        return job.run(self.cores, lambda sweeps: self.advance(sweeps * a_sweep))
+        return job.run(
+            self.cores, lambda sweeps: self.progress.advance(sweeps * a_sweep)
+        )
 
 
 def _complete(samples: Samples) -> Samples:

@@ -2,14 +2,33 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from importlib import import_module
 
+import numpy as np
+from scipy import sparse
 from threadpoolctl import threadpool_limits
 
-from spatial_quantile.models.priors.gp import DenseSolver, GaussianProcess
-from spatial_quantile.models.region import Indices, Region, Smoother, build_problem
+from spatial_quantile.models.priors import PRIORS
+from spatial_quantile.models.region import Indices, Region, Smoother
 from spatial_quantile.sampler.cholesky.backends import Backend, prepare_backend
-from spatial_quantile.sampler.problem import Chain, Schedule
+from spatial_quantile.sampler.problem import Chain, Prior, Problem, Schedule
 from spatial_quantile.sampler.runner import Samples, run_chains
+
+
+def build_problem(region: Region, smoother: Smoother) -> Problem:
+    kind = PRIORS[smoother.model]
+    module = import_module(f"spatial_quantile.models.priors.{kind.module}")
+    prior: Prior = module.build(region, smoother)
+    identity = sparse.eye_array(region.n_areas, format="csr")
+    return Problem(
+        area_start=np.concatenate([[0], np.cumsum(region.counts)]),
+        basis=identity if prior.basis is None else prior.basis,
+        covariates=region.covariates,
+        prior=prior,
+        likelihood=smoother.likelihood,
+        vague_basis=prior.basis is not None,
+        component=region.graph.components if kind.is_trend_filter else None,
+    )
 
 
 @dataclass(frozen=True)
@@ -29,9 +48,8 @@ class Job:
         """Give the draws, and the name of the back end that made them."""
         with threadpool_limits(1, "blas"):
             problem = build_problem(self.region, self.smoother)
-            prior = problem.prior
-            if isinstance(prior, GaussianProcess):
-                backend = Backend("dense", lambda _width: DenseSolver(problem, prior))
+            if own_solver := problem.prior.own_solver(problem):
+                backend = Backend("dense", own_solver)
             else:
                 backend = prepare_backend(
                     problem, self.backend, len(self.chains), cores

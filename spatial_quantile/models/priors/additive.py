@@ -8,9 +8,10 @@ from scipy import sparse
 from scipy.interpolate import BSpline
 
 from spatial_quantile.models.priors.normal_scale import draw_precision, half_squares
+from spatial_quantile.models.region import Region, Smoother
 from spatial_quantile.sampler.lanes.compilation import kernel
 from spatial_quantile.sampler.lanes.vectors import LaneArray
-from spatial_quantile.sampler.problem import PriorLanes
+from spatial_quantile.sampler.problem import FIRST_WEIGHT, Prior, PriorLanes
 
 # Basis functions a term: the default of qgam, which the paper uses.
 BASIS_SIZE = 10
@@ -28,24 +29,21 @@ def spline_design(centres: NDArray[np.float64]) -> sparse.csr_array:
 
 
 @dataclass(frozen=True)
-class Additive:
+class Additive(Prior):
     """Each term's second differences are normal, with a variance of its own."""
 
-    operator: sparse.csr_array
-    rank: int
-
-    @classmethod
-    def penalty(cls) -> "Additive":
-        second = sparse.csr_array(np.diff(np.eye(BASIS_SIZE), 2, axis=0))
-        operator = sparse.csr_array(sparse.block_diag([second, second]))
-        return cls(operator, operator.shape[0])
-
     def start(self, lanes: PriorLanes) -> LaneArray:
-        lanes.weights[:] = 0.1
+        lanes.weights[:] = FIRST_WEIGHT
         return LaneArray.full(0, lanes.weights.width)
 
     def update(self, lanes: PriorLanes, _state: LaneArray) -> None:
         _update(lanes.streams, lanes.sigma2, lanes.differences, lanes.weights)
+
+
+def build(region: Region, _smoother: Smoother) -> Additive:
+    second = sparse.csr_array(np.diff(np.eye(BASIS_SIZE), 2, axis=0))
+    operator = sparse.csr_array(sparse.block_diag([second, second]))
+    return Additive(operator, operator.shape[0], basis=spline_design(region.centres))
 
 
 @kernel

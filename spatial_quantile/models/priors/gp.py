@@ -17,12 +17,13 @@ from spatial_quantile.models.priors.normal_scale import (
     VARIANCE_SHAPE,
     draw_precision,
 )
-from spatial_quantile.sampler.cholesky.precision import Assembly
+from spatial_quantile.models.region import Region, Smoother
+from spatial_quantile.sampler.cholesky.precision import Assembly, SolverFactory
 from spatial_quantile.sampler.lanes.compilation import kernel
 from spatial_quantile.sampler.lanes.elementary import log
 from spatial_quantile.sampler.lanes.streams import uniform
 from spatial_quantile.sampler.lanes.vectors import LaneArray, splat, where
-from spatial_quantile.sampler.problem import PriorLanes, Problem
+from spatial_quantile.sampler.problem import FIRST_WEIGHT, Prior, PriorLanes, Problem
 
 Array = NDArray[np.float64]
 
@@ -33,34 +34,18 @@ NUGGET = 1e-4
 
 
 @dataclass(frozen=True)
-class GaussianProcess:
+class GaussianProcess(Prior):
     """The operator is I, which shows θ to the update, over a zero row for each ρ."""
 
-    operator: sparse.csr_array
-    rank: int
     inverses: Array
     half_log_determinants: Array
 
-    @classmethod
-    def at(cls, centres: Array) -> "GaussianProcess":
-        n = len(centres)
-        distinct = np.unique(centres, axis=0)
-        unit = np.median(KDTree(distinct).query(distinct, [2])[0])
-        distances = distance.cdist(centres, centres) / unit
-        inverses, halves = np.empty((len(RANGES), n, n)), np.empty(len(RANGES))
-        for number, rho in enumerate(RANGES):
-            # Subnormal numbers, from far pairs, would slow every factorisation.
-            covariance = _flush(np.exp(-distances / (2 * rho))) + NUGGET * np.eye(n)
-            root = linalg.cho_factor(covariance)
-            inverses[number] = _flush(linalg.cho_solve(root, np.eye(n)))
-            halves[number] = -np.log(root[0].diagonal()).sum()
-        return cls(
-            sparse.eye_array(n + len(RANGES), n, format="csr"), n, inverses, halves
-        )
-
     def start(self, lanes: PriorLanes) -> LaneArray:
-        lanes.weights[self.rank + len(RANGES) // 2] = 0.1
+        lanes.weights[self.rank + len(RANGES) // 2] = FIRST_WEIGHT
         return LaneArray.full(0, lanes.weights.width)
+
+    def own_solver(self, problem: Problem) -> SolverFactory:
+        return lambda _width: DenseSolver(problem, self)
 
     def update(self, lanes: PriorLanes, _state: LaneArray) -> None:
         n, differences = self.rank, lanes.differences.values
@@ -77,6 +62,24 @@ class GaussianProcess:
             lanes.weights,
             self.half_log_determinants,
         )
+
+
+def build(region: Region, _smoother: Smoother) -> GaussianProcess:
+    centres = region.centres
+    n = len(centres)
+    distinct = np.unique(centres, axis=0)
+    unit = np.median(KDTree(distinct).query(distinct, [2])[0])
+    distances = distance.cdist(centres, centres) / unit
+    inverses, halves = np.empty((len(RANGES), n, n)), np.empty(len(RANGES))
+    for number, rho in enumerate(RANGES):
+        # Subnormal numbers, from far pairs, would slow every factorisation.
+        covariance = _flush(np.exp(-distances / (2 * rho))) + NUGGET * np.eye(n)
+        root = linalg.cho_factor(covariance)
+        inverses[number] = _flush(linalg.cho_solve(root, np.eye(n)))
+        halves[number] = -np.log(root[0].diagonal()).sum()
+    return GaussianProcess(
+        sparse.eye_array(n + len(RANGES), n, format="csr"), n, inverses, halves
+    )
 
 
 def _flush(matrix: Array) -> Array:

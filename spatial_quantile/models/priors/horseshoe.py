@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
-from scipy import sparse
-
+from spatial_quantile.graph.operators import difference_operator, difference_rank
+from spatial_quantile.models.priors.shrinkage import Shrinkage
+from spatial_quantile.models.region import Region, Smoother
 from spatial_quantile.sampler.lanes.compilation import kernel
 from spatial_quantile.sampler.lanes.streams import uniform
 from spatial_quantile.sampler.lanes.variates import (
@@ -27,17 +28,11 @@ def default_floor(order: int) -> float:
 
 
 @dataclass(frozen=True)
-class Horseshoe:
+class Horseshoe(Shrinkage):
     """Each difference has variance σ²τ²w². The state is 1/τ²."""
 
-    operator: sparse.csr_array
-    rank: int
     shape: float
     floor: float
-
-    def start(self, lanes: PriorLanes) -> LaneArray:
-        lanes.weights[:] = 0.1
-        return LaneArray.full(1, lanes.weights.width, 0.1)
 
     def update(self, lanes: PriorLanes, state: LaneArray) -> None:
         if self.rank:
@@ -53,6 +48,15 @@ class Horseshoe:
                 lanes.scales_fixed,
                 lanes.overrelax and self.shape == 0.5,
             )
+
+
+def build(region: Region, smoother: Smoother) -> Horseshoe:
+    return Horseshoe(
+        difference_operator(region.graph, smoother.order),
+        difference_rank(region.graph),
+        SHAPES[smoother.model],
+        smoother.floor or default_floor(smoother.order),
+    )
 
 
 @kernel

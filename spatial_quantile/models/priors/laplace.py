@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
-from scipy import sparse
-
+from spatial_quantile.graph.operators import difference_operator, difference_rank
+from spatial_quantile.models.priors.shrinkage import Shrinkage
+from spatial_quantile.models.region import Region, Smoother
 from spatial_quantile.sampler.lanes.compilation import kernel
 from spatial_quantile.sampler.lanes.streams import uniform
 from spatial_quantile.sampler.lanes.variates import (
@@ -18,15 +19,8 @@ from spatial_quantile.sampler.problem import PriorLanes
 
 
 @dataclass(frozen=True)
-class Laplace:
+class Laplace(Shrinkage):
     """Each difference has variance σ²w², with w² exponential. The state is γ²."""
-
-    operator: sparse.csr_array
-    rank: int
-
-    def start(self, lanes: PriorLanes) -> LaneArray:
-        lanes.weights[:] = 0.1
-        return LaneArray.full(1, lanes.weights.width, 0.1)
 
     def update(self, lanes: PriorLanes, state: LaneArray) -> None:
         if self.rank:
@@ -39,6 +33,11 @@ class Laplace:
                 self.rank,
                 lanes.scales_fixed,
             )
+
+
+def build(region: Region, smoother: Smoother) -> Laplace:
+    graph = region.graph
+    return Laplace(difference_operator(graph, smoother.order), difference_rank(graph))
 
 
 @kernel

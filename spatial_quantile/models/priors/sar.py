@@ -13,19 +13,19 @@ from scipy.interpolate import CubicSpline
 from scipy.sparse.linalg import splu
 from scipy.special import expit
 
-from spatial_quantile.graph.area_graph import AreaGraph
 from spatial_quantile.models.priors.normal_scale import (
     VARIANCE_RATE,
     VARIANCE_SHAPE,
     draw_precision,
     half_squares,
 )
+from spatial_quantile.models.region import Region, Smoother
 from spatial_quantile.sampler.cholesky.elimination import for_superlu
 from spatial_quantile.sampler.lanes.compilation import inline, kernel
 from spatial_quantile.sampler.lanes.elementary import exp, log
 from spatial_quantile.sampler.lanes.streams import uniform
 from spatial_quantile.sampler.lanes.vectors import LaneArray, Vector, where
-from spatial_quantile.sampler.problem import PriorLanes
+from spatial_quantile.sampler.problem import FIRST_WEIGHT, Prior, PriorLanes
 
 # ρ is sampled as its logit, within bounds that hold all but 0.005% of its prior.
 LOGIT_BOUND = 11.0
@@ -36,31 +36,11 @@ PRECISION, LOGIT = 0, 1
 
 
 @dataclass(frozen=True)
-class Sar:
-    operator: sparse.csr_array
-    rank: int
+class Sar(Prior):
     log_determinants: NDArray[np.float64]
 
-    @classmethod
-    def on(cls, graph: AreaGraph) -> "Sar":
-        n = graph.n_areas
-        degrees = np.maximum(graph.degrees, 1).astype(float)
-        identity = sparse.eye_array(n)
-        lag = sparse.diags_array(1 / degrees) @ graph.adjacency
-        operator = sparse.csr_array(sparse.vstack([identity, lag, identity - lag]))
-
-        def log_determinant(rho: float) -> float:
-            matrix = for_superlu(identity - rho * lag)
-            factor = splu(matrix, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
-            return float(np.log(factor.U.diagonal()).sum())
-
-        knots = np.linspace(-LOGIT_BOUND, LOGIT_BOUND, FACTORISATIONS)
-        spline = CubicSpline(knots, [log_determinant(rho) for rho in expit(knots)])
-        table = spline(np.linspace(-LOGIT_BOUND, LOGIT_BOUND, TABLE_SIZE))
-        return cls(operator, n, table)
-
     def start(self, lanes: PriorLanes) -> LaneArray:
-        state = LaneArray.full(2, lanes.weights.width, [[0.1], [0.0]])
+        state = LaneArray.full(2, lanes.weights.width, [[FIRST_WEIGHT], [0.0]])
         _set_weights(state, lanes.weights)
         return state
 
@@ -75,6 +55,25 @@ class Sar:
                 self.log_determinants,
             )
         _set_weights(state, lanes.weights)
+
+
+def build(region: Region, _smoother: Smoother) -> Sar:
+    graph = region.graph
+    n = graph.n_areas
+    degrees = np.maximum(graph.degrees, 1).astype(float)
+    identity = sparse.eye_array(n)
+    lag = sparse.diags_array(1 / degrees) @ graph.adjacency
+    operator = sparse.csr_array(sparse.vstack([identity, lag, identity - lag]))
+
+    def log_determinant(rho: float) -> float:
+        matrix = for_superlu(identity - rho * lag)
+        factor = splu(matrix, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+        return float(np.log(factor.U.diagonal()).sum())
+
+    knots = np.linspace(-LOGIT_BOUND, LOGIT_BOUND, FACTORISATIONS)
+    spline = CubicSpline(knots, [log_determinant(rho) for rho in expit(knots)])
+    table = spline(np.linspace(-LOGIT_BOUND, LOGIT_BOUND, TABLE_SIZE))
+    return Sar(operator, n, table)
 
 
 @inline

@@ -11,7 +11,6 @@ from matplotlib.axes import Axes
 from spatial_quantile.analysis.fitted import Fitted
 from spatial_quantile.common.arguments import whole_number
 from spatial_quantile.common.levels import level_name
-from spatial_quantile.data.transforms import to_data
 from spatial_quantile.errors import InputError
 from spatial_quantile.output.content import area_names, describe_units, level_title
 from spatial_quantile.output.figures.lettering import plain_text
@@ -37,10 +36,9 @@ def plot_areas(fit: Fitted, areas: Any, ax: Any) -> Any:
                     one.axhspan(lo, hi, color=colour, alpha=0.15, lw=0)
                     one.axhline(estimate, color=colour, label=level_title(p))
             own = observations.area == row
-            values = to_data(observations.values[own], observations.transform)
-            repeat = observations.repeat[own]
-            in_columns = (observations.repeat >= 0).all()
-            x = repeat if in_columns else np.arange(len(values))
+            values = observations.rates[own]
+            in_columns = not observations.is_point_data
+            x = observations.period[own] if in_columns else np.arange(len(values))
             one.plot(x, values, "o", color="0.1", markersize=4, label="Observed")
             if in_columns:
                 one.set_xticks(range(len(ticks)), ticks, rotation=35, ha="right")

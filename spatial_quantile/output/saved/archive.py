@@ -4,7 +4,6 @@ import json
 import os
 import zipfile
 import zlib
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -13,30 +12,18 @@ from pyproj.exceptions import CRSError
 from shapely.errors import ShapelyError
 
 from spatial_quantile.analysis.fitted import Fitted
-from spatial_quantile.analysis.summaries import Estimates
 from spatial_quantile.common.memory import require_memory
 from spatial_quantile.common.paths import user_path
 from spatial_quantile.common.staging import staged
-from spatial_quantile.data.observations import Observations
 from spatial_quantile.errors import InputError
-from spatial_quantile.graph.area_graph import AreaGraph
-from spatial_quantile.models.posterior import Posterior
-from spatial_quantile.models.settings import Settings
 from spatial_quantile.output.destination import check_destination
 from spatial_quantile.output.saved.frames import decode_frame, encode_frame
+from spatial_quantile.output.saved.layout import PARTS
+from spatial_quantile.output.saved.migrations import migrate
 from spatial_quantile.output.saved.values import decode, encode
 
 FORMAT_NAME, FORMAT_VERSION = "spatial_quantile fit", 1
 MANIFEST, FRAME = "manifest.json", "frame.json"
-# These classes' field names are the format: renaming one needs a new version and a
-# migration. A new field needs a default, which older files then take.
-PARTS: dict[str, Any] = {
-    "observations": Observations,
-    "graph": AreaGraph,
-    "settings": Settings,
-    "posterior": Posterior,
-    "estimates": Estimates,
-}
 DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
@@ -61,15 +48,14 @@ def save_fit(fit: Fitted, path: str | os.PathLike[str], overwrite: bool) -> None
     }
     target = check_destination(path, overwrite)
     with staged(target) as draft, zipfile.ZipFile(draft, "w") as archive:
-        for name in PARTS:
-            part, manifest[name] = getattr(fit, name), {}
-            for field in fields(part):
-                value = getattr(part, field.name)
+        for name, part in PARTS.items():
+            manifest[name] = {}
+            for key, attribute in part.attributes.items():
+                value = getattr(getattr(fit, part.attribute), attribute)
                 if not isinstance(value, np.ndarray):
-                    manifest[name][field.name] = encode(value)
+                    manifest[name][key] = encode(value)
                     continue
-                member = f"{name}/{field.name}.npy"
-                with archive.open(member, "w", force_zip64=True) as stream:
+                with archive.open(f"{name}/{key}.npy", "w", force_zip64=True) as stream:
                     np.save(stream, value, allow_pickle=False)
         archive.writestr(MANIFEST, json.dumps(manifest, indent=1))
         frame = json.dumps(encode_frame(fit.frame))
@@ -102,6 +88,17 @@ def _not_a_fit(source: Path) -> InputError:
     )
 
 
+def _read_part(
+    archive: zipfile.ZipFile, name: str, plain: dict[str, Any]
+) -> dict[str, Any]:
+    values = {key: decode(value) for key, value in plain.items()}
+    for key in PARTS[name].attributes:
+        if (member := f"{name}/{key}.npy") in archive.namelist():
+            with archive.open(member) as stream:
+                values[key] = np.load(stream, allow_pickle=False)
+    return values
+
+
 def _read(archive: zipfile.ZipFile, source: Path) -> Fitted:
     members = archive.namelist()
     size = sum(member.file_size for member in archive.infolist())
@@ -115,15 +112,15 @@ def _read(archive: zipfile.ZipFile, source: Path) -> Fitted:
             f"spatial_quantile. This one reads up to version {FORMAT_VERSION}: upgrade "
             "the package."
         )
-    parts = {}
-    for name, kind in PARTS.items():
-        values = {key: decode(value) for key, value in manifest[name].items()}
-        for field in fields(kind):
-            if (member := f"{name}/{field.name}.npy") in members:
-                with archive.open(member) as stream:
-                    values[field.name] = np.load(stream, allow_pickle=False)
-        parts[name] = kind(**values)
+    stored = {name: _read_part(archive, name, manifest[name]) for name in PARTS}
     frame = decode_frame(json.loads(archive.read(FRAME)))
+    migrate(stored, frame)
+    parts = {
+        part.attribute: part.kind(
+            **{part.attributes[key]: value for key, value in stored[name].items()}
+        )
+        for name, part in PARTS.items()
+    }
     fit = Fitted(
         frame, seconds=manifest["seconds"], version=manifest["version"], **parts
     )

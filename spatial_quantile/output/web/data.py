@@ -130,12 +130,11 @@ def _places(content: MapContent, geometry: WebGeometry) -> list[tuple[str, Any, 
 
 def _observed(fit: Fitted, rows: NDArray[np.intp], digits: int) -> dict[str, Any]:
     observations = fit.observations
-    if not (observations.repeat >= 0).any():
+    if observations.is_point_data:
         counts = [f"{count:,}" for count in observations.counts[rows].tolist()]
         return {"title": "", "columns": [("Observations", counts)]}
     labels = observations.labels[-MAX_VALUES_SHOWN:]
-    table = observations.table()[rows, -len(labels) :]
-    table = to_data(table, observations.transform)
+    table = observations.table(observations.rates)[rows, -len(labels) :]
     title = "Observed"
     if len(labels) < len(observations.labels):
         title += f" (last {len(labels)} of {len(observations.labels):,})"

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import linalg, special
@@ -59,7 +61,9 @@ def test_the_table_of_log_determinants():
     lag = graph.adjacency.toarray() / graph.degrees[:, None]
     rho = special.expit(np.linspace(-sar.LOGIT_BOUND, sar.LOGIT_BOUND, sar.TABLE_SIZE))
     exact = np.log(1 - np.outer(rho, np.linalg.eigvals(lag).real)).sum(axis=1)
-    np.testing.assert_allclose(sar.Sar.on(graph).log_determinants, exact, atol=0.01)
+    np.testing.assert_allclose(
+        sar.build(SimpleNamespace(graph=graph), None).log_determinants, exact, atol=0.01
+    )
 
 
 def test_the_additive_model_finds_a_sum_and_nothing_else():

@@ -73,7 +73,7 @@ def test_values_are_in_the_users_units(fit):
 
 def test_values_without_columns_are_counted(fit):
     observations = fit._fitted.observations
-    unplaced = replace(observations, repeat=np.full_like(observations.repeat, -1))
+    unplaced = replace(observations, period=np.full_like(observations.period, -1))
     drawn = QuantileFit(replace(fit._fitted, observations=unplaced)).explore()
     assert data_of(drawn)["observed"]["columns"] == [["Observations", ["4"] * 25]]
 

@@ -1,0 +1,127 @@
+"""The steps of a fit, from a frame's observations to summarised draws.
+
+This is the last place that sees the frame: `models` gets arrays only.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatial_quantile.analysis.convergence import judge_convergence
+from spatial_quantile.analysis.fitted import Fitted
+from spatial_quantile.analysis.summaries import summarise
+from spatial_quantile.common.memory import require_memory
+from spatial_quantile.common.options import option
+from spatial_quantile.data.covariates import Covariates, read_covariates
+from spatial_quantile.data.observations import Observations
+from spatial_quantile.data.screening import (
+    cap_wild_values,
+    warn_if_below_zero,
+    warn_if_mostly_tied,
+)
+from spatial_quantile.errors import ConvergenceWarning, InputError, counted, some, warn
+from spatial_quantile.geometry.centres import centres
+from spatial_quantile.graph.area_graph import AreaGraph
+from spatial_quantile.graph.neighbours import build_graph
+from spatial_quantile.models.estimation import (
+    estimable_areas,
+    estimate,
+    warn_of_far_tails,
+)
+from spatial_quantile.models.execution.engine import Engine
+from spatial_quantile.models.region import Region
+from spatial_quantile.models.settings import Settings
+from spatial_quantile.version import VERSION
+
+
+def run_fit(
+    frame: pd.DataFrame,
+    observations: Observations,
+    engine: Engine,
+    *,
+    graph: Any,
+    k: int,
+    snap: float | None,
+    covariates: Any,
+) -> Fitted:
+    """Check what is left to check, sample, and summarise."""
+    settings, progress = engine.settings, engine.progress
+    _require_room_for_chains(observations, settings)
+    progress.advance()
+    neighbours = build_graph(frame, graph, k, snap)
+    screened = cap_wild_values(observations, frame.index)
+    warn_if_mostly_tied(screened, settings.levels)
+    linear = _read_covariates(frame, covariates, observations, neighbours, settings)
+    region = _region(frame, observations, neighbours, linear, settings)
+    with progress:
+        posterior = estimate(region, screened, linear, engine)
+        if posterior.interrupted:
+            progress.stop()
+            warn(
+                f"Sampling was stopped early. The fit holds "
+                f"{posterior.standard.shape[2]:,} of the {settings.draws:,} draws a "
+                "chain that were asked for.",
+                ConvergenceWarning,
+            )
+        estimates = summarise(
+            posterior, settings.interval, observations.transform, engine.cores, progress
+        )
+    warn_if_below_zero(observations, estimates.mean)
+    verdict = judge_convergence(estimates, settings)
+    if not verdict.converged:
+        warn(verdict.words, ConvergenceWarning)
+    parts = (observations, neighbours, settings, posterior, estimates)
+    return Fitted(frame.copy(), *parts, progress.seconds, VERSION)
+
+
+def _read_covariates(
+    frame: pd.DataFrame,
+    covariates: Any,
+    observations: Observations,
+    graph: AreaGraph,
+    settings: Settings,
+) -> Covariates:
+    has_free_levels = settings.prior.is_trend_filter
+    groups = graph.components if has_free_levels else np.zeros(graph.n_areas, int)
+    linear = read_covariates(frame, covariates, observations.counts > 0, groups)
+    both = [label for label in linear.labels if label in observations.labels]
+    if both and not observations.is_point_data:
+        raise InputError(
+            f"{some(both)} is in both {option('columns')} and {option('covariates')}, "
+            "so it would explain itself. Leave it out of one."
+        )
+    return linear
+
+
+def _region(
+    frame: pd.DataFrame,
+    observations: Observations,
+    graph: AreaGraph,
+    linear: Covariates,
+    settings: Settings,
+) -> Region:
+    places = centres(frame) if settings.prior.on_centres else np.empty((len(frame), 0))
+    region = Region(graph, observations.area, linear.standard, places)
+    usable, reason = estimable_areas(region, settings)
+    if len(left_out := frame.index[~usable]):
+        warn(
+            f"No estimate (NaN) for {counted(len(left_out), 'area')} with {reason}: "
+            f"{some(left_out)}."
+        )
+    warn_of_far_tails(region, settings)
+    return region
+
+
+def _require_room_for_chains(observations: Observations, settings: Settings) -> None:
+    n_chains = len(settings.levels) * settings.chains
+    if settings.model == "auto":
+        # The blend, a candidate and the centre are held at once.
+        n_chains = 2 * n_chains + settings.chains
+    state = 32 * len(observations.values) + 128 * observations.n_areas + 4096
+    require_memory(
+        n_chains * (4 * settings.draws * (observations.n_areas + 32) + state),
+        f"{counted(n_chains, 'chain')} of {counted(settings.draws, 'draw')} for "
+        f"{counted(observations.n_areas, 'area')}",
+        "Use fewer draws or chains. To run longer, raise thin, which takes no memory.",
+    )
