@@ -12,7 +12,7 @@ from spatial_quantile.analysis.convergence import judge_convergence
 from spatial_quantile.analysis.fitted import Fitted
 from spatial_quantile.analysis.summaries import summarise
 from spatial_quantile.common.memory import require_memory
-from spatial_quantile.common.options import option
+from spatial_quantile.common.options import option, subject
 from spatial_quantile.data.covariates import Covariates, read_covariates
 from spatial_quantile.data.observations import Observations
 from spatial_quantile.data.screening import (
@@ -123,5 +123,6 @@ def _require_room_for_chains(observations: Observations, settings: Settings) -> 
         n_chains * (4 * settings.draws * (observations.n_areas + 32) + state),
         f"{counted(n_chains, 'chain')} of {counted(settings.draws, 'draw')} for "
         f"{counted(observations.n_areas, 'area')}",
-        "Use fewer draws or chains. To run longer, raise thin, which takes no memory.",
+        f"Use fewer {subject('draws')} or {subject('chains')}. To run longer, raise "
+        f"{subject('thin')}, which takes no memory.",
     )

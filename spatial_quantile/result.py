@@ -17,17 +17,23 @@ from spatial_quantile.analysis.hotspots import (
     find_hotspots,
 )
 from spatial_quantile.common.arguments import one_of
+from spatial_quantile.common.paths import user_path
 from spatial_quantile.data.transforms import to_data
-from spatial_quantile.errors import some
+from spatial_quantile.errors import InputError, some
 from spatial_quantile.models.settings import Settings
 from spatial_quantile.output.arviz import to_arviz
+from spatial_quantile.output.options import (
+    DEFAULT_CLASSES,
+    DEFAULT_PALETTE,
+    MapOptions,
+    Palette,
+    Scheme,
+)
 from spatial_quantile.output.summary import Summary, summarise_fit
 
 if TYPE_CHECKING:
     import folium
     from libpysal.graph import Graph
-
-    from spatial_quantile.output.content import MapContent
 
 Levels = float | Iterable[float] | None
 
@@ -93,6 +99,10 @@ class QuantileFit:
         if name not in columns:
             raise KeyError(f"{name!r} is not a result column: {some(columns, 40)}")
         return pd.Series(columns[name], self._fitted.frame.index, name=name)
+
+    def __contains__(self, name: object) -> bool:
+        """Whether that is a result column."""
+        return name in list(self._fitted.columns())
 
     def draws(self, p: float | None = None, scale: str = "data") -> NDArray[np.float64]:
         """One level's posterior draws, as ``(chains, draws, areas)``.
@@ -208,7 +218,15 @@ class QuantileFit:
         *,
         points: gpd.GeoDataFrame | None = None,
         ax: Any = None,
-        **options: Any,
+        show: str = "estimate",
+        threshold: float | None = None,
+        scheme: Scheme = None,
+        n_classes: int = DEFAULT_CLASSES,
+        palette: Palette = DEFAULT_PALETTE,
+        hotspots: bool = True,
+        title: str | None = None,
+        legend_title: str | None = None,
+        credit: str | None = None,
     ) -> Any:
         """Draw a choropleth for each level, on shared classes.
 
@@ -237,9 +255,23 @@ class QuantileFit:
         Axes or array of Axes
             One for each level, in the frame's own coordinates.
         """
+        from spatial_quantile.output.content import gather_content
         from spatial_quantile.output.figures.static_map import draw_map
 
-        return draw_map(self._content(p, points, options), ax)
+        options = MapOptions(
+            p=p,
+            points=points,
+            show=show,
+            threshold=threshold,
+            scheme=scheme,
+            n_classes=n_classes,
+            palette=palette,
+            hotspots=hotspots,
+            title=title,
+            legend_title=legend_title,
+            credit=credit,
+        )
+        return draw_map(gather_content(self._fitted, options), ax)
 
     def plot_areas(self, areas: Any, *, ax: Any = None) -> Any:
         """Plot some areas' values against their trends and intervals.
@@ -263,23 +295,50 @@ class QuantileFit:
         *,
         points: gpd.GeoDataFrame | None = None,
         tooltip: Any = None,
-        tiles: Any = "Esri.WorldGrayCanvas",
-        **options: Any,
+        tiles: Any = None,
+        show: str = "estimate",
+        threshold: float | None = None,
+        scheme: Scheme = None,
+        n_classes: int = DEFAULT_CLASSES,
+        palette: Palette = DEFAULT_PALETTE,
+        hotspots: bool = True,
+        title: str | None = None,
+        legend_title: str | None = None,
+        credit: str | None = None,
     ) -> "folium.Map":
         """An interactive map, with a switch between levels.
 
         Parameters
         ----------
-        p, points, **options
-            As for `plot`.
         tooltip : label or list of labels, optional
             Input columns to show as well as the name, the estimate and the values.
         tiles : str, xyzservices.TileProvider or None
-            The basemap, which is all that a saved page needs a network for.
+            A basemap, such as ``"OpenStreetMap"``, whose terms of use then apply. It is
+            all that a saved page needs a network for.
+
+        See Also
+        --------
+        plot : Describes the other arguments.
         """
+        from spatial_quantile.output.content import gather_content
         from spatial_quantile.output.web.map import draw_web_map
 
-        return draw_web_map(self._content(p, points, options), tooltip, tiles)
+        options = MapOptions(
+            p=p,
+            points=points,
+            show=show,
+            threshold=threshold,
+            scheme=scheme,
+            n_classes=n_classes,
+            palette=palette,
+            hotspots=hotspots,
+            title=title,
+            legend_title=legend_title,
+            credit=credit,
+            tooltip=tooltip,
+            tiles=tiles,
+        )
+        return draw_web_map(gather_content(self._fitted, options))
 
     def to_file(
         self,
@@ -288,7 +347,17 @@ class QuantileFit:
         p: Levels = None,
         points: gpd.GeoDataFrame | None = None,
         overwrite: bool = False,
-        **options: Any,
+        tooltip: Any = None,
+        tiles: Any = None,
+        show: str = "estimate",
+        threshold: float | None = None,
+        scheme: Scheme = None,
+        n_classes: int = DEFAULT_CLASSES,
+        palette: Palette = DEFAULT_PALETTE,
+        hotspots: bool = True,
+        title: str | None = None,
+        legend_title: str | None = None,
+        credit: str | None = None,
     ) -> None:
         """Write the results or a map, in the format that the suffix names.
 
@@ -300,25 +369,43 @@ class QuantileFit:
         p : float or list of float, optional
             The levels that a page or figure shows, by default all. A QGIS style shows
             the highest of them. Data files always hold every level's columns.
-        points, **options
-            As for `plot`; for a page, also `tooltip` and `tiles`.
         overwrite : bool
             Whether to replace an existing file, whole. A failed write leaves it be.
-        """
-        from spatial_quantile.output.files import write_file
 
-        write_file(self._fitted, path, p, points, overwrite, options)
+        See Also
+        --------
+        plot, explore : Describe the other arguments.
+        """
+        from spatial_quantile.output.files import Export
+
+        is_page = user_path(path).suffix.lower() == ".html"
+        if not is_page and (tooltip is not None or tiles is not None):
+            raise InputError(
+                "`tooltip` and `tiles` are for a web page. Leave them out, or write a "
+                "file that ends in .html."
+            )
+        options = MapOptions(
+            p=p,
+            points=points,
+            show=show,
+            threshold=threshold,
+            scheme=scheme,
+            n_classes=n_classes,
+            palette=palette,
+            hotspots=hotspots,
+            title=title,
+            legend_title=legend_title,
+            credit=credit,
+            tooltip=tooltip,
+            tiles=tiles,
+        )
+        Export(self._fitted, options).write(path, overwrite)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Save the whole fit in one file, for `spatial_quantile.load`."""
         from spatial_quantile.output.saved.archive import save_fit
 
         save_fit(self._fitted, path, overwrite)
-
-    def _content(self, p: Levels, points: Any, options: dict[str, Any]) -> "MapContent":
-        from spatial_quantile.output.content import gather_content, map_options
-
-        return gather_content(self._fitted, p, points, map_options(options))
 
     def to_arviz(self) -> Any:
         """The draws for ArviZ, on the fitted scale.

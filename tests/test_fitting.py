@@ -8,7 +8,12 @@ from geopandas.testing import assert_geodataframe_equal
 from libpysal.graph import Graph
 
 import spatial_quantile
-from spatial_quantile import ConvergenceWarning, InputError, SpatialQuantileWarning
+from spatial_quantile import (
+    ConvergenceWarning,
+    InputError,
+    SpatialQuantileWarning,
+    fitting,
+)
 from spatial_quantile.sampler.cholesky import backends
 from spatial_quantile.sampler.sweep import Sweep
 from tests.helpers import grid_frame, quick_fit
@@ -28,6 +33,8 @@ def test_columns_arrive_on_a_copy_of_the_frame():
     assert_geodataframe_equal(result[before.columns], before)
     pd.testing.assert_series_equal(fit["q97_5"], result["q97_5"])
     assert np.corrcoef(result["q50"], before["y0"])[0, 1] > 0.8
+    assert "q97_5" in fit and "n_obs" in fit
+    assert "q90" not in fit and "y0" not in fit and 0.5 not in fit and [] not in fit
     with pytest.raises(KeyError, match="q97_5"):
         fit["q90"]
 
@@ -36,11 +43,39 @@ def test_the_accessor_is_the_function():
     frame = grid_frame()
     by_accessor = quick_fit(frame, fit=lambda f, *a, **k: f.sq.fit(*a, **k))
     np.testing.assert_array_equal(by_accessor.draws(), quick_fit(frame).draws())
-    assert list(inspect.signature(frame.sq.fit).parameters)[:3] == [
-        "columns",
-        "p",
-        "per",
-    ]
+    assert "tile_size : int" in frame.sq.fit.__doc__
+    assert "frame :" not in frame.sq.fit.__doc__
+
+
+@pytest.mark.parametrize("name", ["fit", "fit_points"])
+def test_the_accessor_lists_and_passes_on_every_argument(monkeypatch, name):
+    def arguments(function):
+        return list(inspect.signature(function).parameters.values())
+
+    method, function = getattr(grid_frame().sq, name), getattr(fitting, name)
+    assert arguments(method) == arguments(function)[1:]
+    after_p = arguments(fitting.fit)[3:]
+    assert arguments(function)[-len(after_p) :] == after_p
+    given = {one.name: object() for one in arguments(method)}
+    monkeypatch.setattr(fitting, name, inspect.signature(function).bind)
+    assert given.items() < method(**given).arguments.items()
+
+
+def test_no_public_call_hides_its_arguments():
+    for holder in spatial_quantile, spatial_quantile.QuantileFit, type(grid_frame().sq):
+        for name, call in inspect.getmembers(holder, inspect.isfunction):
+            assert not inspect.getfullargspec(call).varkw, name
+            assert not hasattr(call, "__signature__"), name
+
+
+def test_results_join_column_labels_of_two_levels_at_the_top():
+    frame = grid_frame()
+    labels = pd.MultiIndex.from_product([["rate"], range(4)], names=["what", "year"])
+    table = pd.DataFrame(frame.filter(regex=r"y\d").to_numpy(), columns=labels)
+    fit = quick_fit(gpd.GeoDataFrame(table, geometry=frame.geometry), list(labels))
+    result = fit.to_frame()
+    assert result.columns.names == ["what", "year"] and result.crs == frame.crs
+    np.testing.assert_array_equal(result["q90"], quick_fit(frame)["q90"])
 
 
 def test_levels_never_cross():

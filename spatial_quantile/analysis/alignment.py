@@ -7,8 +7,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from spatial_quantile.common.columns import name_rows
+from spatial_quantile.common.options import either, option
 from spatial_quantile.errors import InputError, some
-from spatial_quantile.geometry.shapes import has_geometry
+from spatial_quantile.geometry.shapes import has_geometry, is_on_earth
 
 Positions = NDArray[np.intp]
 
@@ -32,8 +33,11 @@ def align_rows(
             raise InputError(
                 f"The new frame's rows are in another order than its index says: by "
                 f"{witness}, the fit has another area at "
-                f"{name_rows(frame.index, moved)}. Give each row its area's label in "
-                "the fitted index or, on the command line, name a key with --on."
+                f"{name_rows(frame.index, moved)}. "
+                + either(
+                    "Give each row its area's label in the fitted index.",
+                    "Name a key to match the rows by, with --on.",
+                )
             )
         break
     return rows
@@ -47,16 +51,17 @@ def _by_label(fitted: pd.Index, new: pd.Index) -> Positions:
             raise InputError(
                 f"The {owner} frame's index repeats "
                 f"{some(index[index.duplicated()].unique())}, so rows cannot be paired "
-                "by label. Give `frame` exactly the fitted index, in the same order."
+                f"by label. Give {option('frame')} exactly the fitted index, in the "
+                "same order."
             )
     # As objects, since pandas would read text as dates, or refuse to mix some types.
     known, labels = (index.to_flat_index().astype(object) for index in (fitted, new))
     rows = known.get_indexer(labels)
     if (rows < 0).any():
         raise InputError(
-            f"`frame` has index labels that the fit lacks: {some(labels[rows < 0])}. "
-            f"The fit's are like {some(known[:3])}. Index `frame` in the same way, and "
-            "drop the rows of other areas."
+            f"{option('frame')} has index labels that the fit lacks: "
+            f"{some(labels[rows < 0])}. The fit's are like {some(known[:3])}. Index "
+            f"{option('frame')} in the same way, and drop the rows of other areas."
         )
     return rows
 
@@ -96,7 +101,7 @@ def _by_shape(areas: pd.DataFrame, frame: pd.DataFrame, rows: Positions) -> Posi
 
     shapes = frame.geometry
     if areas.crs and shapes.crs:
-        if not all(c.is_geographic or c.is_projected for c in (areas.crs, shapes.crs)):
+        if not (is_on_earth(areas.crs) and is_on_earth(shapes.crs)):
             shapes = shapes.set_crs(areas.crs, allow_override=True)
         shapes = shapes.to_crs(areas.crs)
     old, new = areas.geometry.bounds.to_numpy(), shapes.bounds.to_numpy()

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spatial_quantile.analysis.summaries import Estimates
+from spatial_quantile.common.options import option
 from spatial_quantile.models.settings import Settings
 
 RHAT_LIMIT = 1.1
@@ -37,6 +38,7 @@ def judge_convergence(estimates: Estimates, settings: Settings) -> Verdict:
         False,
         f"Not converged: the chains disagree in {share:.1%} of areas (R-hat above "
         f"{RHAT_LIMIT}), so those estimates may change with the seed. Run longer, with "
-        f"tune={max(3 * settings.tune, 1000)} and thin={4 * settings.thin}. The "
-        "columns that end in _rhat show which areas they are.",
+        f"{option('tune', max(3 * settings.tune, 1000))} and "
+        f"{option('thin', 4 * settings.thin)}. The columns that end in _rhat show "
+        "which areas they are.",
     )

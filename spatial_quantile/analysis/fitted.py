@@ -8,8 +8,10 @@ import pandas as pd
 
 from spatial_quantile.analysis.summaries import Estimates, exceedance
 from spatial_quantile.common.arguments import finite_number, one_of, probability
+from spatial_quantile.common.options import option
+from spatial_quantile.data.attach.columns import attach_results
 from spatial_quantile.data.observations import Observations
-from spatial_quantile.errors import InputError, some, warn
+from spatial_quantile.errors import InputError, some
 from spatial_quantile.graph.area_graph import AreaGraph
 from spatial_quantile.models.posterior import Posterior
 from spatial_quantile.models.settings import Settings
@@ -37,8 +39,8 @@ class Fitted:
             return len(levels) - 1
         if probability("p", p) not in levels:
             raise InputError(
-                f"p={p} was not fitted. Use one of {some(levels, 20)}, or fit again "
-                "with it."
+                f"{option('p', p)} was not fitted. Use one of {some(levels, 20)}, or "
+                "fit again with it."
             )
         return levels.index(probability("p", p))
 
@@ -60,13 +62,4 @@ class Fitted:
 
     def to_frame(self, scale: str = "data") -> pd.DataFrame:
         """A copy of the input with the result columns attached."""
-        columns = self.columns(scale)
-        if replaced := [name for name in columns if name in self.frame.columns]:
-            warn(
-                f"The result replaces the input's own {some(replaced)} in the copy. "
-                "Rename them before fitting to keep both."
-            )
-        frame = self.frame.drop(columns=replaced).copy()
-        for name, values in columns.items():
-            frame[name] = values
-        return frame
+        return attach_results(self.frame, pd.DataFrame(self.columns(scale)))

@@ -9,6 +9,7 @@ import shapely
 
 from spatial_quantile.analysis.fitted import Fitted
 from spatial_quantile.common import arguments
+from spatial_quantile.common.options import option
 from spatial_quantile.data.transforms import to_data
 from spatial_quantile.errors import InputError
 from spatial_quantile.geometry.places import distances_m, read_places
@@ -54,8 +55,8 @@ def find_hotspots(
     if not has_geometry(frame):
         if points is not None:
             raise InputError(
-                "`points` cannot name the hotspots of a frame with no geometry. Fit a "
-                "GeoDataFrame, or leave `points` out."
+                f"{option('points')} cannot name the hotspots of a frame with no "
+                f"geometry. Fit a GeoDataFrame, or leave {option('points')} out."
             )
         return gpd.GeoDataFrame(table, geometry=gpd.GeoSeries([None] * len(peaks)))
     if points is not None:

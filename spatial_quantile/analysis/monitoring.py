@@ -11,6 +11,7 @@ from spatial_quantile.analysis.new_values import read_new_values
 from spatial_quantile.analysis.summaries import exceedance
 from spatial_quantile.analysis.surprise import measure_surprise
 from spatial_quantile.common.arguments import probability
+from spatial_quantile.common.options import option
 from spatial_quantile.data.transforms import to_data
 from spatial_quantile.errors import InputError, some, warn
 from spatial_quantile.geometry.shapes import has_geometry
@@ -25,7 +26,8 @@ def monitor(
     new = read_new_values(fit, column, frame, per, "column")
     if len(new.labels) > 1:
         raise InputError(
-            f"`column` names {some(new.labels)}. Monitor one column at a time."
+            f"{option('column')} names {some(new.labels)}. Monitor one column at a "
+            "time."
         )
     transform = fit.observations.transform
     observed, expected = new.data[:, 0], to_data(fit.estimates.mean[level], transform)
@@ -33,7 +35,8 @@ def monitor(
     if not judged.any():
         raise InputError(
             f"There is nothing to monitor: no area with a value in {some(new.labels)} "
-            "has an estimate. Check the index of `frame`, or choose another column."
+            f"has an estimate. Check the index of {option('frame')}, or choose another "
+            "column."
         )
 
     values = np.where(judged, new.fitted[:, 0], np.nan)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from spatial_quantile.analysis.alignment import align_rows
 from spatial_quantile.analysis.fitted import Fitted
 from spatial_quantile.common.columns import numeric_column, resolve_columns
+from spatial_quantile.common.options import either, option
 from spatial_quantile.data.observations import read_observations
 from spatial_quantile.errors import InputError, some, warn
 from spatial_quantile.geometry.shapes import has_geometry
@@ -34,7 +35,8 @@ def read_new_values(
     source = fit.frame if frame is None else frame
     if not isinstance(source, pd.DataFrame):
         raise InputError(
-            f"`frame` must be a DataFrame or GeoDataFrame, not {type(frame).__name__}."
+            f"{option('frame')} must be a DataFrame or GeoDataFrame, not "
+            f"{type(frame).__name__}."
         )
     labels = resolve_columns(source, columns, argument)
     per = _fitted_denominator(fit) if per is ... else per
@@ -75,8 +77,8 @@ def _fitted_denominator(fit: Fitted) -> Any:
     else:
         return per if per == "km2" else labels
     raise InputError(
-        f"The fit {cause}. Name the new values' denominator with `per`, or pass "
-        "per=None (--per none) if they are divided already."
+        f"The fit {cause}. Name the new values' denominator with {option('per')}, or "
+        f"pass {either('per=None', '--per none')} if they are divided already."
     )
 
 

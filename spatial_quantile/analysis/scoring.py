@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from spatial_quantile.analysis.fitted import Fitted
 from spatial_quantile.analysis.new_values import read_new_values
+from spatial_quantile.common.options import option
 from spatial_quantile.data.observations import Observations
 from spatial_quantile.errors import InputError, some
 
@@ -22,7 +23,8 @@ def score(fit: Fitted, columns: Any, frame: Any, per: Any) -> pd.DataFrame:
     if not scored.any():
         raise InputError(
             f"There is nothing to score: no area with a value in {some(new.labels)} "
-            "has an estimate. Check the index of `frame`, or choose other columns."
+            f"has an estimate. Check the index of {option('frame')}, or choose other "
+            "columns."
         )
     # Losses compare only on the same cells. Areas that were held out whole have no
     # rivals, and can still be scored by themselves.

@@ -1,6 +1,6 @@
 """Each area's estimate, interval and diagnostics, and its chance of exceedance."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
@@ -16,6 +16,7 @@ Array = NDArray[np.float64]
 
 # Draws are worked through in blocks of about this many, which stay in the cache.
 BLOCK_SIZE = 200_000
+SUFFIXES = ("", "_lo", "_hi", "_sd", "_rhat", "_ess")
 
 
 @dataclass(frozen=True)
@@ -35,19 +36,18 @@ class Estimates:
     ) -> dict[str, Array]:
         """The result columns by name, on the ``"data"`` or the ``"fitted"`` scale."""
         undo = transform if scale == "data" else None
-        by_suffix = {
-            "": to_data(self.mean, undo),
-            "_lo": to_data(self.lo, undo),
-            "_hi": to_data(self.hi, undo),
-            "_sd": self.data_sd if undo else self.sd,
-            "_rhat": self.rhat,
-            "_ess": self.ess,
-        }
-        return {
-            level_name(p) + suffix: values[level].copy()
-            for level, p in enumerate(levels)
-            for suffix, values in by_suffix.items()
-        }
+        tables = (
+            *(to_data(values, undo) for values in (self.mean, self.lo, self.hi)),
+            self.data_sd if undo else self.sd,
+            self.rhat,
+            self.ess,
+        )
+        rows = (table[level].copy() for level in range(len(levels)) for table in tables)
+        return dict(zip(column_names(levels), rows, strict=True))
+
+
+def column_names(levels: Iterable[float]) -> list[str]:
+    return [level_name(p) + suffix for p in levels for suffix in SUFFIXES]
 
 
 def area_blocks(posterior: Posterior) -> Iterator[slice]:

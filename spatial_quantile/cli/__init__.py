@@ -24,4 +24,5 @@ for command in (
 
 
 def main() -> None:
-    app(prog_name="spatial-quantile")
+    # On Windows, Click would turn --columns "violent_*" into the names of files.
+    app(prog_name="spatial-quantile", windows_expand_args=False)

@@ -7,10 +7,12 @@ from typing import Annotated, Any
 import geopandas as gpd
 import typer
 
-from spatial_quantile.cli.reporting import print_fit
+from spatial_quantile.cli.flags import file_flag
+from spatial_quantile.cli.reporting import report_fit
+from spatial_quantile.common.paths import user_path
 from spatial_quantile.errors import InputError
 from spatial_quantile.fitting import fit
-from spatial_quantile.workflows.outputs import check_outputs, write_outputs
+from spatial_quantile.output.options import MapOptions
 
 Folder = Annotated[Path, typer.Option(help="The folder to write to.")]
 
@@ -24,10 +26,12 @@ def demo(out: Folder = Path("spatial-quantile-demo")) -> None:
         load_st_louis(),
         {"columns": "HR*", "graph": "queen", "seed": 1},
         paths,
-        points=load_st_louis_towns(),
-        title="Homicide around St. Louis, 1979–93",
-        legend_title="Homicides a year per 100,000 people",
-        credit="Data: Messner and others (2000), NCOVR.",
+        MapOptions(
+            points=load_st_louis_towns(),
+            title="Homicide around St. Louis, 1979–93",
+            legend_title="Homicides a year per 100,000 people",
+            credit="Data: Messner and others (2000), NCOVR.",
+        ),
     )
 
 
@@ -37,7 +41,7 @@ def tokyo(
     ] = "2017-2021",
     data: Annotated[
         Path | None,
-        typer.Option(help="A folder with the publishers' files; else they download."),
+        file_flag("A folder with the publishers' files; else they download."),
     ] = None,
     out: Folder = Path("spatial-quantile-tokyo"),
     model: Annotated[str, typer.Option(help="As for the fit command.")] = "horseshoe",
@@ -52,10 +56,12 @@ def tokyo(
         data_loaders.load_tokyo(chosen, directory=data),
         {"columns": "violent_*", "per": "km2", "model": model, "seed": seed},
         paths,
-        points=data_loaders.load_yamanote_stations(hotspots_only=True),
-        title=f"Violent crime in Tokyo's 23 wards, {years.replace('-', '–')}",
-        legend_title="Offences a year per km²",
-        credit=data_loaders.TOKYO_CREDIT,
+        MapOptions(
+            points=data_loaders.load_yamanote_stations(hotspots_only=True),
+            title=f"Violent crime in Tokyo's 23 wards, {years.replace('-', '–')}",
+            legend_title="Offences a year per km²",
+            credit=data_loaders.TOKYO_CREDIT,
+        ),
     )
 
 
@@ -72,6 +78,9 @@ def _parse_years(text: str) -> list[int]:
 
 
 def _outputs(folder: Path, stem: str) -> list[Path]:
+    from spatial_quantile.workflows.outputs import check_outputs
+
+    folder = user_path(folder)
     if folder.exists() and not folder.is_dir():
         raise InputError(f"--out {folder} is a file. Name a folder.")
     folder.mkdir(parents=True, exist_ok=True)
@@ -81,8 +90,12 @@ def _outputs(folder: Path, stem: str) -> list[Path]:
 
 
 def _fit_and_map(
-    frame: gpd.GeoDataFrame, settings: dict[str, Any], paths: list[Path], **options: Any
+    frame: gpd.GeoDataFrame,
+    settings: dict[str, Any],
+    paths: list[Path],
+    maps: MapOptions,
 ) -> None:
+    from spatial_quantile.output.files import Export
+
     result = fit(frame, transform="log1p", **settings)
-    print_fit(result, options["points"])
-    write_outputs(result, paths, overwrite=True, **options)
+    report_fit(Export(result._fitted, maps), paths, overwrite=True)

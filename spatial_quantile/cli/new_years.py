@@ -2,28 +2,26 @@
 
 from collections.abc import Collection, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import pandas as pd
 import typer
 
 from spatial_quantile.cli import flags
-from spatial_quantile.cli.flags import flag
-from spatial_quantile.cli.reporting import print_rows
-from spatial_quantile.common.arguments import one_of, probability
-from spatial_quantile.common.headers import find_header
-from spatial_quantile.data.attach.joining import join_table
-from spatial_quantile.errors import InputError, counted, some, warn
-from spatial_quantile.readers.layers.reading import read_layer
-from spatial_quantile.result import QuantileFit, load
-from spatial_quantile.workflows import inputs
-from spatial_quantile.workflows.outputs import check_outputs
+from spatial_quantile.cli.flags import file_argument, file_flag, flag
+from spatial_quantile.cli.reporting import print_rows, print_written
+from spatial_quantile.common.arguments import probability
+from spatial_quantile.data.attach.columns import attach_results
+from spatial_quantile.errors import counted, some
+from spatial_quantile.result import load
+from spatial_quantile.workflows.inputs import LayerFile, TableFormat
+from spatial_quantile.workflows.new_years import NewYears, monitor_file, score_file
 
 SavedFit = Annotated[
-    Path, typer.Argument(help="A fit saved with --out FIT.sq.", metavar="FIT.sq")
+    Path, file_argument("A fit saved with --out FIT.sq.", metavar="FIT.sq")
 ]
-Frame = Annotated[Path | None, flag("A vector file with the new values.")]
-Table = Annotated[Path | None, flag("A CSV or Excel table with the new values.")]
+Frame = Annotated[Path | None, file_flag("A vector file with the new values.")]
+Table = Annotated[Path | None, file_flag("A CSV or Excel table with the new values.")]
 Per = Annotated[
     list[str] | None,
     flag(
@@ -60,18 +58,17 @@ def score(
       spatial-quantile score fit.sq --columns violent_2022,violent_2023
       spatial-quantile score fit.sq --table later.csv --on CODE --columns '202*'
     """
-    _check_outputs(out or [], overwrite, (".csv", ".parquet"), [saved, table, frame])
-    _check_sources(table, frame, on)
-    result = load(saved)
-    areas = result._fitted.frame
-    needed = (*columns, *(per or ()), *_fitted_per(result))
-    form = inputs.TableFormat(table_encoding or encoding, sheet, decimal, None, needed)
-    new = _read_new(areas, table, frame, on, form, layer, encoding)
-    labels = inputs.headers(areas if new is None else new, columns)
-    scores = result.score(labels, frame=new, per=_denominator(areas, new, per))
-
+    years = NewYears(
+        columns,
+        per or (),
+        table,
+        LayerFile(frame, layer, encoding) if frame else None,
+        on,
+        TableFormat(table_encoding or encoding, sheet, decimal),
+    )
+    _check_outputs(out or [], overwrite, (".csv", ".parquet"), saved, years)
+    labels, scores = score_file(load(saved), years)
     typer.echo(f"Pinball loss on {some(labels)}, on the fitted scale; lower is better")
-    scores = scores.reset_index()
     typer.echo(scores.to_string(index=False, float_format="{:.4g}".format))
     _write(scores, out or [], overwrite)
 
@@ -111,106 +108,35 @@ def monitor(
       spatial-quantile monitor fit.sq --column violent_2022 --out alerts.gpkg
       spatial-quantile monitor fit.sq --table 2025.csv --on CODE --column violent
     """
-    from spatial_quantile.output.files import WRITERS
+    from spatial_quantile.output.formats import DATA_FORMATS
 
-    _check_outputs(out or [], overwrite, WRITERS, [saved, table, frame])
-    _check_sources(table, frame, on)
-    probability("--false-alarms", false_alarms)
+    years = NewYears(
+        [column],
+        per or (),
+        table,
+        LayerFile(frame, layer, encoding) if frame else None,
+        on,
+        TableFormat(table_encoding or encoding, sheet, decimal),
+    )
+    _check_outputs(out or [], overwrite, DATA_FORMATS, saved, years)
+    probability("false_alarms", false_alarms)
     result = load(saved)
-    areas = result._fitted.frame
-    needed = (column, *(per or ()), *_fitted_per(result))
-    form = inputs.TableFormat(table_encoding or encoding, sheet, decimal, None, needed)
-    new = _read_new(areas, table, frame, on, form, layer, encoding)
-    report = result.monitor(
-        inputs.one_header(areas if new is None else new, column),
-        p,
-        frame=new,
-        per=_denominator(areas, new, per),
-        false_alarms=false_alarms,
-    ).drop(columns="geometry")
-
+    areas, report = result._fitted.frame, monitor_file(result, years, p, false_alarms)
     _print_alerts(report, areas, result.levels[-1] if p is None else p, false_alarms)
     if out:
-        _write(_attach(areas, report), out, overwrite)
+        _write(attach_results(areas, report), out, overwrite)
 
 
 def _check_outputs(
     paths: Sequence[Path],
     overwrite: bool,
     suffixes: Collection[str],
-    read: Sequence[Path | None],
+    saved: Path,
+    years: NewYears,
 ) -> None:
-    for path in paths:
-        one_of(f"The suffix of {path.name!r}", path.suffix.lower(), tuple(suffixes))
-    check_outputs(paths, overwrite, read)
+    from spatial_quantile.workflows.outputs import check_outputs
 
-
-def _check_sources(table: Path | None, frame: Path | None, on: str | None) -> None:
-    if table and frame:
-        raise InputError("Give the new values in --table or in --frame, not both.")
-    inputs.require_with("--table", table, on=on)
-    if on and not (table or frame):
-        raise InputError("--on needs --table or --frame as well.")
-
-
-def _fitted_per(result: QuantileFit) -> list[str]:
-    per = result._fitted.observations.per
-    return [per] if isinstance(per, str) else []
-
-
-def _read_new(
-    areas: pd.DataFrame,
-    table: Path | None,
-    frame: Path | None,
-    on: str | None,
-    form: inputs.TableFormat,
-    layer: str | None,
-    encoding: str | None,
-) -> pd.DataFrame | None:
-    """The new file's columns on the fitted index; None if there is no new file."""
-    if table and on:
-        keys, table_key = _keys(areas, on)
-        rows = form.read(table, [table_key])
-    elif frame:
-        rows = read_layer(frame, layer=layer, encoding=encoding)
-        if not on:
-            if len(rows) != len(areas):
-                raise InputError(
-                    f"{frame} has {counted(len(rows), 'row')} and the fit has "
-                    f"{len(areas):,}. Name a key to match them by, with --on."
-                )
-            return rows.set_axis(areas.index)
-        keys, table_key = _keys(areas, on)
-        rows = rows.drop(columns=rows.geometry.name)
-    else:
-        return None
-    return join_table(keys, rows, (keys.columns[0], table_key))
-
-
-def _keys(areas: pd.DataFrame, on: str) -> tuple[pd.DataFrame, str]:
-    """The areas' key, which may be their index, and the new file's name for it."""
-    area_key, _, new_key = (on, "", "") if on in areas.columns else on.partition("=")
-    if area_key in areas.index.names and area_key not in areas.columns:
-        keys = areas.index.to_frame()[[area_key]]
-    else:
-        keys = areas[[find_header(areas, area_key, "--on", "the fitted areas")]]
-    return keys, new_key or area_key
-
-
-def _denominator(
-    areas: pd.DataFrame, new: pd.DataFrame | None, per: list[str] | None
-) -> Any:
-    if not per:
-        return ...
-    if per == ["none"]:
-        return None
-    if new is None:
-        return inputs.denominator(areas, per)
-    try:
-        return inputs.denominator(new, per)
-    except InputError:
-        labels = list(dict.fromkeys([*new.columns, *areas.columns]))
-        return inputs.denominator(pd.DataFrame(columns=labels), per)
+    check_outputs(paths, overwrite, [LayerFile(saved), *years.files], suffixes)
 
 
 def _print_alerts(
@@ -232,16 +158,9 @@ def _print_alerts(
         print_rows(shown.assign(p_value=alerts["p_value"].map("{:.2g}".format)))
 
 
-def _attach(areas: pd.DataFrame, report: pd.DataFrame) -> pd.DataFrame:
-    if replaced := [name for name in report.columns if name in areas.columns]:
-        warn(f"The result replaces the input's own {some(replaced)} in the file.")
-    results = {name: column.array for name, column in report.items()}
-    return areas.drop(columns=replaced).assign(**results)
-
-
 def _write(table: pd.DataFrame, paths: Sequence[Path], overwrite: bool) -> None:
     from spatial_quantile.output.files import write_table
 
     for path in paths:
         write_table(table, path, overwrite)
-        typer.echo(f"Wrote {path}")
+        print_written(path)

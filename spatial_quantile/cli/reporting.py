@@ -4,42 +4,23 @@ import functools
 import re
 import sys
 import warnings
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import typer
 
 from spatial_quantile.common.options import spelt_as
 from spatial_quantile.errors import InputError, SpatialQuantileWarning, counted
-from spatial_quantile.result import QuantileFit
+from spatial_quantile.output.summary import summarise_fit
+
+if TYPE_CHECKING:
+    from spatial_quantile.output.files import Export
 
 ROWS_SHOWN = 10
-OPTIONS = (
-    "backend|chains|columns|covariates|draws|graph|k|model|order|per|points|snap|thin|"
-    "transform|tune"
-)
-# The library's messages name Python arguments; these turn them into flags.
-REWORDINGS = [
-    (r"overwrite=True", "--overwrite"),
-    (r"transform=None", "no --transform"),
-    (r"\bas directory\b", "as --data"),
-    (r"^directory must", "--data must"),
-    (r"`?(gdf\.)?set_crs\([^)]*\)`?", "--crs (or --points-crs, --events-crs)"),
-    (r"or convert it with pd\.to_numeric.*", "or correct those cells."),
-    (r"\btile_size=", "--tile-size "),
-    (r"`?\btile_size\b`?", "--tile-size"),
-    (rf"(?<![\w'-])({OPTIONS})=(?:'([\w-]+)'|(\d[\d.]*))", r"--\1 \2\3"),
-    (rf"`({OPTIONS})`", r"--\1"),
-    (r"`(--[\w-]+)`", r"\1"),
-]
-
-
-def in_flags(message: object) -> str:
-    text = str(message)
-    for pattern, flag in REWORDINGS:
-        text = re.sub(pattern, flag, text)
-    return text
+# Arguments whose flags have other names.
+FLAGS = {"client": "scheduler", "directory": "data"}
 
 
 def as_command(function: Callable[..., None]) -> Callable[..., None]:
@@ -56,15 +37,15 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
         def show(message: Warning | str, *_where: Any, **_more: Any) -> None:
             if str(message) not in said:
                 said.add(str(message))
-                typer.echo(f"Warning: {in_flags(message)}", err=True)
+                typer.echo(f"Warning: {message}", err=True)
 
-        with warnings.catch_warnings(), spelt_as({}):
+        with warnings.catch_warnings(), spelt_as(FLAGS):
             warnings.simplefilter("always", SpatialQuantileWarning)
             warnings.showwarning = show
             try:
                 function(**arguments)
             except (InputError, OSError) as error:
-                typer.echo(f"Error: {in_flags(error)}", err=True)
+                typer.echo(f"Error: {error}", err=True)
                 raise typer.Exit(1) from None
             except KeyboardInterrupt as stop:
                 typer.echo(str(stop) or "Stopped.", err=True)
@@ -73,18 +54,28 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
-def print_fit(result: QuantileFit, points: Any) -> None:
-    """Print the summary and the top hotspots."""
-    from spatial_quantile.output.content import area_names, level_title
+def report_fit(export: "Export", paths: Sequence[Path], overwrite: bool) -> None:
+    """Print the summary and the top hotspots, and write the files."""
+    from spatial_quantile.workflows.outputs import write_outputs
 
-    typer.echo(in_flags(result.summary()))
-    hotspots = result.hotspots(points=points)
-    title = level_title(result.levels[-1])
-    typer.echo(f"\n{counted(len(hotspots), 'hotspot')} in the {title}")
-    if len(hotspots):
-        frame = result._fitted.frame
+    typer.echo(summarise_fit(export.fit))
+    _print_hotspots(export)
+    for path in write_outputs(export, paths, overwrite):
+        print_written(path)
+
+
+def print_written(path: Path) -> None:
+    typer.echo(f"Wrote {path}")
+
+
+def _print_hotspots(export: "Export") -> None:
+    from spatial_quantile.output.content import area_names
+
+    frame, panel = export.fit.frame, export.content.panels[-1]
+    typer.echo(f"\n{counted(len(panel.hotspots), 'hotspot')} in the {panel.title}")
+    if len(panel.hotspots):
         names = dict(zip(frame.index, area_names(frame), strict=True))
-        table = pd.DataFrame(hotspots.drop(columns=["geometry", "threshold"]))
+        table = pd.DataFrame(panel.hotspots.drop(columns=["geometry", "threshold"]))
         print_rows(table.assign(peak_area=table["peak_area"].map(names)))
 
 

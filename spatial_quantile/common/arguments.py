@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from spatial_quantile.common.options import subject
 from spatial_quantile.errors import InputError
 
 # Probabilities that agree to this many decimals are the same.
@@ -17,14 +18,16 @@ PROBABILITY_DECIMALS = 10
 def probability(name: str, value: Any) -> float:
     """Check that a value lies strictly between 0 and 1."""
     if isinstance(value, bool) or not isinstance(value, Real):
-        raise InputError(f"{name} must be a number between 0 and 1, not {value!r}.")
+        raise InputError(
+            f"{subject(name)} must be a number between 0 and 1, not {value!r}."
+        )
     # Through text, so that a float32's 0.9 is 0.9.
     number = float(str(value) if isinstance(value, np.floating) else value)
     rounded = round(number, PROBABILITY_DECIMALS)
     if not 0 < rounded < 1:
         hint = f" For {number:g}%, use {number / 100:g}." if 1 < number < 100 else ""
         raise InputError(
-            f"{name} must be strictly between 0 and 1, not {number:g}.{hint}"
+            f"{subject(name)} must be strictly between 0 and 1, not {number:g}.{hint}"
         )
     return rounded
 
@@ -35,7 +38,8 @@ def whole_number(name: str, value: Any, least: int) -> int:
     )
     if isinstance(value, bool) or not is_whole or value < least:
         raise InputError(
-            f"{name} must be a whole number of at least {least}, not {value!r}."
+            f"{subject(name)} must be a whole number of at least {least}, not "
+            f"{value!r}."
         )
     return int(value)
 
@@ -46,7 +50,7 @@ def one_of(name: str, value: Any, choices: Sequence[str]) -> str:
     near = difflib.get_close_matches(str(value).lower(), choices, 1)
     hint = f" Did you mean {near[0]!r}?" if near else ""
     listed = ", ".join(map(repr, choices))
-    raise InputError(f"{name} must be one of {listed}, not {value!r}.{hint}")
+    raise InputError(f"{subject(name)} must be one of {listed}, not {value!r}.{hint}")
 
 
 def finite_number(name: str, value: Any) -> float:
@@ -55,5 +59,5 @@ def finite_number(name: str, value: Any) -> float:
         or not isinstance(value, Real)
         or not math.isfinite(value)
     ):
-        raise InputError(f"{name} must be a finite number, not {value!r}.")
+        raise InputError(f"{subject(name)} must be a finite number, not {value!r}.")
     return float(value)

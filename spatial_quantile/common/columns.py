@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from spatial_quantile.common.options import either, option
 from spatial_quantile.errors import InputError, some
 
 
@@ -41,11 +42,11 @@ def resolve_columns(
         for label in _matches(frame, request, known, argument)
     ]
     if not labels:
-        raise InputError(f"`{argument}` is empty. Name at least one column.")
+        raise InputError(f"{option(argument)} is empty. Name at least one column.")
     repeated = [label for label, times in Counter(labels).items() if times > 1]
     if repeated and not allow_repeats:
         raise InputError(
-            f"`{argument}` names {some(repeated)} more than once. "
+            f"{option(argument)} names {some(repeated)} more than once. "
             "List each column once."
         )
     for label in labels:
@@ -95,11 +96,11 @@ def _requests(
 ) -> list[object]:
     if isinstance(columns, pd.DataFrame):
         raise InputError(
-            f"`{argument}` takes column labels, not a table. Pass its `.columns`."
+            f"{option(argument)} takes column labels, not a table. Pass its `.columns`."
         )
     if isinstance(columns, pd.Series) and columns.name in known:
         raise InputError(
-            f"`{argument}` takes column labels, not their values. "
+            f"{option(argument)} takes column labels, not their values. "
             f"Pass {columns.name!r}."
         )
     if isinstance(columns, np.ndarray):
@@ -124,8 +125,8 @@ def _matches(
 ) -> list[Hashable]:
     if not _is_hashable(request):
         raise InputError(
-            f"`{argument}` holds a {type(request).__name__}, which cannot be a column "
-            "label. Pass one flat list of labels."
+            f"{option(argument)} holds a {type(request).__name__}, which cannot be a "
+            "column label. Pass one flat list of labels."
         )
     if request in known:
         return [known[request]]
@@ -137,9 +138,9 @@ def _matches(
         ]
         if matches:
             return list(dict.fromkeys(matches))
-        problem = f"The pattern {request!r} in `{argument}` matches no column."
+        problem = f"The pattern {request!r} in {option(argument)} matches no column."
     else:
-        problem = f"`{argument}` names {some([request])}, which is not a column."
+        problem = f"{option(argument)} names {some([request])}, which is not a column."
     raise InputError(f"{problem} {_suggestion(request, known)}")
 
 
@@ -199,9 +200,12 @@ def _describe_non_numbers(
     unreadable = wrong & pd.isna(pd.to_numeric(cells, errors="coerce"))
     if unreadable.any():
         wrong = unreadable
+    way_out = either(
+        f"convert it with pd.to_numeric(frame[{label!r}], errors='coerce'), which "
+        "turns anything unreadable into NaN (not observed)",
+        "correct those cells",
+    )
     return (
         f"Column {label!r} holds text, such as {cells[wrong][0][:40]!r}, in "
-        f"{name_rows(column.index, wrong)}. Leave it out, or convert it with "
-        f"pd.to_numeric(frame[{label!r}], errors='coerce'), which turns anything "
-        "unreadable into NaN (not observed)."
+        f"{name_rows(column.index, wrong)}. Leave it out, or {way_out}."
     )

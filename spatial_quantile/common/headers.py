@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from spatial_quantile.common.columns import resolve_columns
+from spatial_quantile.common.options import option
 from spatial_quantile.errors import InputError, some
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
@@ -63,12 +64,12 @@ def find_header(
     """Give the one column that a name means. `owner` names the frame in messages."""
     if not isinstance(request, Hashable):
         raise InputError(
-            f"`{argument}` takes a column label, not a {type(request).__name__}."
+            f"{option(argument)} takes a column label, not a {type(request).__name__}."
         )
     labels = _named(frame, request, argument)
     if not labels:
         raise InputError(
-            f"`{argument}` names {request!r}, which is not a column of {owner}. "
+            f"{option(argument)} names {request!r}, which is not a column of {owner}. "
             f"Its columns are {some(frame.columns, limit=12) or 'none'}."
         )
     return resolve_columns(frame, labels, argument)[0]
@@ -81,8 +82,8 @@ def _named(frame: pd.DataFrame, request: Hashable, argument: str) -> list[Hashab
     alike = [label for label in labels if fold(label) == fold(request)]
     if len(alike) > 1:
         raise InputError(
-            f"`{argument}` names {request!r}, which could be any of {some(alike)}. "
-            "Spell it exactly."
+            f"{option(argument)} names {request!r}, which could be any of "
+            f"{some(alike)}. Spell it exactly."
         )
     return alike
 

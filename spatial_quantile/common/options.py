@@ -8,6 +8,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+import numpy as np
+
 # None in Python. Under a command, the flags that are not named after their arguments.
 _flags: ContextVar[Mapping[str, str] | None] = ContextVar("flags", default=None)
 
@@ -19,6 +21,7 @@ def option(name: str, value: object = ...) -> str:
     ``option("model", "sar")`` is ``model='sar'`` or ``--model sar``.
     """
     flags = _flags.get()
+    value = value.item() if isinstance(value, np.generic) else value
     if flags is None:
         return f"`{name}`" if value is ... else f"{name}={value!r}"
     flag = "--" + flags.get(name, name).replace("_", "-")

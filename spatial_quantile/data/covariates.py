@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from spatial_quantile.common.columns import name_rows, numeric_column, resolve_columns
+from spatial_quantile.common.options import option
 from spatial_quantile.errors import InputError, some
 
 # Each covariate is a dense row of the factorisation.
@@ -41,7 +42,7 @@ def read_covariates(
     labels = resolve_columns(frame, covariates, "covariates")
     if len(labels) > MAX_COVARIATES:
         raise InputError(
-            f"`covariates` names {len(labels):,} columns, and the limit is "
+            f"{option('covariates')} names {len(labels):,} columns, and the limit is "
             f"{MAX_COVARIATES}. Use fewer, or their principal components."
         )
     table = np.column_stack([numeric_column(frame, label) for label in labels])

@@ -7,6 +7,7 @@ import geopandas as gpd
 import numpy as np
 
 from spatial_quantile.common.columns import name_rows, resolve_columns
+from spatial_quantile.common.options import option
 from spatial_quantile.data.observations import Observations, read_observations
 from spatial_quantile.data.transforms import check_transform
 from spatial_quantile.errors import InputError, counted, some, warn
@@ -45,8 +46,9 @@ def read_point_observations(
     label = _one_column(points, value, "value")
     if isinstance(per, str) and per == "km2" and per not in points.columns:
         raise InputError(
-            "per='km2' does not apply to values measured at points. Name a column of "
-            "the points in `per`, such as floor space, or leave it out."
+            f"{option('per', 'km2')} does not apply to values measured at points. Name "
+            f"a column of the points in {option('per')}, such as floor space, or leave "
+            "it out."
         )
     # In a list, a column named "km2" is not taken for the geometry's area.
     denominator = None if per is None else [_one_column(points, per, "per")]
@@ -74,6 +76,7 @@ def _one_column(points: gpd.GeoDataFrame, request: object, argument: str) -> Has
     labels = resolve_columns(points, request, argument)
     if len(labels) > 1:
         raise InputError(
-            f"`{argument}` must name one column of the points, not {some(labels)}."
+            f"{option(argument)} must name one column of the points, not "
+            f"{some(labels)}."
         )
     return labels[0]

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from spatial_quantile.common.columns import name_rows, numeric_column, resolve_columns
+from spatial_quantile.common.options import either, option
 from spatial_quantile.data.transforms import check_transform, to_fitted
 from spatial_quantile.errors import InputError, counted, some, warn
 from spatial_quantile.geometry.shapes import areas_km2
@@ -145,14 +146,15 @@ def _read_denominators(
     labels = resolve_columns(frame, per, "per", allow_repeats=True)
     if len(labels) not in (1, n_columns):
         raise InputError(
-            f"`per` names {counted(len(labels), 'column')} ({some(labels)}), but "
-            f"`columns` names {n_columns}. Give one denominator, or one for each."
+            f"{option('per')} names {counted(len(labels), 'column')} ({some(labels)}), "
+            f"but {option('columns')} names {n_columns}. Give one denominator, or one "
+            "for each."
         )
     denominators = np.column_stack([numeric_column(frame, label) for label in labels])
     for label, negative in zip(labels, denominators.T < 0, strict=True):
         if negative.any():
             raise InputError(
-                f"The denominator {label!r} in `per` is negative in "
+                f"The denominator {label!r} in {option('per')} is negative in "
                 f"{name_rows(frame.index, negative)}. If that is a code for "
                 "missing, replace it with NaN."
             )
@@ -163,7 +165,10 @@ def _read_denominators(
 def _read_km2(frame: pd.DataFrame) -> NDArray[np.float64]:
     if "km2" not in list(frame.columns):
         return areas_km2(frame)
-    way_out = "To divide by the column named 'km2', pass per=['km2']."
+    way_out = either(
+        "To divide by the column named 'km2', pass per=['km2'].",
+        "To divide by the column named 'km2', give it another name.",
+    )
     try:
         areas = areas_km2(frame)
     except InputError as error:
@@ -173,8 +178,8 @@ def _read_km2(frame: pd.DataFrame) -> NDArray[np.float64]:
         stated = column.to_numpy(dtype=np.float64, na_value=np.nan)
         if (np.abs(stated - areas) > 0.01 * areas).any():
             warn(
-                "per='km2' divides by the area of the geometry, which differs from "
-                f"the frame's own column 'km2'. {way_out}"
+                f"{option('per', 'km2')} divides by the area of the geometry, which "
+                f"differs from the frame's own column 'km2'. {way_out}"
             )
     return areas
 
@@ -190,19 +195,20 @@ def _divide(
         rates = table / np.where(usable, denominators, np.nan)
     if np.isnan(rates).all():
         raise InputError(
-            f"There are no observations: the denominator (per={per!r}) is zero or "
-            "missing wherever there is a value. Choose another `per`."
+            f"There are no observations: the denominator ({option('per', per)}) is "
+            "zero or missing wherever there is a value. Choose another "
+            f"{option('per')}."
         )
     overflowed = np.isinf(rates).any(axis=1)
     if overflowed.any():
         raise InputError(
-            f"Dividing by per={per!r} gives infinity in "
+            f"Dividing by {option('per', per)} gives infinity in "
             f"{name_rows(index, overflowed)}. Correct the denominator there."
         )
     lost = ~usable & ~np.isnan(table)
     if lost.any():
         warn(
-            f"The denominator (per={per!r}) is zero or missing in "
+            f"The denominator ({option('per', per)}) is zero or missing in "
             f"{name_rows(index, lost.any(axis=1))}, which leaves "
             f"{counted(int(lost.sum()), 'value')} unobserved."
         )
@@ -215,11 +221,13 @@ def _check_domain(
     if transform is not None and (values < 0).any():
         raise InputError(
             f"Column {label!r} is negative in {name_rows(index, values < 0)}, which "
-            f"transform={transform!r} cannot take. Use transform=None or, if that is "
-            "a code for missing, replace it with NaN."
+            f"{option('transform', transform)} cannot take. Use "
+            f"{option('transform', None)} or, if that is a code for missing, replace "
+            "it with NaN."
         )
     if transform == "log" and (values == 0).any():
         raise InputError(
             f"Column {label!r} is zero in {name_rows(index, values == 0)}, which "
-            "transform='log' cannot take. Use transform='log1p' or 'sqrt'."
+            f"{option('transform', 'log')} cannot take. Use "
+            f"{option('transform', 'log1p')} or 'sqrt'."
         )

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from spatial_quantile.common.options import option
 from spatial_quantile.data.observations import Observations
 from spatial_quantile.data.transforms import to_data
 from spatial_quantile.errors import counted, some, warn
@@ -92,9 +93,10 @@ def warn_if_below_zero(
     negative = (estimates < -0.1 * np.median(values[values > 0])).any(axis=0)
     if negative.any():
         warn(
-            f"No value is negative, but an estimate is in "
+            "No value is negative, but an estimate is in "
             f"{counted(int(negative.sum()), 'area')}. Counts and rates usually fit "
-            "better with transform='log1p', which also keeps results at or above 0."
+            f"better with {option('transform', 'log1p')}, which also keeps results at "
+            "or above 0."
         )
 
 
@@ -130,7 +132,7 @@ def _name_cells(
         place = f"row {some(index[[observations.area[entry]]])}"
         if (period := observations.period[entry]) >= 0:
             place += f", column {observations.labels[period]!r}"
-        unit = "" if observations.per is None else " after `per`"
+        unit = "" if observations.per is None else f" after {option('per')}"
         cells.append(f"{value:g}{unit} in {place}")
     hidden = len(worst_first) - len(cells)
     return "; ".join(cells) + (f" and {hidden:,} more" if hidden else "")

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from spatial_quantile.common.options import option
 from spatial_quantile.errors import InputError, some
 
 TRANSFORMS = {"log1p": np.log1p, "log": np.log, "sqrt": np.sqrt}
@@ -13,7 +14,8 @@ def check_transform(transform: object) -> None:
     if transform is None or (isinstance(transform, str) and transform in TRANSFORMS):
         return
     raise InputError(
-        f"`transform` must be None or one of {some(TRANSFORMS)}, not {transform!r}."
+        f"{option('transform')} must be None or one of {some(TRANSFORMS)}, not "
+        f"{transform!r}."
     )
 
 

@@ -7,6 +7,7 @@ import shapely
 from numpy.typing import NDArray
 
 from spatial_quantile.common.columns import name_rows
+from spatial_quantile.common.options import option
 from spatial_quantile.errors import InputError, counted, warn
 from spatial_quantile.geometry.places import match_crs
 from spatial_quantile.geometry.shapes import has_geometry, metres_a_unit, read_shapes
@@ -34,11 +35,13 @@ def check_points(points: object, argument: str) -> None:
     """Refuse anything but a GeoDataFrame with rows."""
     if not isinstance(points, gpd.GeoDataFrame) or not has_geometry(points):
         raise InputError(
-            f"`{argument}` must be a GeoDataFrame of points. Read one from a file, or "
-            "make one from coordinates with geopandas.points_from_xy."
+            f"{option(argument)} must be a GeoDataFrame of points. Read one from a "
+            "file, or make one from coordinates with geopandas.points_from_xy."
         )
     if len(points) == 0:
-        raise InputError(f"`{argument}` has no rows. Check the filter that made it.")
+        raise InputError(
+            f"{option(argument)} has no rows. Check the filter that made it."
+        )
 
 
 def locate(

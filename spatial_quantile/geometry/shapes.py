@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from pyproj import CRS, Transformer
 
 from spatial_quantile.common.columns import name_rows
+from spatial_quantile.common.options import either, option
 from spatial_quantile.errors import InputError
 from spatial_quantile.geometry import sphere
 
@@ -21,9 +22,22 @@ def has_geometry(frame: pd.DataFrame) -> bool:
     )
 
 
+def rows_with_shapes(frame: pd.DataFrame) -> NDArray[np.bool_]:
+    """Which rows have geometry that is neither missing nor empty."""
+    if not has_geometry(frame):
+        return np.zeros(len(frame), dtype=bool)
+    shapes = np.asarray(frame.geometry.array)
+    return ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
+
+
 def is_geographic(frame: gpd.GeoDataFrame) -> bool:
     """Whether the coordinates are known to be longitude and latitude."""
     return frame.crs is not None and frame.crs.is_geographic
+
+
+def is_on_earth(crs: CRS | None) -> bool:
+    """Whether coordinates have a longitude and latitude. A site plan's do not."""
+    return crs is not None and (crs.is_geographic or crs.is_projected)
 
 
 def read_shapes(frame: gpd.GeoDataFrame) -> NDArray[np.object_]:
@@ -49,7 +63,7 @@ def read_shapes(frame: gpd.GeoDataFrame) -> NDArray[np.object_]:
             row[np.abs(points[:, 1]) * degrees > 90 + 1e-6],
             "The CRS says longitude and latitude, but the latitude is beyond 90° in "
             "{rows}. Swap x and y, or state the true CRS with "
-            "`set_crs(..., allow_override=True)`.",
+            f"{_overriding_crs()}.",
         )
         if not np.isclose(degrees, 1):
             shapes = shapely.transform(shapes, lambda xy: xy * degrees)
@@ -66,23 +80,23 @@ def areas_km2(frame: pd.DataFrame) -> NDArray[np.float64]:
     """Measure each row's area on the ellipsoid; NaN for a row with no geometry."""
     if not has_geometry(frame):
         raise InputError(
-            "per='km2' needs geometry, and the frame has none. Pass a GeoDataFrame, "
-            "or name a column of areas in `per`."
+            f"{option('per', 'km2')} needs geometry, and the frame has none. Pass a "
+            f"GeoDataFrame, or name a column of areas in {option('per')}."
         )
     crs = frame.crs
     if crs is None:
         raise InputError(
-            "per='km2' needs a CRS to know the units, and the frame has none. State "
-            "it with `gdf.set_crs(...)` (4326 for longitude and latitude), or name a "
-            "column of areas in `per`."
+            f"{option('per', 'km2')} needs a CRS to know the units, and the frame has "
+            f"none. State it with {either('`gdf.set_crs(...)`', '--crs')} (4326 for "
+            f"longitude and latitude), or name a column of areas in {option('per')}."
         )
     shapes = read_shapes(frame)
     if not (shapely.get_dimensions(shapes) == 2).any():
         raise InputError(
-            "per='km2' needs polygons: points and lines have no area. Name a column "
-            "of areas in `per`, or leave `per` out."
+            f"{option('per', 'km2')} needs polygons: points and lines have no area. "
+            f"Name a column of areas in {option('per')}, or leave {option('per')} out."
         )
-    if crs.is_geographic or crs.is_projected:
+    if is_on_earth(crs):
         if crs.is_projected:
             shapes = _unproject(shapes, crs, frame.index)
         ellipsoid = crs.ellipsoid
@@ -112,6 +126,10 @@ def metres_a_unit(crs: CRS) -> float:
     return float(crs.axis_info[0].unit_conversion_factor)
 
 
+def _overriding_crs() -> str:
+    return either("`set_crs(..., allow_override=True)`", "--crs")
+
+
 def _degrees_a_unit(crs: CRS) -> float:
     return float(np.degrees(crs.axis_info[0].unit_conversion_factor))
 
@@ -138,7 +156,7 @@ def _unproject(
         index,
         row[~np.isfinite(angles).all(axis=1)],
         "The geometry lies outside the range of its CRS in {rows}. State the true "
-        "CRS with `set_crs(..., allow_override=True)`.",
+        f"CRS with {_overriding_crs()}.",
     )
     degrees = angles * _degrees_a_unit(geographic)
     return shapely.set_coordinates(shapes.copy(), degrees)

@@ -9,6 +9,7 @@ from libpysal.graph import Graph
 from numpy.typing import NDArray
 
 from spatial_quantile.common.columns import name_rows
+from spatial_quantile.common.options import option
 from spatial_quantile.errors import InputError, counted, warn
 from spatial_quantile.geometry.shapes import is_geographic, metres_a_unit, read_shapes
 from spatial_quantile.geometry.sphere import polygon_parts
@@ -37,7 +38,9 @@ def contiguous_neighbours(
         or not isinstance(snap, Real)
         or not 0 <= float(snap) < np.inf
     ):
-        raise InputError(f"`snap` must be None or a distance from 0 up, not {snap!r}.")
+        raise InputError(
+            f"{option('snap')} must be None or a distance from 0 up, not {snap!r}."
+        )
     shapes, row = _planar_polygons(frame, located, name)
     rule = f"{name} contiguity"
     if len(shapes) < 2:
@@ -69,13 +72,14 @@ def contiguous_neighbours(
         exclusive=True,
     )
     if len(island):
+        enough = float(f"{1.5 * gap.max():.2g}")
         nearly = np.unique(row[alone][island])
         warn(
             f"{name.capitalize()} contiguity leaves "
             f"{counted(len(nearly), 'island')} nearly touching another area "
             f"({name_rows(frame.index, nearly)}), across a gap of up to "
-            f"{gap.max():.2g}{unit}. To close it, pass snap={1.5 * gap.max():.2g}, or "
-            "use graph='knn'."
+            f"{gap.max():.2g}{unit}. To close it, pass {option('snap', enough)}, or "
+            f"use {option('graph', 'knn')}."
         )
     return graph
 
@@ -88,9 +92,9 @@ def _planar_polygons(
     not_polygon = located[dimensions[located] < 2]
     if len(not_polygon):
         raise InputError(
-            f"graph={name!r} needs polygons, but there are points or lines in "
-            f"{name_rows(frame.index, not_polygon)}. Use graph='knn', or pass a "
-            "libpysal graph such as `Graph.build_triangulation(gdf)`."
+            f"{option('graph', name)} needs polygons, but there are points or lines in "
+            f"{name_rows(frame.index, not_polygon)}. Use {option('graph', 'knn')}, or "
+            "pass a libpysal graph such as `Graph.build_triangulation(gdf)`."
         )
     parts, part_row = polygon_parts(read_shapes(frame))
     row, group = np.unique(part_row, return_inverse=True)
@@ -123,8 +127,9 @@ def _refuse_crowding(tree: shapely.STRtree, tolerance: float, name: str) -> None
     check_density(
         int(np.median(hits)) * len(shapes),
         len(shapes),
-        f"graph={name!r}",
-        "Remove stacked or overlapping polygons, lower `snap`, or use graph='knn'.",
+        option("graph", name),
+        f"Remove stacked or overlapping polygons, lower {option('snap')}, or use "
+        f"{option('graph', 'knn')}.",
     )
 
 

@@ -8,6 +8,7 @@ import shapely
 from libpysal.graph import Graph
 from numpy.typing import NDArray
 
+from spatial_quantile.common.options import either, option
 from spatial_quantile.errors import InputError, counted, warn
 from spatial_quantile.geometry.shapes import centroids, is_geographic
 from spatial_quantile.graph.area_graph import AreaGraph, links_of
@@ -23,10 +24,15 @@ def nearest_neighbours(
 ) -> AreaGraph:
     """Link two of the located rows if either is among the other's k nearest."""
     if isinstance(k, bool) or not isinstance(k, Integral) or int(k) < 1:
-        raise InputError(f"`k` must be a whole number of at least 1, not {k!r}.")
+        raise InputError(
+            f"{option('k')} must be a whole number of at least 1, not {k!r}."
+        )
     n_neighbours = min(int(k), len(located) - 1)
     check_density(
-        n_neighbours * len(located), len(located), f"k={k}", "Use a smaller `k`, say 5."
+        n_neighbours * len(located),
+        len(located),
+        option("k", int(k)),
+        f"Use a smaller {option('k')}, say 5.",
     )
     rule = counted(n_neighbours, "nearest neighbour")
     if n_neighbours < int(k):
@@ -101,5 +107,5 @@ def _warn_if_like_degrees(points: NDArray[np.float64]) -> None:
         warn(
             "The frame has no CRS, so nearest neighbours are measured on a plane, but "
             "its coordinates look like longitude and latitude. If they are, say so "
-            "with `gdf.set_crs(4326)`."
+            f"with {either('`gdf.set_crs(4326)`', '--crs EPSG:4326')}."
         )

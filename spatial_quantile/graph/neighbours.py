@@ -2,21 +2,17 @@
 
 import numpy as np
 import pandas as pd
-import shapely
 from libpysal.graph import Graph
 from libpysal.weights import W
-from numpy.typing import NDArray
 
 from spatial_quantile.common.columns import name_rows
+from spatial_quantile.common.options import option
 from spatial_quantile.errors import InputError, counted, some, warn
-from spatial_quantile.geometry.centres import centres
-from spatial_quantile.geometry.shapes import has_geometry
+from spatial_quantile.geometry.shapes import rows_with_shapes
 from spatial_quantile.graph.area_graph import AreaGraph
 from spatial_quantile.graph.contiguity import contiguous_neighbours
 from spatial_quantile.graph.nearest import nearest_neighbours
 from spatial_quantile.graph.supplied import align_graph
-
-__all__ = ["AreaGraph", "build_graph", "centres"]
 
 RULES = ("knn", "queen", "rook")
 
@@ -44,18 +40,24 @@ def build_graph(
     if not (is_rule or isinstance(graph, Graph | W)):
         given = repr(graph) if isinstance(graph, str) else type(graph).__name__
         raise InputError(
-            f"`graph` must be one of {some(RULES)}, or a libpysal Graph or W, "
-            f"not {given}."
+            f"{option('graph')} must be one of {some(RULES)}, or a libpysal Graph or "
+            f"W, not {given}."
         )
     if snap is not None and not (is_rule and graph != "knn"):
         raise InputError(
-            "`snap` applies only to graph='queen' and graph='rook'. Leave it out, or "
-            "choose one of those."
+            f"{option('snap')} applies only to {option('graph', 'queen')} and "
+            f"{option('graph', 'rook')}. Leave it out, or choose one of those."
         )
     if not isinstance(graph, str):
         return align_graph(frame, graph)
 
-    has_shape = _rows_with_geometry(frame, graph)
+    has_shape = rows_with_shapes(frame)
+    if not has_shape.any():
+        raise InputError(
+            f"{option('graph', graph)} needs geometry, and the frame has none. Pass a "
+            "GeoDataFrame with its geometry column, or give a libpysal Graph or W as "
+            f"{option('graph')}."
+        )
     located = np.flatnonzero(has_shape)
     if graph == "knn":
         built = nearest_neighbours(frame, located, k)
@@ -68,15 +70,3 @@ def build_graph(
             "neighbours. Drop such rows, or give them a shape."
         )
     return built
-
-
-def _rows_with_geometry(frame: pd.DataFrame, rule: str) -> NDArray[np.bool_]:
-    if has_geometry(frame):
-        shapes = np.asarray(frame.geometry.array)
-        has_shape = ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
-        if has_shape.any():
-            return has_shape
-    raise InputError(
-        f"graph={rule!r} needs geometry, and the frame has none. Pass a GeoDataFrame "
-        "with its geometry column, or give a libpysal Graph or W as `graph`."
-    )

@@ -1,11 +1,10 @@
 """The graph difference operators whose rows the prior shrinks."""
 
-from numbers import Integral
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from spatial_quantile.common.options import option
 from spatial_quantile.errors import InputError
 from spatial_quantile.graph.area_graph import AreaGraph
 
@@ -20,8 +19,6 @@ def difference_operator(graph: AreaGraph, order: int) -> sparse.csr_array:
     With ``D`` the incidence matrix, a row (+1, -1) an edge, and ``L = D.T @ D`` the
     Laplacian, orders 0 to 3 are ``D``, ``L``, ``D @ L`` and ``L @ L``.
     """
-    if isinstance(order, bool) or not isinstance(order, Integral) or not 0 <= order < 4:
-        raise InputError(f"`order` must be 0, 1, 2 or 3, not {order!r}.")
     degrees = graph.degrees
     row_sizes = np.full(graph.n_edges, 2) if order == 0 else degrees + 1
     _check_products(_count_products(row_sizes), graph, order)
@@ -80,11 +77,11 @@ def _count_products(row_sizes: NDArray[np.integer]) -> float:
 def _check_products(n_products: float, graph: AreaGraph, order: int) -> None:
     if n_products > MAX_PRODUCTS:
         degrees = graph.degrees
-        lower_order = "a lower `order` or " if order else ""
+        lower_order = f"a lower {option('order')} or " if order else ""
         raise InputError(
-            f"order={order} on this graph will not fit in memory: it needs at least "
-            f"{n_products:,.0f} stored products, and the limit is {MAX_PRODUCTS:,}. "
-            f"Areas have {degrees.mean():,.1f} neighbours on average, and one has "
-            f"{degrees.max():,}. Use {lower_order}a graph with fewer neighbours, such "
-            "as graph='knn' with k=5."
+            f"{option('order', order)} on this graph will not fit in memory: it needs "
+            f"at least {n_products:,.0f} stored products, and the limit is "
+            f"{MAX_PRODUCTS:,}. Areas have {degrees.mean():,.1f} neighbours on "
+            f"average, and one has {degrees.max():,}. Use {lower_order}a graph with "
+            f"fewer neighbours, such as {option('graph', 'knn')} with {option('k', 5)}."
         )

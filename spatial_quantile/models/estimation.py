@@ -113,7 +113,7 @@ def warn_of_far_tails(region: Region, settings: Settings) -> None:
         far = [p for p in settings.levels if is_far_tail(p, region.counts)]
         reason = (
             "so few values an area can support, and the estimates will be too mild. "
-            "Use model='auto', which pools the tail's shape over the map."
+            f"Use {option('model', 'auto')}, which pools the tail's shape over the map."
         )
     if far:
         warn(f"p={some(far)} is further out than {reason}")

@@ -7,6 +7,7 @@ import numpy as np
 
 from spatial_quantile.common.arguments import one_of, probability, whole_number
 from spatial_quantile.common.levels import check_levels, level_name
+from spatial_quantile.common.options import option, subject
 from spatial_quantile.errors import InputError
 from spatial_quantile.models.priors import PRIORS, PriorKind
 
@@ -65,7 +66,7 @@ def check_settings(
 ) -> Settings:
     """Check the user's arguments. A missing seed is drawn here, to be reported."""
     if whole_number("order", order, 0) > 3:
-        raise InputError(f"order must be 0, 1, 2 or 3, not {order}.")
+        raise InputError(f"{subject('order')} must be 0, 1, 2 or 3, not {order}.")
     if not isinstance(calibrate, bool | np.bool_):
         raise InputError(f"calibrate must be True or False, not {calibrate!r}.")
     if seed is None or isinstance(seed, np.random.Generator):
@@ -107,8 +108,9 @@ def check_settings(
 def _check_size(model: str, n_areas: int, tile_size: int | None) -> None:
     if model == "gp" and n_areas > MAX_GP_AREAS:
         raise InputError(
-            f"model='gp' is dense and takes at most {MAX_GP_AREAS:,} areas, not "
-            f"{n_areas:,}. Use model='sar', which smooths alike and stays sparse."
+            f"{option('model', 'gp')} is dense and takes at most {MAX_GP_AREAS:,} "
+            f"areas, not {n_areas:,}. Use {option('model', 'sar')}, which smooths "
+            "alike and stays sparse."
         )
     if (
         model in PRIORS
@@ -117,6 +119,6 @@ def _check_size(model: str, n_areas: int, tile_size: int | None) -> None:
         and n_areas > tile_size
     ):
         raise InputError(
-            f"model={model!r} ties every area to every other, so it cannot be cut into "
-            "tiles. Leave `tile_size` out, or choose another model."
+            f"{option('model', model)} ties every area to every other, so it cannot be "
+            f"cut into tiles. Leave {option('tile_size')} out, or choose another model."
         )

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from spatial_quantile.common.arguments import one_of, whole_number
 from spatial_quantile.errors import InputError
+from spatial_quantile.output.options import DEFAULT_CLASSES, DEFAULT_PALETTE
 
 Array = NDArray[np.float64]
 
@@ -20,8 +21,7 @@ MISSING_COLOUR, MISSING_LABEL = "#bdbdbd", "No estimate"
 # A blue stays distinct from the default palette under every kind of colour blindness.
 HOTSPOT_COLOUR = "#0057d9"
 POINT_COLOUR = "#1a1a1a"
-DEFAULT_PALETTE = "YlOrRd"
-DEFAULT_CLASSES, MAX_CLASSES = 7, 20
+MAX_CLASSES = 20
 
 # Deterministic schemes only, so that every output of a fit has the same classes.
 SCHEMES = {

@@ -17,34 +17,18 @@ from spatial_quantile.common.arguments import one_of
 from spatial_quantile.common.levels import check_levels, level_name
 from spatial_quantile.errors import InputError
 from spatial_quantile.geometry.places import read_places
-from spatial_quantile.geometry.shapes import has_geometry
+from spatial_quantile.geometry.shapes import rows_with_shapes
 from spatial_quantile.output.classes import (
-    DEFAULT_CLASSES,
-    DEFAULT_PALETTE,
     Classes,
     classify,
     format_number,
 )
+from spatial_quantile.output.options import MapOptions
 
 SHOWN = ("estimate", "uncertainty", "exceedance")
 PROBABILITY_BREAKS = (0.05, 0.2, 0.5, 0.8, 0.95)
 # Columns that may hold areas' names, best first, compared without case.
 NAME_COLUMNS = ("name", "s_name", "namelsad", "nom", "nombre", "nome", "naam", "label")
-
-
-@dataclass(frozen=True)
-class MapOptions:
-    """The options that `plot`, `explore` and `to_file` share."""
-
-    show: str = "estimate"
-    threshold: float | None = None
-    scheme: str | Sequence[float] | None = None
-    n_classes: int = DEFAULT_CLASSES
-    palette: str | Sequence[str] = DEFAULT_PALETTE
-    hotspots: bool = True
-    legend_title: str | None = None
-    title: str | None = None
-    credit: str | None = None
 
 
 @dataclass(frozen=True)
@@ -70,19 +54,11 @@ class MapContent:
     options: MapOptions
 
 
-def map_options(given: dict[str, Any]) -> MapOptions:
-    for name in given:
-        one_of("A map option", name, list(MapOptions.__dataclass_fields__))
-    return MapOptions(**given)
-
-
-def gather_content(
-    fit: Fitted, p: Any = None, points: Any = None, options: MapOptions | None = None
-) -> MapContent:
+def gather_content(fit: Fitted, options: MapOptions) -> MapContent:
     """Work out the panels for the chosen levels, by default all."""
-    options = options or MapOptions()
+    p, points = options.p, options.points
     frame, levels = fit.frame, fit.settings.levels
-    if not has_geometry(frame) or (frame.geometry.isna() | frame.is_empty).all():
+    if not rows_with_shapes(frame).any():
         raise InputError(
             "A map needs geometry, and the fitted frame has none. Fit a GeoDataFrame, "
             "or take the numbers from to_frame() or a .csv file."

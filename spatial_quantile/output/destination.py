@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from spatial_quantile.common.options import option
 from spatial_quantile.common.paths import is_writable, user_path
 from spatial_quantile.errors import InputError
 
@@ -23,8 +24,8 @@ def check_destination(path: str | os.PathLike[str], overwrite: bool) -> Path:
         raise InputError(f"{target} is a folder. Give the name of a file.")
     if exists and not overwrite:
         raise InputError(
-            f"{target} already exists. Choose another name, or pass overwrite=True to "
-            "replace the whole file."
+            f"{target} already exists. Choose another name, or pass "
+            f"{option('overwrite', True)} to replace the whole file."
         )
     if not target.parent.is_dir():
         raise InputError(f"The folder {target.parent} does not exist. Create it first.")

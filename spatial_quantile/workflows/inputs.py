@@ -1,6 +1,7 @@
 """The files named on a command line, as frames."""
 
 from collections.abc import Hashable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,12 +12,13 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from spatial_quantile.common.columns import numeric_column
-from spatial_quantile.common.options import flags_renamed
+from spatial_quantile.common.headers import match_headers
+from spatial_quantile.common.options import flags_renamed, option
 from spatial_quantile.data.attach.joining import join_table
 from spatial_quantile.data.attach.widening import widen
 from spatial_quantile.errors import InputError, some
 from spatial_quantile.readers.layers.reading import read_layer
-from spatial_quantile.readers.tables.reading import match_headers, read_table
+from spatial_quantile.readers.tables.reading import read_table
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls")
 DEGREE_HEADERS = (
@@ -24,6 +26,28 @@ DEGREE_HEADERS = (
     ("lat", "latitude", "緯度"),
 )
 PLANE_HEADERS = (("x", "easting"), ("y", "northing"))
+
+
+@dataclass(frozen=True)
+class LayerFile:
+    """A file of shapes or points. Its flags begin with a `prefix`: ``events_``."""
+
+    path: Path
+    layer: str | None = None
+    encoding: str | None = None
+    crs: str | None = None
+    prefix: str = ""
+
+    def flags(self) -> AbstractContextManager[None]:
+        """Within this, messages name this file's own flags."""
+        names = ("layer", "encoding", "crs")
+        return flags_renamed(**{name: self.prefix + name for name in names})
+
+    def read(self) -> gpd.GeoDataFrame:
+        with self.flags():
+            return read_layer(
+                self.path, layer=self.layer, encoding=self.encoding, crs=self.crs
+            )
 
 
 @dataclass(frozen=True)
@@ -36,9 +60,11 @@ class TableFormat:
     dayfirst: bool | None = None
     # Doubt about a column that is not among these does not stop the run.
     needed: tuple[str, ...] = ()
+    encoding_flag: str = "table_encoding"
+    sheet_flag: str = "sheet"
 
     def read(self, path: Path, keys: Sequence[str] = ()) -> pd.DataFrame:
-        with flags_renamed(encoding="table_encoding"):
+        with flags_renamed(encoding=self.encoding_flag, sheet=self.sheet_flag):
             return read_table(
                 path,
                 keys=keys,
@@ -63,8 +89,7 @@ def add_table(
 
     Of a long table's `values`, those after the first are widened if it has them.
     """
-    area_key, _, table_key = (on, "", "") if on in frame.columns else on.partition("=")
-    keys = (area_key, table_key or area_key)
+    keys = split_keys(on, frame)
     if time is None:
         return join_table(frame, form.read(path, keys[1:]), keys)
     table = form.read(path, [keys[1], time])
@@ -74,28 +99,29 @@ def add_table(
     return frame
 
 
-def read_points(
-    path: Path,
-    prefix: str,
-    form: TableFormat,
-    layer: str | None = None,
-    encoding: str | None = None,
-    crs: str | None = None,
-) -> gpd.GeoDataFrame:
+def read_points(file: LayerFile, form: TableFormat) -> gpd.GeoDataFrame:
     """Read a vector file, or a table with a column for each coordinate."""
-    if path.suffix.lower() not in TABLE_SUFFIXES:
-        return read_layer(
-            path, layer=layer, encoding=encoding, crs=crs, flag_prefix=prefix
-        )
-    needed = sum((*DEGREE_HEADERS, *PLANE_HEADERS), form.needed)
-    form = replace(form, encoding=encoding or form.encoding, sheet=layer, needed=needed)
-    table = form.read(path)
+    if file.path.suffix.lower() not in TABLE_SUFFIXES:
+        return file.read()
+    form = replace(
+        form,
+        encoding=file.encoding or form.encoding,
+        sheet=file.layer,
+        needed=sum((*DEGREE_HEADERS, *PLANE_HEADERS), form.needed),
+        encoding_flag=f"{file.prefix}encoding",
+        sheet_flag=f"{file.prefix}layer",
+    )
+    with file.flags():
+        return _place_rows(form.read(file.path), file.path, file.crs)
+
+
+def _place_rows(table: pd.DataFrame, path: Path, crs: str | None) -> gpd.GeoDataFrame:
     headers = {str(label).strip().lower(): label for label in table.columns}
     try:
         is_projected = bool(crs and CRS(crs).is_projected)
     except CRSError:
         raise InputError(
-            f"--{prefix}crs {crs} is not a CRS. Give a code, such as EPSG:4326."
+            f"{option('crs', crs)} is not a CRS. Give a code, such as EPSG:4326."
         ) from None
     kinds = [(DEGREE_HEADERS, "EPSG:4326"), (PLANE_HEADERS, None)]
     for names, implied_crs in reversed(kinds) if is_projected else kinds:
@@ -105,7 +131,7 @@ def read_points(
         if not (crs := crs or implied_crs):
             raise InputError(
                 f"{path} has coordinates in {x[0]!r} and {y[0]!r}, in an unknown CRS. "
-                f"State it with --{prefix}crs."
+                f"State it with {option('crs')}."
             )
         east, north = numeric_column(table, x[0]), numeric_column(table, y[0])
         shapes = gpd.points_from_xy(east, north)
@@ -126,14 +152,14 @@ def headers(
         for request in requested
         for name in ([request] if request in frame.columns else request.split(","))
     ]
-    return match_headers(frame, names, argument=f"--{flag}")
+    return match_headers(frame, names, flag)
 
 
 def one_header(frame: pd.DataFrame, requested: str, flag: str = "column") -> Hashable:
-    first, *others = found = match_headers(frame, [requested], argument=f"--{flag}")
+    first, *others = found = match_headers(frame, [requested], flag)
     if others:
         raise InputError(
-            f"--{flag} {requested} matches {some(found)}. Name one column."
+            f"{option(flag, requested)} matches {some(found)}. Name one column."
         )
     return first
 
@@ -146,8 +172,14 @@ def denominator(frame: pd.DataFrame, per: Sequence[str] | None) -> Any:
     return [label for request in per for label in headers(frame, [request], "per")]
 
 
-def require_with(flag: str, given: Any, **needed: Any) -> None:
-    """Refuse a flag that lacks the flags it depends on."""
-    lacking = [f"--{name}" for name, value in needed.items() if value is None]
+def require_with(name: str, given: Any, **needed: Any) -> None:
+    """Refuse an argument that lacks those it depends on."""
+    lacking = [option(other) for other, value in needed.items() if value is None]
     if given is not None and lacking:
-        raise InputError(f"{flag} needs {' and '.join(lacking)} as well.")
+        raise InputError(f"{option(name)} needs {' and '.join(lacking)} as well.")
+
+
+def split_keys(on: str, areas: pd.DataFrame) -> tuple[str, str]:
+    """The areas' key and the table's, from ``KEY`` or ``AREA_KEY=TABLE_KEY``."""
+    area_key, _, table_key = (on, "", "") if on in areas.columns else on.partition("=")
+    return area_key, table_key or area_key

@@ -1,47 +1,49 @@
 """The files that a command writes: checked before sampling, written after it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
-import typer
-
+from spatial_quantile.common.paths import same_file
 from spatial_quantile.errors import InputError
-from spatial_quantile.result import QuantileFit
+from spatial_quantile.output.files import SUFFIXES, Export, check_output
+from spatial_quantile.output.saved.archive import save_fit
+from spatial_quantile.readers.layers.sources import dataset_on_disk
+from spatial_quantile.workflows.inputs import LayerFile
 
 SAVED_FIT = ".sq"
 
 
 def check_outputs(
-    paths: Sequence[Path], overwrite: bool, inputs: Iterable[Path | None] = ()
+    paths: Sequence[Path],
+    overwrite: bool,
+    inputs: Iterable[LayerFile] = (),
+    suffixes: Collection[str] = (*SUFFIXES, SAVED_FIT),
 ) -> None:
-    from spatial_quantile.output.destination import check_destination
-    from spatial_quantile.output.files import check_output
-
-    read = {path.resolve() for path in inputs if path}
-    for number, path in enumerate(paths):
-        if path.resolve() in read:
-            raise InputError(f"--out {path} is also an input. Choose another name.")
-        if path.resolve() in map(Path.resolve, paths[:number]):
-            raise InputError(f"--out {path} is given twice. Give it once.")
-        is_saved_fit = path.suffix.lower() == SAVED_FIT
-        (check_destination if is_saved_fit else check_output)(path, overwrite)
+    """Refuse an output that cannot be written, or that would replace an input."""
+    taken = {dataset_on_disk(file.path, file.layer): "also an input" for file in inputs}
+    for path in paths:
+        target = check_output(path, True, suffixes)
+        for other, reason in taken.items():
+            if same_file(target, other):
+                raise InputError(f"--out {path} is {reason}. Choose another name.")
+        check_output(path, overwrite, suffixes)
+        taken[target] = "given twice"
 
 
 def write_outputs(
-    result: QuantileFit, paths: Sequence[Path], overwrite: bool, **options: Any
-) -> None:
-    """Write all that can be written, so that one failure does not waste the fit."""
+    export: Export, paths: Sequence[Path], overwrite: bool
+) -> Iterator[Path]:
+    """Yield each path once it is written. One failure does not stop the others."""
     failures = []
     for path in paths:
         try:
             if path.suffix.lower() == SAVED_FIT:
-                result.save(path, overwrite=overwrite)
+                save_fit(export.fit, path, overwrite)
             else:
-                result.to_file(path, overwrite=overwrite, **options)
+                export.write(path, overwrite)
         except (InputError, OSError) as error:
             failures.append(f"{path} was not written. {error}")
         else:
-            typer.echo(f"Wrote {path}")
+            yield path
     if failures:
         raise InputError("\n".join(failures))

@@ -1,14 +1,21 @@
+import inspect
+import os
 import subprocess
 import sys
+from pathlib import Path
+from types import SimpleNamespace
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
+import typer
 from typer.testing import CliRunner
 
 import spatial_quantile
+from spatial_quantile import cli
 from spatial_quantile.cli import app
+from spatial_quantile.common import paths
 from spatial_quantile.sampler.sweep import Sweep
 from tests.helpers import grid_frame, quick_fit
 
@@ -166,3 +173,45 @@ def test_help_has_an_example():
     assert "spatial-quantile fit areas.gpkg" in subprocess.check_output(
         command, text=True
     )
+
+
+def test_a_users_text_that_looks_like_an_argument_stays_as_it_is(frame):
+    label = "k=5 `per` overwrite=True"
+    frame.rename(columns={"y0": label}).assign(y1=-1).to_file("odd.gpkg")
+    assert repr(label) in run(f"fit odd.gpkg {QUICK} -c", label).output
+    refused = run("fit odd.gpkg -c y1 --transform log").output
+    assert "--transform log cannot take" in refused and "transform=" not in refused
+
+
+@pytest.fixture
+def launch(monkeypatch):
+    """Run the installed command's entry point, which reads `sys.argv` itself."""
+
+    def launch(line):
+        monkeypatch.setattr(sys, "argv", ["spatial-quantile", *line.split()])
+        with pytest.raises(SystemExit) as done:
+            cli.main()
+        return done.value.code
+
+    return launch
+
+
+@pytest.mark.usefixtures("frame")
+def test_on_windows_only_the_names_of_files_are_expanded(monkeypatch, launch):
+    command = inspect.getmodule(type(typer.main.get_command(app)).main)
+    windows = SimpleNamespace(**vars(os) | {"name": "nt"})
+    monkeypatch.setattr(command, "os", windows)
+    monkeypatch.setattr(paths, "on_windows", lambda: True)
+    Path("yearly notes.txt").touch()
+    assert launch(f"fit wh*.gpkg --columns y* {QUICK} --out a.csv") == 0
+    assert pd.read_csv("a.csv").n_obs.eq(4).all()
+    assert launch("fit *.gpkg --columns y*") == 2
+
+
+@pytest.mark.usefixtures("frame")
+def test_with_no_console(monkeypatch, launch):
+    monkeypatch.setattr(sys, "stdout", None)
+    monkeypatch.setattr(sys, "stderr", None)
+    assert launch("fit whole.gpkg -c y* --draws 9 --tune 0 --out a.csv") == 0
+    assert len(pd.read_csv("a.csv")) == 25
+    assert launch("fit whole.gpkg -c absent") == 1

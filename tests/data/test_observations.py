@@ -93,3 +93,10 @@ def test_transforms_round_trip(value, transform):
 @pytest.mark.parametrize("transform", ["log1p", "sqrt"])
 def test_results_stop_at_zero(transform):
     assert to_data(-2.0, transform) == 0
+
+
+def test_each_raw_value_is_kept_exactly_with_its_exposure_and_period():
+    frame = pd.DataFrame({"a": [7, np.nan], "b": [3, 11], "m": [49, 1], "n": [3, 0.1]})
+    read = read_observations(frame, ["a", "b"], ["m", "n"], "log1p")
+    assert read.raw.tolist() == [7, 3, 11] and read.exposure.tolist() == [49, 3, 0.1]
+    assert [read.labels[period] for period in read.period] == ["a", "b", "b"]

@@ -37,7 +37,7 @@ def test_a_wild_value_is_capped_by_the_stated_rule(sign):
 def test_a_value_without_a_column_is_named_by_its_row():
     table = noise(5)
     table[7, 2] = 10_000
-    points = replace(observe(table), repeat=np.full(500, -1), labels=())
+    points = replace(observe(table), period=np.full(500, -1), labels=())
     with pytest.warns(SpatialQuantileWarning, match=r"in row 'r7'\."):
         cap_wild_values(points, INDEX)
 

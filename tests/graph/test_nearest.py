@@ -6,7 +6,8 @@ from pyproj import Geod
 from scipy.spatial.distance import cdist
 
 from spatial_quantile.errors import InputError, SpatialQuantileWarning
-from spatial_quantile.graph.neighbours import build_graph, centres
+from spatial_quantile.geometry.centres import centres
+from spatial_quantile.graph.neighbours import build_graph
 from tests.graph.maps import grid, layer, pairs
 
 

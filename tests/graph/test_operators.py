@@ -51,9 +51,3 @@ def test_a_hub_is_refused(n, order):
     with pytest.raises(InputError, match="limit is 300,000,000.*lower `order`"):
         difference_operator(star, order)
     assert difference_operator(star, 0).shape[1] == n
-
-
-@pytest.mark.parametrize("order", [-1, 4, 1.5, "1", True, None])
-def test_bad_order(order):
-    with pytest.raises(InputError, match="`order` must be"):
-        difference_operator(AreaGraph.from_links([(0, 1)], 2, "pair"), order)

@@ -1,6 +1,7 @@
 import csv
 import datetime
 import json
+import re
 import sqlite3
 import warnings
 from contextlib import closing
@@ -345,11 +346,43 @@ def test_refusals_write_nothing(fit, tmp_path, monkeypatch):
         ("absent/a.csv", {}, "does not exist"),
         ("a.parquet", {}, "pip install pyarrow"),
         ("a.csv", {"p": 0.7}, "not fitted"),
-        ("a.csv", {"pallete": "Reds"}, "Did you mean 'palette'"),
-        ("a.gpkg", {"tiles": None}, "map option"),
+        ("a.csv", {"show": "estimates"}, "Did you mean 'estimate'"),
+        ("a.gpkg", {"tiles": "OpenStreetMap"}, "for a web page"),
     ]:
         with pytest.raises(InputError, match=message):
             fit.to_file(tmp_path / name, **options)
     with pytest.raises(InputError, match="suffix"):
         write_table(grid_frame(), tmp_path / "a.png", False)
     assert not snapshot(tmp_path)
+
+
+def test_a_geopackages_timestamps_are_utc_and_other_times_keep_their_clock(tmp_path):
+    clock = pd.to_datetime(["2020-01-02 03:04", "2020-07-01 00:00"])
+    zones = {"naive": None, "utc": "UTC", "tokyo": "Asia/Tokyo"}
+    times = {name: clock.tz_localize(zone) for name, zone in zones.items()}
+    fit = quick_fit(two_rows({"y": [1, 2], **times}))
+    report = report_of(fit.to_file, tmp_path / "a.gpkg")
+    assert "'naive'" in report and "'utc'" not in report
+    stamps = {}
+    with closing(sqlite3.connect(tmp_path / "a.gpkg")) as database:
+        for table in "areas", "layer_styles":
+            for _, name, kind, *_ in database.execute(f"PRAGMA table_info({table})"):
+                if kind == "DATETIME":
+                    query = f"SELECT {name} FROM {table}"
+                    stamps[name] = database.execute(query).fetchone()[0]
+        texts = database.execute("SELECT naive, tokyo FROM areas").fetchone()
+    assert stamps.keys() == {"utc", "update_time"}
+    for stamp in stamps.values():
+        assert re.fullmatch(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d{3})?Z", stamp)
+    assert texts == ("2020-01-02T03:04:00", "2020-01-02T03:04:00+09:00")
+
+
+@pytest.mark.parametrize(("suffix", "most"), [(".gpkg", 1998), (".shp", 2046)])
+def test_the_widest_table_that_a_format_holds(tmp_path, suffix, most):
+    frame = two_rows({f"c{number}": [1, 2] for number in range(most + 1)})
+    with pytest.raises(InputError, match=f"at most {most:,}"):
+        write_table(frame, tmp_path / f"a{suffix}", False)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Creating a 256th field")
+        write_table(frame.drop(columns="c0"), tmp_path / f"a{suffix}", False)
+    assert read(tmp_path / f"a{suffix}").shape == (2, most + 1)

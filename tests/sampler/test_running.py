@@ -79,23 +79,20 @@ def test_ctrl_c_keeps_the_draws_so_far(monkeypatch, ctrl_c):
     )
 
 
-def test_ctrl_c_during_warm_up_says_that_nothing_was_kept(monkeypatch, ctrl_c):
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({}, "warm-up"), ({"model": "auto"}, "auto"), ({"tile_size": 10}, "tiles")],
+)
+def test_ctrl_c_says_when_nothing_was_kept(monkeypatch, ctrl_c, options, message):
     act_at_step(monkeypatch, 10, ctrl_c)
-    with pytest.raises(KeyboardInterrupt, match="warm-up"):
-        quick_fit(grid_frame(), tune=10**7)
+    with pytest.raises(KeyboardInterrupt, match=message):
+        quick_fit(grid_frame(), tune=10**9, **options)
 
 
 def test_an_error_in_a_thread_ends_the_fit(monkeypatch):
     act_at_step(monkeypatch, 10, lambda: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         quick_fit(grid_frame(24), tune=10**7, cores=2)
-
-
-def test_progress_bar(capsys):
-    quick_fit(grid_frame(), progress_bar=True)
-    assert "100%" in capsys.readouterr().err
-    quick_fit(grid_frame())
-    assert not capsys.readouterr().err
 
 
 def test_import_loads_neither_numba_nor_the_map_libraries():

@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 
 from spatial_quantile.common.columns import name_rows, resolve_columns
 from spatial_quantile.common.dates import read_dates
+from spatial_quantile.common.options import option
 from spatial_quantile.common.periods import FREQUENCIES, assign_periods, check_frequency
+from spatial_quantile.data.attach.columns import attach_columns
 from spatial_quantile.errors import InputError, counted, some, warn
 from spatial_quantile.geometry.locating import (
     NOWHERE,
@@ -68,7 +70,7 @@ def count(
         )
         counts = counts.astype("Int64")
         counts.loc[shapeless] = pd.NA
-    return _attach(frame, counts)
+    return attach_columns(frame, counts, "the counts")
 
 
 def _read_days(
@@ -76,32 +78,25 @@ def _read_days(
 ) -> NDArray[np.datetime64]:
     label, *others = resolve_columns(events, time, "time")
     if others:
-        raise InputError(f"`time` must name one column, not {some([label, *others])}.")
+        raise InputError(
+            f"{option('time')} must name one column, not {some([label, *others])}."
+        )
     dates = read_dates(events[label], dayfirst)
     long_to_short = list(FREQUENCIES)
     if long_to_short.index(freq) > long_to_short.index(dates.precision):
         raise InputError(
             f"Column {label!r} has dates that give only the {dates.precision}, so they "
-            f"cannot be counted by {freq}. Use --freq {dates.precision} "
-            f"(`freq={dates.precision!r}` in Python), or a column of full dates."
+            f"cannot be counted by {freq}. Use {option('freq', dates.precision)}, or a "
+            "column of full dates."
         )
     undated = np.isnat(dates.days)
     if undated.all():
-        raise InputError(f"Column {label!r} is empty. Name the dates in `time`.")
+        raise InputError(
+            f"Column {label!r} is empty. Name the dates in {option('time')}."
+        )
     if undated.any():
         warn(
             f"Left out {undated.sum():,} of {counted(len(events), 'event')}, with no "
             f"date in {label!r}: {name_rows(events.index, undated)}."
         )
     return dates.days
-
-
-def _attach(frame: gpd.GeoDataFrame, counts: pd.DataFrame) -> gpd.GeoDataFrame:
-    replaced = [label for label in counts.columns if label in frame.columns]
-    if replaced:
-        warn(f"The new counts replace {some(replaced)} in the copy of the areas.")
-    # Joined by position, since the index may repeat.
-    kept = frame.drop(columns=replaced).reset_index(drop=True)
-    joined = pd.concat([kept, counts], axis=1).set_axis(frame.index)
-    joined.attrs = dict(frame.attrs)
-    return joined

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from spatial_quantile.common.headers import find_header, key_text
+from spatial_quantile.common.options import option
 from spatial_quantile.errors import InputError, counted, some, warn
 
 _WHOLE_NUMBER = re.compile(r"(\d+|\d{1,3}(?:,\d{3})+)(?:\.0+)?")
@@ -67,7 +68,7 @@ def locate_rows(areas: Keys, rows: Keys) -> NDArray[np.intp]:
         raise InputError(
             f"No key of the table matches an area. The areas' {areas.label!r} has "
             f"{_name(areas.texts)}; the table's {rows.label!r} has {_name(rows.texts)}."
-            " Give `on` (--on) columns that hold the same codes."
+            f" Give {option('on')} columns that hold the same codes."
         )
     matched = set(partners.values())
     if alone := [text for text in areas.texts if text not in matched]:

@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from spatial_quantile.common.columns import name_rows, numeric_column
 from spatial_quantile.common.headers import find_header, tidy
+from spatial_quantile.common.options import option
 from spatial_quantile.common.period_names import read_periods
-from spatial_quantile.data.attach.joining import Frame, attach_columns
+from spatial_quantile.data.attach.columns import Frame, attach_table
 from spatial_quantile.data.attach.keys import locate_rows, read_keys
 from spatial_quantile.errors import InputError, counted, some, warn
 
@@ -51,7 +52,10 @@ def widen(
     time_label = find_header(table, time, "time", "the table")
     value_label = find_header(table, value, "value", "the table")
     if len({rows.label, time_label, value_label}) < 3:
-        raise InputError("`on`, `time` and `value` must name three different columns.")
+        raise InputError(
+            f"{option('on')}, {option('time')} and {option('value')} must name three "
+            "different columns."
+        )
     values = numeric_column(table, value_label)
     periods, names = read_periods(table[time_label], dayfirst)
     _refuse_repeats(rows.texts, periods, names)
@@ -62,7 +66,7 @@ def widen(
     if not used.any():
         raise InputError(
             f"Column {time_label!r} is blank in every row that matches an area. Give "
-            "`time` (--time) the column of periods."
+            f"{option('time')} the column of periods."
         )
     if undated.any():
         warn(
@@ -73,7 +77,7 @@ def widen(
     wide = np.full((len(frame), len(present)), np.nan)
     wide[located[used], places] = values[used]
     labels = [f"{tidy(str(value))}_{names[period]}" for period in present]
-    return attach_columns(frame, pd.DataFrame(wide, columns=labels))
+    return attach_table(frame, pd.DataFrame(wide, columns=labels))
 
 
 def _refuse_repeats(

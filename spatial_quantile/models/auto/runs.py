@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from spatial_quantile.common.options import option
 from spatial_quantile.errors import InputError
 from spatial_quantile.models.execution.engine import Engine
 from spatial_quantile.models.folds import Folds
@@ -102,6 +103,6 @@ class Runs:
         samples = self._engine.sample(self.folds.region, smoother, chains, schedule)
         if samples.interrupted:
             raise KeyboardInterrupt(
-                "Stopped. model='auto' has no result until it ends."
+                f"Stopped. {option('model', 'auto')} has no result until it ends."
             )
         return samples

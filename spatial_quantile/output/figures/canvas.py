@@ -12,7 +12,7 @@ from matplotlib.path import Path
 from numpy.typing import NDArray
 from pyproj import CRS, Geod, Transformer
 
-from spatial_quantile.geometry.shapes import is_geographic
+from spatial_quantile.geometry.shapes import is_geographic, is_on_earth
 
 Shapes = NDArray[np.object_]
 
@@ -96,7 +96,7 @@ def draw_lines(ax: Axes, shapes: Shapes, **style: Any) -> None:
 def draw_scale_bar(ax: Axes, plane: Plane) -> None:
     """Add a bar under the map, unless no one scale holds for it."""
     crs = plane.crs
-    if crs is None or not (crs.is_geographic or crs.is_projected):
+    if crs is None or not is_on_earth(crs):
         return
     (west, east), (south, north) = ax.get_xlim(), ax.get_ylim()
     to_degrees = Transformer.from_crs(crs, 4326, always_xy=True)

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.transforms import Bbox
 from numpy.typing import NDArray
 
+from spatial_quantile.common.options import option
 from spatial_quantile.errors import counted, some, warn
 
 LABEL_POINTS = 8
@@ -152,6 +153,6 @@ def warn_of_unlabelled(names: Sequence[str]) -> None:
     if names:
         warn(
             f"There is no room on the figure for {counted(len(names), 'label')}: "
-            f"{some(names)}. Earlier rows of `points` go first; pass fewer, or a "
-            "larger `ax`."
+            f"{some(names)}. Earlier rows of {option('points')} go first; pass fewer, "
+            "or a larger `ax`."
         )

@@ -6,7 +6,6 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import pyogrio
 
@@ -19,6 +18,7 @@ from spatial_quantile.output.formats.field_values import Converted, plain_column
 from spatial_quantile.output.formats.tables import (
     FAMILIES,
     GEOMETRY,
+    Dataset,
     Table,
     lay_out,
     shape_families,
@@ -29,6 +29,8 @@ from spatial_quantile.output.summary import summarise_fit
 NAME_RULES = NameRules(ignore_case=True, reserved=(GEOMETRY,))
 # Older QGIS warns over and over about the 1.4 that GDAL would write.
 DATASET_OPTIONS = {"VERSION": "1.2"}
+# SQLite allows 2,000 columns, of which the key and the geometry take two.
+MAX_FIELDS = 1998
 
 
 def journal_files(target: Path) -> list[Path]:
@@ -37,18 +39,18 @@ def journal_files(target: Path) -> list[Path]:
     return [target.with_name(target.name + ending) for ending in endings]
 
 
-def write_geopackage(
-    frame: pd.DataFrame, path: Path, first: Collection[str], fit: Fitted | None = None
-) -> list[str]:
-    """Write the one layer ``areas``, with no style. Returns the changes made."""
-    metadata = _provenance(fit) if fit else None
+def write_geopackage(dataset: Dataset, path: Path) -> list[str]:
+    """Write the layer ``areas``, and any style and its layers. Returns the changes."""
+    frame, first = dataset.frame, dataset.results
+    if dataset.content:
+        return _write_styled(frame, path, first, dataset.content)
+    metadata = _provenance(dataset.fit) if dataset.fit else None
     return _add_layer(frame, path, "areas", first, dataset_metadata=metadata).changes
 
 
-def write_styled_geopackage(
+def _write_styled(
     frame: pd.DataFrame, path: Path, first: Collection[str], content: MapContent
 ) -> list[str]:
-    """Write the areas, hotspots and points, each styled. Returns the changes made."""
     shown, options = content.panels[-1], content.options
     metadata = _provenance(content.fit) | {
         "legend": content.legend_title,
@@ -125,9 +127,10 @@ def _own_column(name: str, table: Table) -> str:
 
 
 def _geopackage_column(column: pd.Series) -> Converted:
-    if isinstance(column.dtype, np.dtype) and column.dtype.kind == "M":
-        # The format's own timestamps stop at milliseconds.
-        stored = column.astype("datetime64[ms]")
+    # The format's own timestamps are in UTC, and stop at milliseconds. Any other time
+    # would be changed by becoming one, so it is written as text.
+    if isinstance(column.dtype, pd.DatetimeTZDtype) and str(column.dtype.tz) == "UTC":
+        stored = column.dt.as_unit("ms")
         if ((stored == column) | column.isna()).all():
             return stored, None
     return plain_column(column)

@@ -1,14 +1,14 @@
 """The formats that carry no style. Each writer returns the changes that it made."""
 
 import re
-from collections.abc import Collection
 from pathlib import Path
 
 import pandas as pd
 
+from spatial_quantile.common.options import either
 from spatial_quantile.common.paths import plain_name
 from spatial_quantile.errors import InputError
-from spatial_quantile.geometry.shapes import has_geometry
+from spatial_quantile.geometry.shapes import has_geometry, is_on_earth
 from spatial_quantile.output.formats.field_names import NameRules, unused_name
 from spatial_quantile.output.formats.field_values import (
     Converted,
@@ -17,7 +17,12 @@ from spatial_quantile.output.formats.field_values import (
     plain_column,
     with_texts,
 )
-from spatial_quantile.output.formats.tables import GEOMETRY, lay_out, write_layer
+from spatial_quantile.output.formats.tables import (
+    GEOMETRY,
+    Dataset,
+    lay_out,
+    write_layer,
+)
 
 # Spreadsheets skip leading space, and Japanese ones accept the full-width signs.
 FORMULA = re.compile(r"[\t\r]|\s*[=+\-@＝＋－＠]")
@@ -25,29 +30,31 @@ NEGATIVE_NUMBER = re.compile(r"-(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 MAX_EXCEL_CHARACTERS = 32_767
 
 
-def write_geojson(
-    frame: pd.DataFrame, path: Path, first: Collection[str], name: str = "areas"
-) -> list[str]:
+def write_geojson(dataset: Dataset, path: Path) -> list[str]:
+    frame = dataset.frame
     if not has_geometry(frame):
         raise InputError(
             "GeoJSON needs geometry, and the frame has none. Write .csv, .parquet or "
             ".gpkg instead."
         )
-    if frame.crs is None or not (frame.crs.is_geographic or frame.crs.is_projected):
+    if not is_on_earth(frame.crs):
         raise InputError(
             "GeoJSON is in longitude and latitude, and the frame has no CRS to convert "
-            "from. State it with set_crs(...), or write .gpkg instead."
+            f"from. State it with {either('set_crs(...)', '--crs')}, or write .gpkg "
+            "instead."
         )
     rules = NameRules(ignore_case=True, reserved=(GEOMETRY,))
-    table = lay_out(frame.to_crs(4326), finite_column, rules, first)
+    table = lay_out(frame.to_crs(4326), finite_column, rules, dataset.results)
     # Left to itself, GDAL turns text such as "[1]" into an array.
     options = {"RFC7946": "YES", "AUTODETECT_JSON_STRINGS": "NO"}
-    write_layer(table, path, "GeoJSON", layer=plain_name(name), layer_options=options)
+    write_layer(
+        table, path, "GeoJSON", layer=plain_name(dataset.name), layer_options=options
+    )
     return table.changes
 
 
-def write_parquet(frame: pd.DataFrame, path: Path, first: Collection[str]) -> list[str]:
-    table = lay_out(frame, _arrow_column, NameRules(), first)
+def write_parquet(dataset: Dataset, path: Path) -> list[str]:
+    table = lay_out(dataset.frame, _arrow_column, NameRules(), dataset.results)
     geometry_name = unused_name(GEOMETRY, list(table.fields), NameRules())
     table.to_frame(geometry_name).to_parquet(path, index=False)
     return table.changes
@@ -68,8 +75,8 @@ def _arrow_column(column: pd.Series) -> Converted:
     return column, None
 
 
-def write_csv(frame: pd.DataFrame, path: Path, first: Collection[str]) -> list[str]:
-    table = lay_out(frame, _spreadsheet_column, NameRules(), first)
+def write_csv(dataset: Dataset, path: Path) -> list[str]:
+    table = lay_out(dataset.frame, _spreadsheet_column, NameRules(), dataset.results)
     header = [_inert(name) for name in table.fields]
     # Without the byte-order mark, Excel reads UTF-8 in the local code page.
     table.fields.to_csv(

@@ -1,7 +1,6 @@
 """Shapefiles: their parts, their limits, and the style that goes beside them."""
 
 import warnings
-from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +8,6 @@ import pandas as pd
 
 from spatial_quantile.errors import InputError, some
 from spatial_quantile.geometry.shapes import has_geometry
-from spatial_quantile.output.content import MapContent
 from spatial_quantile.output.formats.field_names import NameRules, cut_to_bytes
 from spatial_quantile.output.formats.field_values import (
     Converted,
@@ -21,6 +19,7 @@ from spatial_quantile.output.formats.qgis_style import areas_style
 from spatial_quantile.output.formats.tables import (
     FAMILIES,
     GEOMETRY,
+    Dataset,
     lay_out,
     shape_families,
     write_layer,
@@ -29,6 +28,8 @@ from spatial_quantile.output.formats.tables import (
 NAME_RULES = NameRules(ignore_case=True, max_bytes=10, reserved=(GEOMETRY,))
 MAX_TEXT_BYTES, MAX_INTEGER_DIGITS = 254, 18
 NUMBER_WIDTH, DECIMALS = 24, 15
+# The header of a .dbf has 32 bytes a field, and ends at 64 kB.
+MAX_FIELDS = 2046
 # A number has survived if it reads back to within this share of itself.
 TOLERANCE = 1e-6
 # With the indexes and metadata that other programs add, and that new data makes stale.
@@ -49,13 +50,9 @@ def existing_parts(target: Path) -> list[Path]:
     return parts
 
 
-def write_shapefile(
-    frame: pd.DataFrame,
-    path: Path,
-    first: Collection[str],
-    content: MapContent | None = None,
-) -> list[str]:
-    """Write the parts, with a style if given content. Returns the changes made."""
+def write_shapefile(dataset: Dataset, path: Path) -> list[str]:
+    """Write the parts, and any style. Returns the changes made."""
+    frame, content = dataset.frame, dataset.content
     if not has_geometry(frame):
         raise InputError(
             "A shapefile needs geometry, and the frame has none. Write .csv, .parquet "
@@ -67,7 +64,7 @@ def write_shapefile(
             "A shapefile holds only points, only lines or only polygons, and the frame "
             f"has {some(families)}. Write .gpkg instead."
         )
-    table = lay_out(frame, _dbase_column, NAME_RULES, first)
+    table = lay_out(frame, _dbase_column, NAME_RULES, dataset.results)
     with warnings.catch_warnings():
         # Already among the changes, once for the column and not for every row.
         warnings.filterwarnings("ignore", "Value .* not successfully written")

@@ -10,8 +10,12 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pyogrio
+from pyogrio.errors import DataLayerError, DataSourceError
 
+from spatial_quantile.analysis.fitted import Fitted
+from spatial_quantile.errors import InputError
 from spatial_quantile.geometry.shapes import has_geometry
+from spatial_quantile.output.content import MapContent
 from spatial_quantile.output.formats.field_names import NameRules, choose_names
 from spatial_quantile.output.formats.field_values import Converted
 
@@ -19,6 +23,20 @@ from spatial_quantile.output.formats.field_values import Converted
 GEOMETRY = "geometry"
 FAMILIES = {"Point": "Point", "LineString": "LineString", "Polygon": "Polygon"}
 FAMILIES |= {f"Multi{name}": name for name in FAMILIES} | {"LinearRing": "LineString"}
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """What a data file is to hold. A format takes as much of it as it can."""
+
+    frame: pd.DataFrame
+    # The file's name, less its suffix. The path that a writer gets is only a draft's.
+    name: str
+    # These columns keep their names in any clash.
+    results: Collection[str] = ()
+    fit: Fitted | None = None
+    # The classes and layers of a style.
+    content: MapContent | None = None
 
 
 @dataclass(frozen=True)
@@ -66,6 +84,11 @@ def lay_out(
     return Table(table, shapes, written, changes)
 
 
+def count_fields(frame: pd.DataFrame) -> int:
+    """How many fields `lay_out` will give, not counting the shapes."""
+    return frame.shape[1] - has_geometry(frame) + len(_index_columns(frame))
+
+
 def _index_columns(frame: pd.DataFrame) -> list[tuple[Hashable, pd.Series]]:
     index = frame.index
     if index.names == [None] and index.equals(pd.RangeIndex(len(frame))):
@@ -102,4 +125,10 @@ def write_layer(table: Table, path: Path, driver: str, **options: Any) -> None:
     with warnings.catch_warnings():
         # Having no CRS is the input's own state, and nothing is lost by it.
         warnings.filterwarnings("ignore", "'crs' was not provided")
-        pyogrio.write_dataframe(table.to_frame(), path, driver=driver, **options)
+        try:
+            pyogrio.write_dataframe(table.to_frame(), path, driver=driver, **options)
+        except (DataLayerError, DataSourceError) as error:
+            raise InputError(
+                f"GDAL's {driver} driver could not write the file ({error}). Check "
+                "that the disk has room, or choose another format."
+            ) from error

@@ -34,12 +34,10 @@ ABSENT = "–"
 OTHER_MEASURES = {"uncertainty": "Std. deviation", "exceedance": "Probability"}
 
 
-def page_data(
-    content: MapContent, geometry: WebGeometry, tooltip: Any
-) -> dict[str, Any]:
+def page_data(content: MapContent, geometry: WebGeometry) -> dict[str, Any]:
     """Every list with an entry for each area is in the order of `geometry.rows`."""
     fit, options, rows = content.fit, content.options, geometry.rows
-    extras = _extra_columns(fit.frame, tooltip, rows)
+    extras = _extra_columns(fit.frame, options.tooltip, rows)
     columns, names = fit.columns(), area_names(fit.frame)
     digits = _digits(to_data(fit.estimates.mean, fit.observations.transform))
     west, south, east, north = geometry.bounds

@@ -6,7 +6,7 @@ import shapely
 from numpy.typing import NDArray
 
 from spatial_quantile.errors import InputError
-from spatial_quantile.geometry.shapes import read_shapes
+from spatial_quantile.geometry.shapes import is_on_earth, read_shapes
 
 Shapes = NDArray[np.object_]
 # A shape's dimension, and its rings, lines or points as steps on the grid: x, y, x, ...
@@ -26,8 +26,7 @@ class WebGeometry:
     """
 
     def __init__(self, frame: gpd.GeoDataFrame) -> None:
-        crs = frame.crs
-        self.on_earth = crs is not None and (crs.is_geographic or crs.is_projected)
+        self.on_earth = is_on_earth(frame.crs)
         shapes = self._read(frame)
         drawable = np.flatnonzero(shapely.get_num_coordinates(shapes))
         if not len(drawable):

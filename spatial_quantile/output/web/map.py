@@ -13,17 +13,13 @@ from spatial_quantile.output.web.data import page_data
 from spatial_quantile.output.web.geometry import WebGeometry
 from spatial_quantile.output.web.page import Choropleth, OfflineMap
 
-# CARTO's tiles need a key, and OpenStreetMap's may refuse a page opened from a file.
-DEFAULT_TILES = "Esri.WorldGrayCanvas"
 MAX_TILE_ZOOM = 22
 MAX_AREAS = 100_000
 LARGE_PAGE_BYTES, MANY_AREAS = 10_000_000, 30_000
 OTHER_WAYS = "Use plot() for a figure, or to_file('map.gpkg') and open that in QGIS."
 
 
-def draw_web_map(
-    content: MapContent, tooltip: Any = None, tiles: Any = DEFAULT_TILES
-) -> folium.Map:
+def draw_web_map(content: MapContent) -> folium.Map:
     """Build a map whose `save` and notebook display are self-contained pages."""
     frame = content.fit.frame
     if len(frame) > MAX_AREAS:
@@ -31,9 +27,9 @@ def draw_web_map(
             f"A web map takes at most {MAX_AREAS:,} areas, and this fit has "
             f"{len(frame):,}: a browser would stall. {OTHER_WAYS}"
         )
-    basemap = _basemap(tiles)
+    basemap = _basemap(content.options.tiles)
     geometry = WebGeometry(frame)
-    choropleth = Choropleth(page_data(content, geometry, tooltip))
+    choropleth = Choropleth(page_data(content, geometry))
     size = len(choropleth.payload)
     if size > LARGE_PAGE_BYTES or len(frame) > MANY_AREAS:
         warn(
@@ -92,7 +88,7 @@ def _provider(tiles: Any) -> xyzservices.TileProvider:
         except ValueError:
             pass
     raise InputError(
-        f"tiles must be a basemap's name, such as {DEFAULT_TILES!r}, a URL with "
+        f"tiles must be a basemap's name, such as 'OpenStreetMap', a URL with "
         "{z}, {x} and {y}, an xyzservices.TileProvider, a folium.TileLayer or None, "
         f"not {tiles!r}."
     )

@@ -5,6 +5,7 @@ import shutil
 import zipfile
 import zlib
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -59,6 +60,16 @@ def find_dataset(
     if file.is_dir() and file.suffix.lower() != ".gdb":
         return _choose_file(file, layer, source)
     return file, layer
+
+
+def dataset_on_disk(path: str | Path, layer: str | None) -> Path:
+    """The file that reading would open, as far as can be told without reading."""
+    file = user_path(path)
+    with suppress(InputError, OSError):
+        file = local_path(path)
+        if file.is_dir() and file.suffix.lower() != ".gdb":
+            return _choose_file(file, layer, Source(file.name))[0]
+    return file
 
 
 def choose_layer(names: Sequence[str], layer: str | None, source: Source) -> str:

@@ -4,6 +4,7 @@ from importlib.util import find_spec
 from typing import NamedTuple
 
 from spatial_quantile.common.memory import require_memory
+from spatial_quantile.common.options import option
 from spatial_quantile.errors import InputError, warn
 from spatial_quantile.sampler.cholesky.elimination import eliminate
 from spatial_quantile.sampler.cholesky.lane_cholesky import LaneCholesky
@@ -22,9 +23,7 @@ INSTALL_CHOLMOD = (
     "Install the 'cholmod' extra (scikit-sparse), which needs a C compiler and "
     "SuiteSparse's headers"
 )
-SMALLER_FACTOR = (
-    "Fit in tiles, with tile_size=2000, or use a lower order or fewer links."
-)
+SUGGESTED_TILE_SIZE = 2000
 
 
 class Backend(NamedTuple):
@@ -39,8 +38,8 @@ def has_cholmod() -> bool:
 def require_backend(name: str) -> None:
     if name == "cholmod" and not has_cholmod():
         raise InputError(
-            f"backend='cholmod' is not installed. {INSTALL_CHOLMOD}, or use "
-            "backend='numba'."
+            f"{option('backend', 'cholmod')} is not installed. {INSTALL_CHOLMOD}, or "
+            f"use {option('backend', 'numba')}."
         )
 
 
@@ -52,7 +51,8 @@ def choose_backend(flops: float) -> str:
         return "cholmod"
     warn(
         "This map is large enough for CHOLMOD to pay, in memory and in time on one "
-        f"core. {INSTALL_CHOLMOD}. Tiles, with tile_size=2000, pay more."
+        f"core. {INSTALL_CHOLMOD}. Tiles, with "
+        f"{option('tile_size', SUGGESTED_TILE_SIZE)}, pay more."
     )
     return "numba"
 
@@ -65,7 +65,12 @@ def prepare_backend(problem: Problem, name: str, n_chains: int, cores: int) -> B
     if name == "auto":
         name = choose_backend(elimination.flops)
     an_entry = CHOLMOD_BYTES if name == "cholmod" else LANE_BYTES * width
-    require_memory(n_solvers * an_entry * entries, "The factorisation", SMALLER_FACTOR)
+    require_memory(
+        n_solvers * an_entry * entries,
+        "The factorisation",
+        f"Fit in tiles, with {option('tile_size', SUGGESTED_TILE_SIZE)}, or use a "
+        "lower order or fewer links.",
+    )
     if name == "cholmod":
         from spatial_quantile.sampler.cholesky.cholmod import CholmodSolver
 

@@ -48,6 +48,21 @@ def test_the_command_line_takes_a_schedulers_address(client, tmp_path):
     np.testing.assert_array_equal(written.q90, quick_fit(grid_frame())["q90"])
 
 
+def test_the_callback_is_called_while_tasks_run_and_may_cancel(client):
+    shares = []
+
+    def callback(share):
+        shares.append(share)
+        if len(shares) == 4:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        quick_fit(grid_frame(), client=client, tune=20_000, callback=callback)
+    assert shares == [0] * 4
+    quick_fit(grid_frame(10), client=client, tile_size=30, callback=shares.append)
+    assert shares == sorted(shares) and shares[-1] == 1
+
+
 def test_an_address_is_not_a_client(client):
     with pytest.raises(InputError, match=r"Client\(address\)"):
         quick_fit(grid_frame(), client=client.scheduler.address)

@@ -113,7 +113,6 @@ def test_bad_options(fit):
     for options, message in [
         ({"ax": pyplot.subplots()[1]}, "2 levels"),
         ({"show": "exceedance"}, "threshold"),
-        ({"pallete": "Blues"}, "mean 'palette'"),
         ({"p": 0.7}, "not fitted"),
     ]:
         with pytest.raises(InputError, match=message):

@@ -1,6 +1,7 @@
 import datetime as dt
 import json
 import zipfile
+from dataclasses import fields
 from decimal import Decimal
 from pathlib import Path
 
@@ -10,6 +11,8 @@ import pytest
 from geopandas.testing import assert_geodataframe_equal
 
 from spatial_quantile import InputError, SpatialQuantileWarning, load
+from spatial_quantile.data.transforms import to_data
+from spatial_quantile.output.saved.layout import PARTS
 from tests.helpers import grid_frame, quick_fit
 
 KEPT = Path(__file__).parent
@@ -104,6 +107,18 @@ def test_a_foreign_file(tmp_path):
             load(tmp_path / name)
     with pytest.raises(InputError, match="no file"):
         load(tmp_path / "absent")
+
+
+def test_every_attribute_has_a_key_in_the_format():
+    for part in PARTS.values():
+        assert set(part.attributes.values()) == {one.name for one in fields(part.kind)}
+
+
+def test_raw_values_are_restored_to_a_file_that_lacks_them():
+    for path in KEPT / "version-1.sq", *KEPT.parents[1].glob("released/saved/*-1-*.sq"):
+        observations = load(path)._fitted.observations
+        rates = to_data(observations.values, observations.transform)
+        np.testing.assert_allclose(observations.rates, rates, rtol=1e-12)
 
 
 def test_a_newer_version(saved):

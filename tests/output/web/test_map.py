@@ -117,8 +117,7 @@ def test_tiles_may_be_chosen(fit):
     provider = xyzservices.TileProvider(name="Own", url=url, attribution="Own")
     for tiles in (url, provider, folium.TileLayer(url, attr="Own")):
         assert url in html(fit.explore(tiles=tiles))
-    assert "L.tileLayer(" in html(fit.explore(tiles=web_map.DEFAULT_TILES))
-    assert "L.tileLayer(" not in html(fit.explore(tiles=None))
+    assert "L.tileLayer(" not in html(fit.explore())
 
 
 def test_large_maps_warn_and_huge_ones_are_refused(fit, monkeypatch):

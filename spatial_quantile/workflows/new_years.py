@@ -1,0 +1,115 @@
+"""Set a saved fit against other years, which are in the fitted file or in another."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from spatial_quantile.common.headers import find_header
+from spatial_quantile.data.attach.joining import join_table
+from spatial_quantile.errors import InputError, counted
+from spatial_quantile.result import QuantileFit
+from spatial_quantile.workflows import inputs
+from spatial_quantile.workflows.inputs import LayerFile, TableFormat
+
+
+@dataclass(frozen=True)
+class NewYears:
+    """Where the new values are. The fields are named after the commands' flags."""
+
+    columns: Sequence[str]
+    per: Sequence[str]
+    table: Path | None
+    frame: LayerFile | None
+    on: str | None
+    form: TableFormat
+
+    def __post_init__(self) -> None:
+        if self.table and self.frame:
+            raise InputError("Give the new values in --table or in --frame, not both.")
+        inputs.require_with("table", self.table, on=self.on)
+        if self.on and not (self.table or self.frame):
+            raise InputError("--on needs --table or --frame as well.")
+
+    @property
+    def files(self) -> list[LayerFile]:
+        return (
+            [LayerFile(self.table)]
+            if self.table
+            else [self.frame]
+            if self.frame
+            else []
+        )
+
+
+def score_file(
+    result: QuantileFit, years: NewYears
+) -> tuple[list[Hashable], pd.DataFrame]:
+    """Give the columns that were scored, and the scores."""
+    areas, new = result._fitted.frame, _read_new(result, years)
+    labels = inputs.headers(areas if new is None else new, years.columns)
+    per = _denominator(areas, new, years.per)
+    return labels, result.score(labels, frame=new, per=per).reset_index()
+
+
+def monitor_file(
+    result: QuantileFit, years: NewYears, p: float | None, false_alarms: float
+) -> pd.DataFrame:
+    """Give the columns of `QuantileFit.monitor`, without the geometry."""
+    areas, new = result._fitted.frame, _read_new(result, years)
+    label = inputs.one_header(areas if new is None else new, years.columns[0])
+    per = _denominator(areas, new, years.per)
+    report = result.monitor(label, p, frame=new, per=per, false_alarms=false_alarms)
+    return report.drop(columns="geometry")
+
+
+def _read_new(result: QuantileFit, years: NewYears) -> pd.DataFrame | None:
+    """The new file's columns on the fitted index; None if there is no new file."""
+    areas, fitted_per = result._fitted.frame, result._fitted.observations.per
+    if years.table and years.on:
+        keys, table_key = _keys(areas, years.on)
+        usual = [fitted_per] if isinstance(fitted_per, str) else []
+        form = replace(years.form, needed=(*years.columns, *years.per, *usual))
+        rows = form.read(years.table, [table_key])
+    elif years.frame:
+        rows = years.frame.read()
+        if not years.on:
+            if len(rows) != len(areas):
+                raise InputError(
+                    f"{years.frame.path} has {counted(len(rows), 'row')} and the fit "
+                    f"has {len(areas):,}. Name a key to match them by, with --on."
+                )
+            return rows.set_axis(areas.index)
+        keys, table_key = _keys(areas, years.on)
+        rows = rows.drop(columns=rows.geometry.name)
+    else:
+        return None
+    return join_table(keys, rows, (keys.columns[0], table_key))
+
+
+def _keys(areas: pd.DataFrame, on: str) -> tuple[pd.DataFrame, str]:
+    """The areas' key, which may be their index, and the new file's name for it."""
+    area_key, new_key = inputs.split_keys(on, areas)
+    if area_key in areas.index.names and area_key not in areas.columns:
+        keys = areas.index.to_frame()[[area_key]]
+    else:
+        keys = areas[[find_header(areas, area_key, "on", "the fitted areas")]]
+    return keys, new_key
+
+
+def _denominator(
+    areas: pd.DataFrame, new: pd.DataFrame | None, per: Sequence[str]
+) -> Any:
+    if not per:
+        return ...
+    if list(per) == ["none"]:
+        return None
+    if new is None:
+        return inputs.denominator(areas, per)
+    try:
+        return inputs.denominator(new, per)
+    except InputError:
+        labels = list(dict.fromkeys([*new.columns, *areas.columns]))
+        return inputs.denominator(pd.DataFrame(columns=labels), per)
