@@ -1,11 +1,12 @@
-"""Read a column of dates, in whichever form it was written."""
+"""Read dates, in whichever form they were written."""
 
 import re
 import unicodedata
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,22 +14,59 @@ from dateutil import parser
 from numpy.typing import NDArray
 
 from spatial_quantile.common.columns import name_rows
+from spatial_quantile.common.options import either, option
 from spatial_quantile.errors import InputError
 
 # From fine to coarse.
 PRECISIONS = ("day", "month", "quarter", "year")
 NO_DATE = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "nat", "null", "none"}
 NO_DATE |= {"unknown", "0000-00-00", "0000/00/00"}
-TIME_OF_DAY = re.compile(r"(?:(?<=\d)T|,?\s+)\d{1,2}(?::\d\d|時)|(?<=\d)T\d\d")
-YEAR_FIRST = re.compile(
-    r"(\d{4})(?:\s*[-/.年]\s*(\d{1,2})(?:\s*[-/.月]\s*(\d{1,2}))?)?[年月日.]?"
+# Not the calendar module's names, which follow the locale.
+_MONTH_NAMES = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+MONTHS = {name: number for number, name in enumerate(_MONTH_NAMES.split("|"), 1)}
+MONTH_NAME = re.compile(rf"\b(?P<month_name>(?a:{_MONTH_NAMES}))[a-z]*")
+
+_YEAR, _MONTH, _DAY = r"(?P<year>\d{4})", r"(?P<month>\d\d?)", r"(?P<day>\d\d?)"
+# A day in full, and nothing more, in one of the usual spellings.
+_PLAIN_FORMS = (
+    re.compile(rf"{_YEAR}[-/.年]{_MONTH}[-/.月]{_DAY}日?(?:[ T]00:00(?::00)?)?"),
+    re.compile(rf"{_MONTH}[-/.]{_DAY}[-/.]{_YEAR}(?: 0?0:00(?::00)?)?"),
+    re.compile(rf"(?i){_DAY}[-. ]+{MONTH_NAME.pattern}[-., ]+{_YEAR}"),
+    re.compile(rf"(?i){MONTH_NAME.pattern}[-. ]+{_DAY}[-, ]+{_YEAR}"),
 )
-COMPACT = re.compile(r"(\d{4})(\d\d)(?:(\d\d)(?:\d{4}|\d{6})?)?")
-YEAR_LAST = re.compile(r"(\d{1,2})[-/. ] ?(\d{1,2})[-/. ] ?(\d{4}|\d\d)")
-QUARTER = re.compile(r"(\d{4})[- ]?[Qq]([1-4])")
-ORDER_OPTIONS = (
-    "--dayfirst or --monthfirst (`dayfirst=True` or `dayfirst=False` in Python)"
+# These are dates only in a column that is known to hold dates.
+_LOOSE_FORMS = (
+    re.compile(rf"{_YEAR}(?:\s*[-/.年]\s*{_MONTH}(?:\s*[-/.月]\s*{_DAY})?)?[年月日.]?"),
+    re.compile(rf"{_YEAR}(?P<month>\d\d)(?:(?P<day>\d\d)(?:\d{{4}}|\d{{6}})?)?"),
+    re.compile(rf"{_YEAR}[- ]?[Qq](?P<quarter>[1-4])"),
+    re.compile(rf"{_MONTH}[-/. ] ?{_DAY}[-/. ] ?(?P<year>\d{{4}}|\d\d)"),
 )
+_TIME_OF_DAY = re.compile(r"(?:(?<=\d)T|,?\s+)\d{1,2}(?::\d\d|時)|(?<=\d)T\d\d")
+# As in POSIX, 68 is 2068 and 69 is 1969.
+_FIRST_SHORT_YEAR = 1969
+
+
+class WrittenDate(NamedTuple):
+    """The parts of a date, which may not be a day of the calendar."""
+
+    text: str
+    year: int
+    month: int
+    day: int
+    precision: str = "day"
+    # As in 01/02/2024, which is held month first until its column settles the order.
+    may_swap: bool = False
+    has_month_name: bool = False
+    has_century: bool = True
+
+    def read(self, dayfirst: bool) -> date | None:
+        """Give the day that this is in one order, if there is such a day."""
+        swap = dayfirst and self.may_swap
+        month, day = (self.day, self.month) if swap else (self.month, self.day)
+        try:
+            return date(self.year, month, day)
+        except ValueError:
+            return None
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,37 +80,107 @@ class Dates:
 def read_dates(column: pd.Series, dayfirst: bool | None) -> Dates:
     """Give each row's date on its own clock: a time zone is never converted."""
     if dayfirst not in (None, True, False):
-        raise InputError(f"`dayfirst` must be True, False or None, not {dayfirst!r}.")
+        raise InputError(
+            f"{option('dayfirst')} must be True, False or None, not {dayfirst!r}."
+        )
     if isinstance(column.dtype, pd.DatetimeTZDtype):
         column = column.dt.tz_localize(None)
     if isinstance(column.dtype, np.dtype) and column.dtype.kind == "M":
         return Dates(column.to_numpy().astype("datetime64[D]"), "day")
     # Cell by cell, since equal instants in two zones can fall on different days.
     cells = column.astype(object).where(column.notna(), "")
-    written = np.array([_date_text(cell) for cell in cells.tolist()], dtype=object)
-    codes, distinct = pd.factorize(written)
-    texts = [unicodedata.normalize("NFKC", text).strip() for text in distinct]
-    is_dayfirst = _settle_order(texts, dayfirst, column.name)
-    days = np.full(len(texts), "NaT", dtype="datetime64[D]")
-    precisions = {"day"}
-    for code, text in enumerate(texts):
+    texts = np.array([_date_text(cell) for cell in cells.tolist()], dtype=object)
+    codes, distinct = pd.factorize(texts)
+    written = {}
+    for code, cell in enumerate(distinct):
+        text = unicodedata.normalize("NFKC", cell).strip()
         if text.casefold() in NO_DATE:
             continue
-        try:
-            days[code], precision = _parse(text, is_dayfirst)
-        except (ValueError, OverflowError):
+        parsed = parse_date(text, loosely=True)
+        if parsed is None or not possible_orders([parsed]):
             raise InputError(
                 f"Column {column.name!r} holds {text[:40]!r}, which is not a date, in "
                 f"{name_rows(column.index, codes == code)}. Write dates as 2024-01-31, "
                 "or leave the cell empty."
-            ) from None
-        precisions.add(precision)
-    return Dates(days[codes], max(precisions, key=PRECISIONS.index))
+            )
+        written[code] = parsed
+    days = np.full(len(distinct), "NaT", dtype="datetime64[D]")
+    days[list(written)] = settle_days(list(written.values()), dayfirst, column.name)
+    precisions = (parsed.precision for parsed in written.values())
+    return Dates(days[codes], max(precisions, key=PRECISIONS.index, default="day"))
+
+
+def parse_date(text: str, *, loosely: bool = False) -> WrittenDate | None:
+    """Split a full date or, `loosely`, also the likes of 2024, 20240131 and 1/2/24."""
+    for form in _PLAIN_FORMS + _LOOSE_FORMS * loosely:
+        if match := form.fullmatch(text):
+            written = _from_match(match)
+            # dateutil takes 3 May 0024 for the slip that it is, and gives 2024.
+            if not (loosely and written.has_month_name and written.year < 100):
+                return written
+    return _parse_freely(text) if loosely else None
+
+
+def possible_orders(written: Sequence[WrittenDate]) -> list[bool]:
+    """Give the values of `dayfirst` under which every one of these is a real day."""
+    return [order for order in (True, False) if all(one.read(order) for one in written)]
+
+
+def settle_days(
+    written: Sequence[WrittenDate],
+    dayfirst: bool | None,
+    label: Hashable,
+    outcome: Callable[[list[date]], object] = list,
+) -> list[date]:
+    """Read a column's dates in one order: that stated, or the only one possible.
+
+    Each must be a real day in some order. The order need not be known if both give
+    the same `outcome`, which is what the caller makes of the days.
+    """
+    day_led = next((one.text for one in written if not one.read(False)), None)
+    month_led = next((one.text for one in written if not one.read(True)), None)
+    if day_led and month_led:
+        raise InputError(
+            f"Column {label!r} has the day first in {day_led!r} but second in "
+            f"{month_led!r}. Write all its dates one way, such as 2024-01-31."
+        )
+    if dayfirst is not None:
+        if contrary := (month_led if dayfirst else day_led):
+            raise InputError(
+                f"Column {label!r} holds {contrary!r}, which cannot have the "
+                f"{'day' if dayfirst else 'month'} first. Use "
+                f"{order_option(not dayfirst)}, or correct the date."
+            )
+        return _days(written, dayfirst)
+    options = f"{order_option(True)} or {order_option(False)}"
+    if short := next((one.text for one in written if not one.has_century), None):
+        raise InputError(
+            f"Column {label!r} holds dates such as {short!r}, where any part could be "
+            f"the year. If it is the last, say what comes first with {options}. "
+            "Otherwise write the year in full."
+        )
+    days = _days(written, month_led is None)
+    if not (day_led or month_led) and outcome(days) != outcome(_days(written, False)):
+        unclear = next(one.text for one in written if one.read(True) != one.read(False))
+        raise InputError(
+            f"Column {label!r} holds dates such as {unclear!r}, and none shows "
+            f"whether the day or the month is first. Say which with {options}."
+        )
+    return days
+
+
+def order_option(dayfirst: bool) -> str:
+    """Name the option that puts the day, or the month, first."""
+    return either(f"dayfirst={dayfirst}", "--dayfirst" if dayfirst else "--monthfirst")
+
+
+def _days(written: Sequence[WrittenDate], dayfirst: bool) -> list[date]:
+    return [day for one in written if (day := one.read(dayfirst))]
 
 
 def _date_text(cell: object) -> str:
     if isinstance(cell, str):
-        time = TIME_OF_DAY.search(cell)
+        time = _TIME_OF_DAY.search(cell)
         # Some forms, such as "Wed Jan 31 10:00:00 2024", have the year after the time.
         if time and not re.search(r" \d{4}$", cell):
             return cell[: time.start()]
@@ -84,61 +192,43 @@ def _date_text(cell: object) -> str:
     return str(cell)
 
 
-def _settle_order(texts: list[str], dayfirst: bool | None, label: Hashable) -> bool:
-    matches = [match for text in texts if (match := YEAR_LAST.fullmatch(text))]
-    day_led = next((match[0] for match in matches if int(match[1]) > 12), None)
-    month_led = next((match[0] for match in matches if int(match[2]) > 12), None)
-    if day_led and month_led and day_led != month_led:
-        raise InputError(
-            f"Column {label!r} has the day first in {day_led!r} but second in "
-            f"{month_led!r}. Write all its dates one way, such as 2024-01-31."
-        )
-    if dayfirst is not None:
-        if contrary := (month_led if dayfirst else day_led):
-            raise InputError(
-                f"Column {label!r} holds {contrary!r}, which cannot have the "
-                f"{'day' if dayfirst else 'month'} first. Correct {ORDER_OPTIONS}."
-            )
-        return dayfirst
-    if short := next((match[0] for match in matches if len(match[3]) == 2), None):
-        raise InputError(
-            f"Column {label!r} holds dates such as {short!r}, where any part could be "
-            f"the year. If it is the last, say what comes first with {ORDER_OPTIONS}. "
-            "Otherwise write the year in full."
-        )
-    unclear = [match[0] for match in matches if int(match[1]) != int(match[2])]
-    if unclear and not (day_led or month_led):
-        raise InputError(
-            f"Column {label!r} holds dates such as {unclear[0]!r}, and none shows "
-            f"whether the day or the month is first. Say which with {ORDER_OPTIONS}."
-        )
-    return day_led is not None
+def _from_match(match: re.Match[str]) -> WrittenDate:
+    parts = {name: part for name, part in match.groupdict().items() if part}
+    year, has_century = int(parts["year"]), len(parts["year"]) == 4
+    if not has_century:
+        year = _FIRST_SHORT_YEAR + (year - _FIRST_SHORT_YEAR) % 100
+    if "month_name" in parts:
+        month = MONTHS[parts["month_name"].casefold()]
+    elif "quarter" in parts:
+        month = 3 * int(parts["quarter"]) - 2
+    else:
+        month = int(parts.get("month", 1))
+    return WrittenDate(
+        match[0],
+        year,
+        month,
+        int(parts.get("day", 1)),
+        precision=next(precision for precision in PRECISIONS if precision in parts),
+        may_swap="month" in parts and match.start("month") == 0,
+        has_month_name="month_name" in parts,
+        has_century=has_century,
+    )
 
 
-def _parse(text: str, dayfirst: bool) -> tuple[date, str]:
-    if match := YEAR_FIRST.fullmatch(text) or COMPACT.fullmatch(text):
-        year, month, day = match.groups()
-        precision = "day" if day else "month" if month else "year"
-        return date(int(year), int(month or 1), int(day or 1)), precision
-    if match := QUARTER.fullmatch(text):
-        return date(int(match[1]), 3 * int(match[2]) - 2, 1), "quarter"
-    if match := YEAR_LAST.fullmatch(text):
-        order = "%d %m" if dayfirst else "%m %d"
-        form = f"{order} {'%Y' if len(match[3]) == 4 else '%y'}"
-        return datetime.strptime(" ".join(match.groups()), form).date(), "day"
-    return _parse_freely(text)
-
-
-def _parse_freely(text: str) -> tuple[date, str]:
+def _parse_freely(text: str) -> WrittenDate | None:
     # dateutil fills gaps and picks an order silently. Reading the text with opposite
     # settings shows which parts it really states.
-    one, other = (
-        parser.parse(text, default=default, dayfirst=dayfirst, ignoretz=True).date()
-        for default, dayfirst in (
-            (datetime(2000, 1, 1), False),
-            (datetime(2004, 3, 2), True),
+    try:
+        one, other = (
+            parser.parse(text, default=default, dayfirst=dayfirst, ignoretz=True).date()
+            for default, dayfirst in (
+                (datetime(2000, 1, 1), False),
+                (datetime(2004, 3, 2), True),
+            )
         )
-    )
+    except (ValueError, OverflowError):
+        return None
     if (one.year, one.month) != (other.year, other.month):
-        raise ValueError(text)
-    return one, "day" if one == other else "month"
+        return None
+    precision = "day" if one == other else "month"
+    return WrittenDate(text, one.year, one.month, one.day, precision)

@@ -8,23 +8,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from spatial_quantile.common.dates import (
+    MONTH_NAME,
+    MONTHS,
+    order_option,
+    parse_date,
+    possible_orders,
+    settle_days,
+)
 from spatial_quantile.common.headers import key_text
-from spatial_quantile.errors import InputError
+from spatial_quantile.errors import warn
 
 _NUMBER = re.compile(r"-?\d+(\.\d+)?")
-_YEAR_FIRST = re.compile(
-    r"(\d{4})[-/.年](\d\d?)[-/.月](\d\d?)日?(?:[ T]00:00(?::00)?)?"
-)
-_YEAR_LAST = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4})(?: 0?0:00(?::00)?)?")
 _YEAR = re.compile(r"(?<!\d)\d{4}(?!\d)")
-# Not the calendar module's names, which follow the locale.
-_MONTH_NAMES = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
-_MONTHS = {name: number for number, name in enumerate(_MONTH_NAMES.split("|"), 1)}
-_MONTH = re.compile(rf"\b(?P<month>{_MONTH_NAMES})[a-z]*")
-_SPELT_DATES = (
-    re.compile(rf"(?P<day>\d\d?)[-. ]+{_MONTH.pattern}[-., ]+(?P<year>\d{{4}})"),
-    re.compile(rf"{_MONTH.pattern}[-. ]+(?P<day>\d\d?)[-, ]+(?P<year>\d{{4}})"),
-)
 
 
 def read_periods(
@@ -51,10 +47,9 @@ def _text(period: object) -> str:
     if isinstance(period, datetime.datetime) and period.time() == datetime.time():
         return period.date().isoformat()
     text = key_text(period)
-    for pattern in _SPELT_DATES:
-        if match := pattern.fullmatch(text.casefold()):
-            month = _MONTHS[match["month"]]
-            return f"{match['year']}-{month:02}-{int(match['day']):02}"
+    # Even among names that are not dates, these sort properly only as numbers.
+    if (written := parse_date(text)) and written.has_month_name:
+        return f"{written.year:04}-{written.month:02}-{written.day:02}"
     return text
 
 
@@ -65,38 +60,21 @@ def _without_padding(text: str) -> str:
 def _dates(
     texts: list[str], label: Hashable, dayfirst: bool | None
 ) -> list[datetime.date] | None:
-    if year_first := _parse(texts, _YEAR_FIRST, (1, 2, 3)):
-        return year_first
-    day_first = _parse(texts, _YEAR_LAST, (3, 2, 1))
-    month_first = _parse(texts, _YEAR_LAST, (3, 1, 2))
-    if day_first and month_first and dayfirst is not None:
-        return day_first if dayfirst else month_first
-    if day_first and month_first and _date_names(day_first) != _date_names(month_first):
-        example = next(
-            text
-            for text, one, other in zip(texts, day_first, month_first, strict=True)
-            if one != other
-        )
-        raise InputError(
-            f"Column {label!r} has {example!r}, which could be day first or month "
-            "first. Say which with `dayfirst=` (--dayfirst or --monthfirst)."
-        )
-    return day_first or month_first
-
-
-def _parse(
-    texts: list[str], pattern: re.Pattern[str], year_month_day: tuple[int, int, int]
-) -> list[datetime.date] | None:
-    matches = [match for text in texts if (match := pattern.fullmatch(text))]
-    if len(matches) < len(texts):
+    """Give None unless all are full dates of one kind. Otherwise they are names."""
+    written = [parsed for text in texts if (parsed := parse_date(text))]
+    if len(written) < len(texts) or len({one.may_swap for one in written}) != 1:
         return None
-    try:
-        return [
-            datetime.date(*(int(match[group]) for group in year_month_day))
-            for match in matches
-        ]
-    except ValueError:
+    orders = possible_orders(written)
+    if not orders:
         return None
+    stated = None if dayfirst is None else bool(dayfirst)
+    if stated is not None and stated not in orders:
+        warn(
+            f"Column {label!r} has dates that rule out {order_option(stated)}, so it "
+            f"was read with the {'month' if stated else 'day'} first."
+        )
+        stated = None
+    return settle_days(written, stated, label, outcome=_date_names)
 
 
 def _date_names(dates: list[datetime.date]) -> list[str]:
@@ -115,7 +93,7 @@ def _sort_key(name: str) -> tuple[float, list[str | int], str]:
     if _NUMBER.fullmatch(name):
         return float(name), [], name
     year = _YEAR.search(name)
-    numbered = _MONTH.sub(lambda month: f"{_MONTHS[month[1]]} ", name.casefold())
+    numbered = MONTH_NAME.sub(lambda month: f"{MONTHS[month[1]]} ", name.casefold())
     parts = re.split(r"(\d+)", numbered)
     natural = [int(part) if place % 2 else part for place, part in enumerate(parts)]
     return float(year[0]) if year else np.inf, natural, name

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from spatial_quantile.common.columns import name_rows
+from spatial_quantile.common.options import option
 from spatial_quantile.errors import InputError, some, warn
 
 # NumPy's unit, and how many of them make a period.
@@ -38,7 +39,9 @@ class Periods:
 def check_frequency(freq: object) -> None:
     """Refuse anything but the name of a kind of period."""
     if not isinstance(freq, str) or freq not in FREQUENCIES:
-        raise InputError(f"`freq` must be one of {some(FREQUENCIES)}, not {freq!r}.")
+        raise InputError(
+            f"{option('freq')} must be one of {some(FREQUENCIES)}, not {freq!r}."
+        )
 
 
 def assign_periods(days: NDArray[np.datetime64], freq: str, index: pd.Index) -> Periods:
@@ -73,7 +76,7 @@ def _refuse_wild_range(
         return
     farthest = days[np.abs(serial - np.median(serial)).argmax()]
     longer = (
-        "" if freq == "year" else ", or choose a longer period with --freq (`freq`)"
+        "" if freq == "year" else f", or choose a longer period with {option('freq')}"
     )
     raise InputError(
         f"The dates run from {days.min()} to {days.max()}, which would make "

@@ -112,7 +112,7 @@ def test_forms_of_date(times):
 
 def test_day_or_month_first():
     for times in (["01/02/2024"], ["01/02/24"]):
-        with pytest.raises(InputError, match="--dayfirst or --monthfirst.*`dayfirst"):
+        with pytest.raises(InputError, match="dayfirst=True or dayfirst=False"):
             totals(times)
         assert totals(times, dayfirst=True) == {"2024-02": 1}
         assert totals(times, dayfirst=False) == {"2024-01": 1}
