@@ -8,6 +8,7 @@ from pathlib import Path
 import geopandas as gpd
 
 from spatial_quantile.common.arguments import whole_number
+from spatial_quantile.common.options import option
 from spatial_quantile.common.paths import user_path
 from spatial_quantile.data_loaders.tokyo_boundaries import read_boundaries
 from spatial_quantile.data_loaders.tokyo_names import census_name, standard_name
@@ -59,13 +60,17 @@ def load_tokyo(
     """
     years = _check_years(years)
     if not isinstance(offence, str) or not offence.strip():
-        raise InputError(f"offence must be a name such as 'violent', not {offence!r}.")
+        raise InputError(
+            f"{option('offence')} must be a name such as 'violent', not {offence!r}."
+        )
     if directory is None:
         sources = download_sources(years)
     elif isinstance(directory, str | os.PathLike):
         sources = find_sources(years, user_path(directory))
     else:
-        raise InputError(f"directory must be a folder's path, not {directory!r}.")
+        raise InputError(
+            f"{option('directory')} must be a folder's path, not {directory!r}."
+        )
 
     chome = read_boundaries(sources.boundaries)
     names = [standard_name(name) for name in chome["ward"] + chome["name"]]
@@ -81,13 +86,16 @@ def load_tokyo(
 
 
 def _check_years(years: object) -> list[int]:
-
     given = (
         years if isinstance(years, Iterable) and not isinstance(years, str) else [years]
     )
-    checked = {whole_number("Each of years", year, FIRST_YEAR) for year in given}
+    checked = {
+        whole_number(f"Each of {option('years')}", year, FIRST_YEAR) for year in given
+    }
     if not checked:
-        raise InputError("years is empty. Give some, such as range(2017, 2022).")
+        raise InputError(
+            f"{option('years')} is empty. Give at least one, such as 2021."
+        )
     return sorted(checked)
 
 
@@ -99,7 +107,8 @@ def _read_copies(
         if read_police(path, offence, wards) != counts:
             raise InputError(
                 f"{paths[0]} and {path} give different counts for one year. Remove "
-                "one, or pass a directory that holds only the other."
+                f"one, or give {option('directory')} a folder that holds only the "
+                "other."
             )
     return counts
 

@@ -17,6 +17,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from spatial_quantile.common.paths import plain_alias, plain_folder, plain_name
 from spatial_quantile.data_loaders.tokyo_names import WARD_OF_CODE, standard_name
 from spatial_quantile.errors import InputError, some
+from spatial_quantile.readers.encoding import UNDECODED, Clues, decode_fields
 
 PREFECTURE_CODE = "13"
 FIELDS = ["KEY_CODE", "S_NAME", "HCODE", "AREA", "JINKO"]
@@ -89,9 +90,8 @@ def _area_code(file_name: str) -> str | None:
 def _read_land(file: BoundaryFile) -> gpd.GeoDataFrame:
     try:
         with plain_folder() as scratch:
-            # Latin-1 keeps the names' bytes, for decoding below.
             layer = pyogrio.read_dataframe(
-                file.open_in(scratch), columns=FIELDS, encoding="ISO-8859-1"
+                file.open_in(scratch), columns=FIELDS, encoding=UNDECODED
             )
     except (
         DataSourceError,
@@ -116,19 +116,11 @@ def _read_land(file: BoundaryFile) -> gpd.GeoDataFrame:
         raise InputError(f"{file.path} has no land in the 23 wards. {START_AFRESH}")
     if land.geometry.isna().any():
         raise InputError(f"{file.path} has rows with no shape. {START_AFRESH}")
-    return land.assign(name=_decode(land["S_NAME"].fillna(""), file.path))
-
-
-def _decode(names: pd.Series, path: Path) -> list[str]:
     # e-Stat writes cp932 without saying so; a GIS saves it again as UTF-8.
-    for encoding in ("utf-8", "cp932"):
-        try:
-            return [name.encode("latin-1").decode(encoding) for name in names]
-        except UnicodeError:
-            continue
-    raise InputError(
-        f"The names in {path} are neither Shift JIS nor UTF-8. {START_AFRESH}"
-    )
+    clues = Clues(expected="cp932", advice=START_AFRESH)
+    names = land["S_NAME"].fillna("")
+    decoded = decode_fields(names, str(file.path), clues)
+    return land.assign(name=[decoded.get(name, name) for name in names])
 
 
 def _merge_parts(parts: gpd.GeoDataFrame) -> gpd.GeoDataFrame:

@@ -8,8 +8,10 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from spatial_quantile.common.options import option
 from spatial_quantile.data_loaders.tokyo_names import WARDS, plain_text, ward_of
 from spatial_quantile.errors import InputError, some, warn
+from spatial_quantile.readers.encoding import decode_by_known_text
 
 OFFENCES = {
     "total": "総合計",
@@ -28,8 +30,8 @@ OFFENCES = {
 }
 PLACE_COLUMN = "市区町丁"
 GRAND_TOTAL_ROW = "合計"
-# The police use the first two. The place column's name shows which one is right.
-ENCODINGS = ("utf-8", "cp932", "utf-16-le", "utf-16-be", "euc-jp")
+# The police use UTF-8 or the first. The place column's name shows which is right.
+CODE_PAGES = ("cp932", "euc-jp")
 DELIMITERS = ",;\t|"
 # Some forty times the size of a real table.
 LARGEST_FILE_BYTES = 20_000_000
@@ -136,17 +138,16 @@ def _read_text(path: Path) -> str:
         content = path.read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
-    for encoding in ENCODINGS:
-        text = content.decode(encoding, errors="replace")
-        if PLACE_COLUMN not in text:
-            continue
-        if (damage := text.find("\N{REPLACEMENT CHARACTER}")) >= 0:
-            line = len(text[: damage + 1].splitlines())
+    text = decode_by_known_text(
+        content, str(path), PLACE_COLUMN, CODE_PAGES, START_AFRESH
+    )
+    if text is not None:
+        if (lost := text.find("\N{REPLACEMENT CHARACTER}")) >= 0:
             raise InputError(
-                f"Line {line} of {path} has a character that is not valid {encoding}. "
-                + START_AFRESH
+                f"Line {len(text[: lost + 1].splitlines())} of {path} has a character "
+                f"that was lost when the file was saved. {START_AFRESH}"
             )
-        return text.lstrip("\ufeff")
+        return text
     if content.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<"):
         raise InputError(f"{path.name} is a web page, not a police table.")
     raise InputError(
@@ -161,8 +162,8 @@ def _find_column(header: list[str], offence: str, path: Path) -> int:
     if column not in offered:
         english = [name for name in OFFENCES if OFFENCES[name] in offered]
         raise InputError(
-            f"{path.name} has no column {column!r}. For that file, offence must be "
-            f"one of {', '.join(english + offered)}."
+            f"{path.name} has no column {column!r}. For that file, "
+            f"{option('offence')} must be one of {', '.join(english + offered)}."
         )
     if offered.count(column) > 1:
         raise InputError(f"{path} has more than one column {column}. {START_AFRESH}")

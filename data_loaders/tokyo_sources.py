@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from spatial_quantile.common.options import option
 from spatial_quantile.data_loaders.download import cache_folder, fetch
 from spatial_quantile.data_loaders.tokyo_boundaries import (
     PREFECTURE_CODE,
@@ -49,8 +50,8 @@ def find_sources(years: Sequence[int], directory: Path) -> Sources:
     """Look for the publishers' file names at any depth."""
     if not directory.is_dir():
         raise InputError(
-            f"directory must be a folder that holds the raw files, and {directory} is "
-            "not a folder. Leave it out to download them."
+            f"{option('directory')} must be a folder that holds the raw files, and "
+            f"{directory} is not a folder. Leave it out to download them."
         )
     paths = sorted(
         Path(folder, name) for folder, _, names in os.walk(directory) for name in names
@@ -118,7 +119,7 @@ def _download(name: str, url: str, page: str, check: Callable[[Path], None]) -> 
         raise InputError(
             f"Could not download {name} from {url} ({_cause(error)}). Save it from "
             f"{page} with a browser, put it in a folder with the other raw files, and "
-            "pass that folder as directory."
+            f"pass that folder as {option('directory')}."
         ) from error
 
 

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from spatial_quantile import InputError, SpatialQuantileWarning
+from spatial_quantile.common.options import spelt_as
 from spatial_quantile.data_loaders import load_tokyo
 from spatial_quantile.data_loaders.tokyo_police import OFFENCES, read_police
 
@@ -84,6 +85,7 @@ def test_a_resaved_police_file_reads_the_same(tmp_path, police_text, encoding, r
         ("中央区", "港区", "no rows for '中央区'"),
         ("市区町丁", "<html>", "web page"),
         ("一番町", "一\udcff町", "Line 3 .* not valid utf-8"),
+        ("一番町", "一\ufffd町", "Line 3 .* was lost"),
         ("市区町丁", "????", "not a police table"),
     ],
 )
@@ -110,7 +112,7 @@ def test_lost_offences_are_reported(raw, police_text, old, new, message):
 def test_two_copies_of_a_year_must_agree(raw, police_text):
     copy = raw / "census/h29.CSV"
     copy.write_bytes(police_text.encode())
-    load_tokyo(2017, raw)
+    assert load_tokyo(2017, raw).violent_2017[0] == 1234
     copy.write_bytes(police_text.replace(",7\n", ",6\n").encode())
     with pytest.raises(InputError, match="different counts"):
         load_tokyo(2017, raw)
@@ -137,6 +139,19 @@ def test_boundaries_may_be_saved_again_by_a_gis(raw, small_areas, violent_counts
     chome = load_tokyo(2017, raw)
     assert list(chome.violent_2017) == violent_counts
     assert chome.total_bounds[0] == pytest.approx(139)
+
+
+def test_names_in_another_encoding_are_refused(raw):
+    table = raw / "census/r2ka13.dbf"
+    table.write_bytes(table.read_bytes().replace("静".encode("cp932"), b"\x81\x7f"))
+    with pytest.raises(InputError, match="not UTF-8.*e-Stat's zip") as caught:
+        load_tokyo(2017, raw)
+    assert "`encoding`" not in str(caught.value)
+
+
+def test_the_command_line_names_its_own_flag():
+    with spelt_as({"directory": "data"}), pytest.raises(InputError, match="^--data"):
+        load_tokyo(2017, "no such folder")
 
 
 def test_boundary_files_are_never_mixed(raw, small_areas, violent_counts):
@@ -166,14 +181,14 @@ def test_a_missing_part_of_the_shapefile(raw, suffix, message):
 @pytest.mark.parametrize(
     "arguments, message",
     [
-        ({"years": []}, "years is empty"),
-        ({"years": "2017-2021"}, "years must be a whole number"),
+        ({"years": []}, "`years` is empty"),
+        ({"years": "2017-2021"}, "`years` must be a whole number"),
         ({"years": [17]}, "at least 2017"),
         ({"years": [2019, 2020]}, r"H31.csv \(2019\), R2.csv \(2020\).*keishicho"),
         ({"offence": "violence"}, "one of total, violent, 総合計, 粗暴犯計"),
-        ({"offence": None}, "offence must be"),
+        ({"offence": None}, "`offence` must be"),
         ({"directory": "no such folder"}, "not a folder"),
-        ({"directory": 2021}, "directory must be"),
+        ({"directory": 2021}, "`directory` must be"),
     ],
 )
 def test_a_bad_argument_is_named(raw, arguments, message):

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
+from spatial_quantile.common.options import option
 from spatial_quantile.errors import InputError, warn
 from spatial_quantile.readers.layers.sources import Source
 
@@ -14,13 +15,13 @@ from spatial_quantile.readers.layers.sources import Source
 DEGREE_LIMITS = np.array([360, 90]) + 1e-6
 
 
-def check_crs(crs: object, source: Source) -> CRS | None:
+def check_crs(crs: object) -> CRS | None:
     """Read the user's CRS."""
     try:
         return None if crs is None else CRS.from_user_input(crs)
     except CRSError:
         raise InputError(
-            f"{crs!r} is not a known CRS. Give {source.option('crs')} a code such as "
+            f"{crs!r} is not a known CRS. Give {option('crs')} a code such as "
             "EPSG:4326, which is longitude and latitude."
         ) from None
 
@@ -29,7 +30,6 @@ def settle_crs(
     frame: gpd.GeoDataFrame, asked: CRS | None, source: Source
 ) -> gpd.GeoDataFrame:
     """Label the coordinates, which are never changed, with the CRS that holds."""
-    option = source.option("crs")
     # GeoPackages have placeholders for a missing CRS.
     is_stated = frame.crs and not frame.crs.name.lower().startswith("undefined")
     own = frame.crs if is_stated else None
@@ -42,31 +42,31 @@ def settle_crs(
         hint = " They look like longitude and latitude, EPSG:4326." * like_degrees
         warn(
             f"{source.name} does not say which CRS its coordinates are in.{hint} For "
-            f"true areas and distances, state it with {option}."
+            f"true areas and distances, state it with {option('crs')}."
         )
     elif crs.is_geographic and len(corners) and not like_degrees:
         x, y = corners[np.abs(corners[:, 1]).argmax()]
         raise InputError(
             f"The CRS {'given for' if asked else 'of'} {source.name}, {_name(crs)}, is "
             f"longitude and latitude, but coordinates such as ({x:.7g}, {y:.7g}) are "
-            f"not. Unless x and y are swapped, state the true CRS with {option}."
+            f"not. Unless x and y are swapped, state the true CRS with {option('crs')}."
         )
     elif asked and asked.is_projected and like_degrees and own and own.is_geographic:
         raise InputError(
             f"{source.name} is in longitude and latitude ({_name(own)}), not in "
-            f"{_name(asked)}. Leave out {option}: it says what the coordinates "
+            f"{_name(asked)}. Leave out {option('crs')}: it says what the coordinates "
             "already are, and does not reproject them."
         )
     elif asked and own and not asked.equals(own, ignore_axis_order=True):
         warn(
-            f"{source.name} says that it is in {_name(own)}, but {option} overrides "
-            f"that with {_name(asked)}. The coordinates were not reprojected."
+            f"{source.name} says that it is in {_name(own)}, but {option('crs')} "
+            f"overrides that with {_name(asked)}. The coordinates were not reprojected."
         )
     elif crs.is_projected and like_degrees and (asked or _is_tiny(corners)):
         warn(
             f"The coordinates of {source.name} look like longitude and latitude, but "
-            f"are taken as {_name(crs)}, which is projected. If that is wrong, give "
-            f"EPSG:4326 to {option}."
+            f"are taken as {_name(crs)}, which is projected. If that is wrong, use "
+            f"{option('crs', 'EPSG:4326')}."
         )
     return frame.set_crs(crs, allow_override=True)
 

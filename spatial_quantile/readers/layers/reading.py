@@ -15,9 +15,17 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from pyproj.exceptions import CRSError
 
 from spatial_quantile.common.columns import name_rows
+from spatial_quantile.common.options import current_flags, spelt_as
 from spatial_quantile.common.paths import plain_alias, plain_folder, plain_name
 from spatial_quantile.errors import InputError, counted, warn
 from spatial_quantile.geometry.shapes import has_geometry
+from spatial_quantile.readers.encoding import (
+    UNDECODED,
+    Clues,
+    check_encoding,
+    decode_file,
+    superset,
+)
 from spatial_quantile.readers.layers.crs import check_crs, settle_crs
 from spatial_quantile.readers.layers.sources import (
     JSON_SUFFIXES,
@@ -28,13 +36,7 @@ from spatial_quantile.readers.layers.sources import (
     find_dataset,
     local_path,
 )
-from spatial_quantile.readers.layers.text import (
-    UNDECODED,
-    check_encoding,
-    declared_encoding,
-    decode_frame,
-    decode_json,
-)
+from spatial_quantile.readers.layers.text import declared_encoding, decode_frame
 
 
 def read_layer(
@@ -61,12 +63,26 @@ def read_layer(
     flag_prefix : str
         For messages: ``"events-"`` makes them name ``--events-layer``.
     """
-    source = Source(repr(Path(path).name or str(path)), flag_prefix)
-    codec, asked_crs = check_encoding(encoding, source), check_crs(crs, source)
+    flags = current_flags()
+    if flag_prefix:
+        prefixed = {name: flag_prefix + name for name in ("layer", "encoding", "crs")}
+        flags = {**(flags or {}), **prefixed}
+    with spelt_as(flags):
+        source = Source(repr(Path(path).name or str(path)))
+        codec = None if encoding is None else superset(check_encoding(encoding))
+        asked_crs = check_crs(crs)
+        frame = _read_path(path, layer, codec, source)
+        _check_geometry(frame, source)
+        return settle_crs(frame, asked_crs, source)
+
+
+def _read_path(
+    path: str | Path, layer: str | None, codec: str | None, source: Source
+) -> gpd.GeoDataFrame:
     try:
         with plain_folder() as scratch, _no_side_files():
             file, layer = find_dataset(local_path(path), layer, source, scratch)
-            frame = _read_dataset(file, layer, codec, source, scratch)
+            return _read_dataset(file, layer, codec, source, scratch)
     except (
         DataSourceError,
         DataLayerError,
@@ -85,8 +101,6 @@ def read_layer(
         raise InputError(
             f"{source.name} cannot be opened: {error.strerror or error}."
         ) from error
-    _check_geometry(frame, source)
-    return settle_crs(frame, asked_crs, source)
 
 
 def _read_dataset(
@@ -100,7 +114,7 @@ def _read_dataset(
         choose_layer([file.stem], layer, source)
         check_shapefile(file, source)
         frame = _read_with_gdal(plain_alias(file, scratch), None, UNDECODED, source)
-        return decode_frame(frame, codec, declared_encoding(file), source)
+        return decode_frame(frame, Clues(codec, declared_encoding(file)), source)
     if suffix in JSON_SUFFIXES:
         return _read_json(file, layer, codec, source, scratch)
     # GDAL leaves a schema beside every GML file that it reads.
@@ -110,13 +124,17 @@ def _read_dataset(
         return _read_with_gdal(alias, layer, "UTF-8", source)
     except UnicodeDecodeError:
         frame = _read_with_gdal(alias, layer, UNDECODED, source)
-        return decode_frame(frame, codec, None, source)
+        return decode_frame(frame, Clues(codec), source)
 
 
 def _read_json(
     file: Path, layer: str | None, codec: str | None, source: Source, scratch: Path
 ) -> gpd.GeoDataFrame:
-    text = decode_json(file.read_bytes(), codec, source)
+    content = file.read_bytes()
+    # JSON that escapes every other character is the same whatever the user names.
+    text = decode_file(
+        content, source.name, Clues(None if content.isascii() else codec)
+    )
     copy = scratch / plain_name(file.name)
     copy.write_bytes(text.strip().removesuffix("\x1a").encode())
     layer = _find_layer(copy, layer, source, file.stem)

@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from spatial_quantile.common.options import option
 from spatial_quantile.common.paths import user_path
 from spatial_quantile.errors import InputError, counted, some
 
@@ -24,14 +25,9 @@ SHAPE_HEADER_BYTES, INDEX_ENTRY_BYTES = 100, 8
 
 @dataclass(frozen=True)
 class Source:
-    """How messages refer to the user's file, and to the options for reading it."""
+    """How messages refer to the user's file."""
 
     name: str
-    flag_prefix: str = ""
-
-    def option(self, argument: str) -> str:
-        """Name an option for both the command line and Python."""
-        return f"--{self.flag_prefix}{argument} (`{argument}` in Python)"
 
 
 def local_path(path: str | Path) -> Path:
@@ -85,7 +81,7 @@ def choose_layer(names: Sequence[str], layer: str | None, source: Source) -> str
     problem = "has" if layer is None else f"has no layer {layer!r}, but"
     raise InputError(
         f"{source.name} {problem} {counted(len(names), 'layer')}: {some(names, 30)}. "
-        f"Choose one with {source.option('layer')}."
+        f"Choose one with {option('layer')}."
     )
 
 

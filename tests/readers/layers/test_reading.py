@@ -8,6 +8,7 @@ import pyogrio
 import pytest
 import shapely
 
+from spatial_quantile.common.options import spelt_as
 from spatial_quantile.errors import InputError, SpatialQuantileWarning
 from spatial_quantile.readers.layers.reading import read_layer
 
@@ -54,8 +55,8 @@ def awkward(shared):
         ),
         ("r2ka13101.shp", {}, 116, 6668, (0, "S_NAME", "丸の内一丁目"), None),
         ("olinda1.shp", {}, 470, None, (49, "NM_BAIR", "Alto da Nação"), None),
-        ("stl_hom.shp", {}, 78, None, (0, "NAME", "Logan"), "--crs"),
-        ("mexicojoin.shp", {}, 32, None, (0, "NAME", "Baja California Norte"), "--crs"),
+        ("stl_hom.shp", {}, 78, None, (0, "NAME", "Logan"), "`crs`"),
+        ("mexicojoin.shp", {}, 32, None, (0, "NAME", "Baja California Norte"), "`crs`"),
         ("nyc.zip", {}, 55, 2263, (0, "name", "North Shore"), None),
         ("Oregon.gpkg", {"layer": "land"}, 1, 2269, (0, "NAME", "Oregon"), None),
         (
@@ -73,9 +74,9 @@ def test_real_files(awkward, file, options, n_rows, epsg, cell, warning):
 
 
 def test_real_files_that_need_an_option(awkward):
-    with pytest.raises(InputError, match="--encoding.*cp932 gives"):
+    with pytest.raises(InputError, match="`encoding`.*cp932 gives"):
         read_layer(awkward / "sakaiminato_cp932_no_cpg.shp")
-    with pytest.raises(InputError, match="'land'.*--events-layer.*`layer`"):
+    with pytest.raises(InputError, match="'land'.*--events-layer"):
         read_layer(awkward / "Oregon.gpkg", flag_prefix="events-")
 
 
@@ -85,7 +86,7 @@ def test_a_legacy_encoding_is_read_only_when_stated(tmp_path, encoding):
     path = shapefile(tmp_path, names, encoding, cpg=encoding.removeprefix("cp"))
     assert list(read_layer(path)["name"]) == names
     path.with_suffix(".cpg").unlink()
-    with pytest.raises(InputError, match=f"--encoding.*{names[0]}"):
+    with pytest.raises(InputError, match=f"`encoding`.*{names[0]}"):
         read_layer(path)
     assert list(read_layer(path, encoding=encoding)["name"]) == names
 
@@ -98,10 +99,11 @@ def test_a_legacy_encoding_is_read_only_when_stated(tmp_path, encoding):
 )
 def test_a_wrong_encoding_never_passes_silently(tmp_path, true, wrong):
     path = shapefile(tmp_path, NAMES[true], true, cpg=wrong)
-    with pytest.raises(InputError, match="--encoding"):
+    with pytest.raises(InputError, match="`encoding`"):
         read_layer(path)
     assert list(read_layer(path, encoding=true)["name"]) == NAMES[true]
-    with pytest.raises((InputError, SpatialQuantileWarning), match="--encoding"):
+    # The suite turns the package's warnings into errors.
+    with pytest.raises((InputError, SpatialQuantileWarning), match="`encoding`"):
         read_layer(path, encoding=wrong)
 
 
@@ -137,7 +139,7 @@ def test_geojson_as_editors_save_it(tmp_path, encoding):
     path.write_text(areas(names).to_json(ensure_ascii=False), encoding)
     options = {}
     if encoding == "cp932":
-        with pytest.raises(InputError, match="--encoding"):
+        with pytest.raises(InputError, match="`encoding`"):
             read_layer(path)
         options = {"encoding": "Shift_JIS"}
     assert list(read_layer(path, **options)["name"]) == names
@@ -166,7 +168,7 @@ def test_a_zipped_folder(tmp_path):
     assert len(read_layer(path)) == 3
     with zipfile.ZipFile(path, "a") as archive:
         archive.writestr("roads.geojson", areas()[:1].to_json())
-    with pytest.raises(InputError, match="'areas', 'roads'.*--layer"):
+    with pytest.raises(InputError, match="'areas', 'roads'.*`layer`"):
         read_layer(path)
     assert len(read_layer(path, layer="Roads")) == 1
 
@@ -204,7 +206,7 @@ def test_a_stated_crs(tmp_path):
 def test_metres_in_a_geojson(tmp_path):
     path, content = tmp_path / "a.geojson", areas().to_crs(3857).to_geo_dict()
     path.write_text(json.dumps(content))
-    with pytest.raises(InputError, match="true CRS with --crs"):
+    with pytest.raises(InputError, match="true CRS with `crs`"):
         read_layer(path)
     with warns("overrides"):
         assert read_layer(path, crs=3857).crs == 3857
@@ -212,8 +214,14 @@ def test_metres_in_a_geojson(tmp_path):
 
 @pytest.mark.parametrize("option", ["crs", "encoding", "layer"])
 def test_unknown_option_values(tmp_path, option):
-    with pytest.raises(InputError, match=f"'nonsense'.*--{option}"):
-        read_layer(shapefile(tmp_path), **{option: "nonsense"})
+    path, wrong = shapefile(tmp_path), {option: "nonsense"}
+    with pytest.raises(InputError, match=f"'nonsense'.* --events-{option}"):
+        read_layer(path, flag_prefix="events-", **wrong)
+    with spelt_as({}), pytest.raises(InputError, match=f"'nonsense'.* --{option}"):
+        read_layer(path, **wrong)
+    with pytest.raises(InputError, match=f"'nonsense'.*`{option}`") as caught:
+        read_layer(path, **wrong)
+    assert "--" not in str(caught.value)
 
 
 @pytest.mark.parametrize("suffix", [".shp", ".shx", ".dbf"])
