@@ -1,14 +1,33 @@
 """The rows of a table file before any is known to be header, data or note."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from spatial_quantile.errors import InputError
 
 MAX_BYTES = 200_000_000
 MAX_CELLS = 50_000_000
+RECALCULATE = "Open the file in a spreadsheet program, recalculate it and save it."
 
 # Text is stripped, and empty for a blank cell. Only a workbook gives numbers.
 Cell = str | int | float
+
+
+class Uncalculated(str):
+    """The text of a workbook's formula, in place of a result that it does not have."""
+
+
+class UncalculatedSummary(Uncalculated):
+    """Such a formula over a range of its own column, as in a row of totals."""
+
+
+class Request(NamedTuple):
+    """The file's name, and what the user has said about reading it."""
+
+    name: str
+    keys: Sequence[str]
+    encoding: str | None
+    sheet: str | int | None
 
 
 class Row(NamedTuple):

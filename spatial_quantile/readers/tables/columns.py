@@ -7,8 +7,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
+from spatial_quantile.common.options import option
 from spatial_quantile.errors import InputError, counted, some, warn
-from spatial_quantile.readers.tables.cells import Cell, as_text
+from spatial_quantile.readers.tables.cells import Cell, Uncalculated, as_text
 from spatial_quantile.readers.tables.numbers import (
     is_missing_mark,
     is_suppression_mark,
@@ -59,6 +60,13 @@ class Column:
         """Give the currency and per cent signs beside the numbers."""
         return {number.unit for number in self.numbers.values()} - {""}
 
+    def uncalculated_formula(self) -> str | None:
+        """Describe the first formula that has no result."""
+        for cell in self.strays:
+            if isinstance(cell, Uncalculated):
+                return f"{self._locate(cell)}, a formula that was never calculated."
+        return None
+
     def stray_text(self) -> str | None:
         """Describe the first cell that stops this from being a column of numbers."""
         if self.strays:
@@ -75,7 +83,7 @@ class Column:
 
     def to_text(self) -> pd.Series:
         """Give the cells as written, with blanks missing."""
-        texts = {cell: _unguarded(as_text(cell)) for cell in self.counts}
+        texts = {cell: _unguarded(cell) for cell in self.counts}
         return pd.Series([texts.get(cell) or np.nan for cell in self.cells])
 
     def to_floats(self, decimal: str | None, elsewhere: set[str]) -> pd.Series:
@@ -85,7 +93,7 @@ class Column:
             if mark not in number.values:
                 raise InputError(
                     f"{self._locate(cell)}, which is not a number with the decimal "
-                    f"mark {mark!r}. Correct it, or change `decimal=` (--decimal)."
+                    f"mark {mark!r}. Correct it, or change {option('decimal')}."
                 )
         values = {cell: number.values[mark] for cell, number in self.numbers.items()}
         return pd.Series([values.get(cell, np.nan) for cell in self.cells], dtype=float)
@@ -116,8 +124,8 @@ class Column:
                 raise InputError(
                     f"{self._locate(cell)}, which is {point:g} with a decimal point "
                     f"and {comma:g} with a decimal comma, and the rest of the file "
-                    "does not settle which. Say so with `decimal='.'` or "
-                    "`decimal=','` (--decimal . or --decimal ,)."
+                    f"does not settle which. Use {option('decimal', '.')} for a point "
+                    f"or {option('decimal', ',')} for a comma."
                 )
         return "."
 
@@ -157,6 +165,7 @@ def _describe_marks(columns: Sequence[Column], is_mark: Callable[[Cell], bool]) 
     )
 
 
-def _unguarded(text: str) -> str:
-    match = _GUARDED.fullmatch(text)
+def _unguarded(cell: Cell) -> str:
+    text = as_text(cell)
+    match = None if isinstance(cell, Uncalculated) else _GUARDED.fullmatch(text)
     return match[2] or match[1] if match else text

@@ -7,7 +7,15 @@ from typing import NamedTuple
 
 from spatial_quantile.common.headers import fold, tidy
 from spatial_quantile.errors import InputError, counted, some, warn
-from spatial_quantile.readers.tables.cells import Cell, Row, as_text, check_cells
+from spatial_quantile.readers.tables.cells import (
+    RECALCULATE,
+    Cell,
+    Row,
+    Uncalculated,
+    UncalculatedSummary,
+    as_text,
+    check_cells,
+)
 from spatial_quantile.readers.tables.numbers import is_number
 
 _HEADER_ROWS = 200
@@ -61,6 +69,11 @@ def find_layout(
     if delimited:
         _check_lengths(header, body, name)
     _report(skipped, name)
+    if formulas := [cell for cell in header.cells if isinstance(cell, Uncalculated)]:
+        warn(
+            f"The header of {name} has formulas that were never calculated, so these "
+            f"stand as the names of their columns: {some(formulas)}. {RECALCULATE}"
+        )
 
     width = max(len(headers), max(len(row.cells) for row in body))
     check_cells(width * len(body), name)
@@ -142,15 +155,31 @@ def _is_total(cell: Cell) -> bool:
 
 
 def _totals(body: list[Row], key_positions: list[int]) -> list[Row]:
+    end = len(body)
+    while end and _only_summarises(body[end - 1]):
+        end -= 1
+    # If every row is like that, they are data, such as a running sum.
+    end = end or len(body)
     # "Total" beside a real key is a name, or a category such as both sexes.
-    return [
+    labelled = [
         row
-        for row in body
+        for row in body[:end]
         if any(
             _is_total(key if key != "" else row.cells[_first_position(row)])
             for key in (_cell(row, position) for position in key_positions)
         )
     ]
+    return labelled + body[end:]
+
+
+def _only_summarises(row: Row) -> bool:
+    """Whether this is a total, under any label, whose lack of results is harmless."""
+    formulas = [cell for cell in row.cells if isinstance(cell, Uncalculated)]
+    return (
+        bool(formulas)
+        and all(isinstance(cell, UncalculatedSummary) for cell in formulas)
+        and not any(map(is_number, row.cells))
+    )
 
 
 def _notes(body: list[Row], width: int) -> list[Row]:

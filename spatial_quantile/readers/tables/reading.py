@@ -7,19 +7,20 @@ from pathlib import Path
 import pandas as pd
 
 from spatial_quantile.common.headers import fold, is_requested, match_headers
+from spatial_quantile.common.options import option
 from spatial_quantile.common.paths import user_path
 from spatial_quantile.errors import InputError, warn
-from spatial_quantile.readers.tables.cells import MAX_BYTES, check_bytes
+from spatial_quantile.readers.tables.cells import (
+    MAX_BYTES,
+    RECALCULATE,
+    Request,
+    check_bytes,
+)
 from spatial_quantile.readers.tables.columns import Column, report_conversions
-from spatial_quantile.readers.tables.encoding import decode_table
+from spatial_quantile.readers.tables.formats import find_format
 from spatial_quantile.readers.tables.layout import Layout, find_layout
-from spatial_quantile.readers.tables.text import split_rows
-from spatial_quantile.readers.tables.workbook import workbook_rows
 
 __all__ = ["match_headers", "read_table"]
-
-_ZIP_SIGNATURE = b"PK\x03\x04"
-_OLD_OFFICE_SIGNATURE = b"\xd0\xcf\x11\xe0"
 
 
 def read_table(
@@ -63,24 +64,14 @@ def read_table(
         If the file cannot be read, or can be read in more than one way.
     """
     if decimal not in (None, ".", ","):
-        raise InputError(f"`decimal` (--decimal) must be '.' or ',', not {decimal!r}.")
+        raise InputError(f"{option('decimal')} must be '.' or ',', not {decimal!r}.")
     keys = [keys] if isinstance(keys, str) else keys
     needed = [needed] if isinstance(needed, str) else needed
     file = user_path(path)
     content, name = _read_bytes(file), file.name
-    if content.startswith(_OLD_OFFICE_SIGNATURE):
-        raise InputError(
-            f"{name} is an old .xls workbook, or is protected by a password. Save it "
-            "as .xlsx or CSV, with no password."
-        )
-    delimited = not content.startswith(_ZIP_SIGNATURE)
-    if not delimited:
-        rows = workbook_rows(content, name, sheet, keys)
-    elif sheet is None:
-        rows = split_rows(decode_table(content, name, encoding), name, keys)
-    else:
-        raise InputError(f"{name} is not a workbook. Leave out `sheet=` (--sheet).")
-    layout = find_layout(rows, name, keys, delimited=delimited)
+    kind = find_format(content)
+    rows = kind.rows(content, Request(name, keys, encoding, sheet))
+    layout = find_layout(rows, name, keys, delimited=kind.delimited)
     return _to_frame(_columns(layout, name), name, keys, needed, decimal)
 
 
@@ -115,10 +106,19 @@ def _to_frame(
     decimal: str | None,
 ) -> pd.DataFrame:
     key_headers = set(map(fold, keys))
+    for column in columns:
+        if problem := column.uncalculated_formula():
+            if fold(column.header) in key_headers or is_requested(
+                column.header, needed or ()
+            ):
+                raise InputError(f"{problem} {RECALCULATE}")
+            if needed is None:
+                warn(f"{problem} The column was left as text. {RECALCULATE}")
     numeric = [
         column
         for column in columns
         if fold(column.header) not in key_headers
+        and not column.uncalculated_formula()
         and (is_requested(column.header, needed or ()) or column.looks_numeric())
     ]
     marks = {

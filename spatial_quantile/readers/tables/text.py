@@ -1,4 +1,4 @@
-"""Split a text table into rows, finding its delimiter."""
+"""Split a text table into rows, finding its encoding and delimiter."""
 
 import csv
 import io
@@ -8,8 +8,10 @@ from contextlib import contextmanager
 from itertools import islice
 
 from spatial_quantile.common.headers import fold
+from spatial_quantile.common.options import option
 from spatial_quantile.errors import InputError
-from spatial_quantile.readers.tables.cells import MAX_BYTES, Cell, Row
+from spatial_quantile.readers.encoding import Clues, decode_file, wide_encoding
+from spatial_quantile.readers.tables.cells import MAX_BYTES, Cell, Request, Row
 from spatial_quantile.readers.tables.numbers import is_number
 
 # A tie goes to the first: commas also turn up inside numbers and names.
@@ -18,8 +20,12 @@ _DECLARED = re.compile(r'"?sep=(.)"?[ ,;\t]*(?=[\r\n])', re.IGNORECASE)
 _SAMPLE_ROWS = 200
 
 
-def split_rows(text: str, name: str, keys: Sequence[str]) -> list[Row]:
+def text_rows(content: bytes, request: Request) -> list[Row]:
     """Give the rows that are not blank."""
+    name, keys = request.name, request.keys
+    if request.sheet is not None:
+        raise InputError(f"{name} is not a workbook. Leave out {option('sheet')}.")
+    text = _decode(content, name, request.encoding)
     if re.match(r"\s*<(!doctype|html|\?xml|table)", text, re.IGNORECASE):
         raise InputError(
             f"{name} is a web page or XML, not a table. Open it, and save the table "
@@ -36,6 +42,19 @@ def split_rows(text: str, name: str, keys: Sequence[str]) -> list[Row]:
             # The csv module allows spaces before a quoted cell but not after it.
             spaces = rf'" +(?=[{re.escape(delimiter)}\r\n]|\Z)'
             return _split(re.sub(spaces, '"', text), delimiter, name)
+
+
+def _decode(content: bytes, name: str, encoding: str | None) -> str:
+    # Spreadsheet programs save in these code pages, and CSV has no way to say so.
+    clues = Clues(asked=encoding, assumable=("cp1252", "cp932"))
+    if b"\0" not in content or encoding or wide_encoding(content):
+        text = decode_file(content, name, clues)
+        if "\0" not in text:
+            return text
+    raise InputError(
+        f"{name} is not a text table, or not in the encoding it was read in. Tables "
+        f"are CSV, TSV or .xlsx files. {clues.way_out()}"
+    )
 
 
 @contextmanager

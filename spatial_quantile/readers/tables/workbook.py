@@ -2,7 +2,6 @@
 
 import datetime
 import io
-import re
 import warnings
 import zipfile
 import zlib
@@ -12,16 +11,24 @@ from itertools import islice
 from typing import Any
 
 from spatial_quantile.common.headers import fold
+from spatial_quantile.common.options import option
 from spatial_quantile.errors import InputError, some, warn
 from spatial_quantile.readers.tables.cells import (
     Cell,
+    Request,
     Row,
     as_text,
     check_bytes,
     check_cells,
 )
+from spatial_quantile.readers.tables.formulas import (
+    Address,
+    asks_for_recalculation,
+    find_uncalculated,
+    may_lack_results,
+)
+from spatial_quantile.readers.tables.strict_workbook import is_strict, to_transitional
 
-_UNCALCULATED = re.compile(rb"</f>(<v ?/>|<v></v>)?</c>")
 _HEADER_ROWS = 100
 # SyntaxError is the base of both XML libraries' errors.
 _DAMAGE = (
@@ -37,41 +44,55 @@ _DAMAGE = (
 )
 
 
-def workbook_rows(
-    content: bytes, name: str, sheet: str | int | None, keys: Sequence[str]
-) -> list[Row]:
+def is_workbook(content: bytes) -> bool:
+    """Whether this is a zip file, as every .xlsx workbook is."""
+    return content.startswith(b"PK\x03\x04")
+
+
+def workbook_rows(content: bytes, request: Request) -> list[Row]:
     """Give the rows that are not blank, from the sheet named or the only likely one."""
     try:
         with warnings.catch_warnings():
             # openpyxl warns of the styles and extensions that it would not save.
             warnings.filterwarnings("ignore", module="openpyxl")
-            return _read(content, name, sheet, keys)
+            return _read(content, request)
     except InputError:
         raise
     except _DAMAGE as error:
         raise InputError(
-            f"{name} is damaged, or is not an .xlsx workbook ({error}). Unpack it if "
-            "it is an archive, or save it again as .xlsx or CSV."
+            f"{request.name} is damaged, or is not an .xlsx workbook ({error}). Unpack "
+            "it if it is an archive, or save it again as .xlsx or CSV."
         ) from error
 
 
-def _read(
-    content: bytes, name: str, sheet: str | int | None, keys: Sequence[str]
-) -> list[Row]:
+def _read(content: bytes, request: Request) -> list[Row]:
+    name = request.name
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         unpacked = sum(member.file_size for member in archive.infolist())
         check_bytes(unpacked, f"{name} unpacks to")
-        has_uncalculated = any(
-            _UNCALCULATED.search(archive.read(member))
-            for member in archive.namelist()
-            if member.startswith("xl/worksheets/")
-        )
+        check_formulas = may_lack_results(archive)
+        doubt_zeros = asks_for_recalculation(archive)
+        if is_strict(archive):
+            content = to_transitional(archive)
     with closing(_open(content, formulas=False)) as workbook:
-        title = _choose_sheet(workbook, name, sheet, keys)
-        if not has_uncalculated:
-            return list(_rows(workbook[title], name))
+        title = _choose_sheet(workbook, name, request.sheet, request.keys)
+        rows = list(_rows(workbook[title], name))
+        if not check_formulas:
+            return rows
         with closing(_open(content, formulas=True)) as formulas:
-            return list(_rows(workbook[title], name, formulas[title]))
+            uncalculated = find_uncalculated(
+                workbook[title], formulas[title], doubt_zeros=doubt_zeros
+            )
+    return _overwritten(rows, uncalculated)
+
+
+def _overwritten(rows: list[Row], cells: dict[Address, Cell]) -> list[Row]:
+    by_line = dict(rows)
+    for (line, position), cell in cells.items():
+        row = by_line.setdefault(line, [])
+        row.extend([""] * (position + 1 - len(row)))
+        row[position] = cell
+    return [Row(line, by_line[line]) for line in sorted(by_line)]
 
 
 def _open(content: bytes, *, formulas: bool) -> Any:
@@ -95,7 +116,7 @@ def _choose_sheet(
             if fold(title) == fold(sheet):
                 return title
         raise InputError(
-            f"{name} has no sheet {sheet!r}. Give `sheet=` (--sheet) one of "
+            f"{name} has no sheet {sheet!r}. Give {option('sheet')} one of "
             f"{some(titles, limit=12)}."
         )
     starts = {
@@ -115,27 +136,22 @@ def _choose_sheet(
     if len(likely) > 1:
         raise InputError(
             f"{name} has data on several sheets: {some(likely, limit=12)}. Choose "
-            "one with `sheet=` (--sheet)."
+            f"one with {option('sheet')}."
         )
     if len(filled) > 1:
         warn(
             f"Read the sheet {likely[0]!r} of {name}, the only one that looks like "
-            "the table. Choose another with `sheet=` (--sheet)."
+            f"the table. Choose another with {option('sheet')}."
         )
     return (likely or titles)[0]
 
 
-def _rows(worksheet: Any, name: str, formulas: Any = None) -> Iterator[Row]:
-    written = formulas.iter_rows(values_only=True) if formulas else None
+def _rows(worksheet: Any, name: str) -> Iterator[Row]:
     seen = 0
     for line, stored in enumerate(worksheet.iter_rows(), 1):
         seen += len(stored) or 1
         check_cells(seen, name)
         cells = [_plain(cell) for cell in stored]
-        for position, formula in enumerate(next(written) if written else ()):
-            # A formula that was never calculated must not pass for a blank.
-            if formula and cells[position] == "" and stored[position].data_type == "n":
-                cells[position] = str(getattr(formula, "text", formula))
         while cells and cells[-1] == "":
             cells.pop()
         if cells:

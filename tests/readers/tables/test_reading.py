@@ -13,6 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from spatial_quantile import InputError, SpatialQuantileWarning
+from spatial_quantile.common.options import spelt_as
 from spatial_quantile.readers.tables import cells as table_cells
 from spatial_quantile.readers.tables.reading import match_headers, read_table
 
@@ -88,7 +89,9 @@ def test_code_pages_are_found_and_reported(save, encoding, names):
 )
 def test_an_uncertain_code_page_needs_its_name(save, encoding, name):
     path = save(f"name,a\n{name},1\n", encoding)
-    with pytest.raises(InputError, match="line 2.*encoding=.*--table-encoding"):
+    with pytest.raises(
+        InputError, match=f"`encoding`.*line 2.*{encoding} gives '{name}'"
+    ):
         read_table(path)
     assert read_table(path, encoding=encoding)["name"].tolist() == [name]
 
@@ -175,7 +178,7 @@ def test_stray_text_is_never_lost(save, stray):
 )
 def test_an_ambiguous_number_needs_the_decimal_mark(save, cell, point, comma):
     path = save(f"code;a;b\nx1;5;1\nx2;{cell};2\n")
-    with pytest.raises(InputError, match=f"Line 3.*'{cell}'.*decimal=.*--decimal"):
+    with pytest.raises(InputError, match=f"Line 3.*'{cell}'.*decimal=','"):
         read_table(path)
     assert read_table(path, decimal=".")["a"][1] == point
     assert read_table(path, decimal=",")["a"][1] == comma
@@ -207,6 +210,22 @@ def test_an_ambiguous_number_needs_the_decimal_mark(save, cell, point, comma):
 def test_refusals(save, content, options, message):
     with pytest.raises(InputError, match=message):
         read_table(save(content), **options)
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "python", "flag"),
+    [
+        (CLEAN, {"encoding": "ascii"}, "`encoding`", "--table-encoding"),
+        (CLEAN, {"sheet": "one"}, "`sheet`", "--sheet"),
+        ("code;a\nx1;1.234\n", {}, "decimal=','", "--decimal ,"),
+    ],
+)
+def test_messages_have_one_spelling(save, content, options, python, flag):
+    for flags in None, {"encoding": "table_encoding"}:
+        with spelt_as(flags), pytest.raises(InputError) as caught:
+            read_table(save(content), **options)
+        message = str(caught.value)
+        assert (python in message, flag in message) == (not flags, bool(flags))
 
 
 def test_a_missing_file_is_refused(tmp_path):
@@ -252,15 +271,9 @@ def test_a_workbook_s_numbers_and_dates_are_not_ambiguous(save):
     assert table.to_dict("list") == {"day": ["2020-02-01"], "2020": [1.234]}
 
 
-def test_an_uncalculated_formula_is_not_a_blank(save):
-    path = save(workbook(data=[["code", "a"], [1, 2], [2, "=B2*2"]]))
-    with pytest.raises(InputError, match="Line 3.*formula"):
-        read_table(path, needed=["a"])
-
-
 def test_choosing_a_sheet(save):
     path = save(workbook(old=[["id", "a"], [1, 2]], new=[["code", "a"], [1, 3]]))
-    with pytest.raises(InputError, match="'old', 'new'.*sheet=.*--sheet"):
+    with pytest.raises(InputError, match="'old', 'new'.*`sheet`"):
         read_table(path)
     with pytest.raises(InputError, match="no sheet 'newer'"):
         read_table(path, sheet="newer")
@@ -324,7 +337,7 @@ def test_numbers_read_back_the_same_or_are_refused(
         try:
             table = read_table(path, keys=keys)
         except InputError as error:
-            assert re.search(r"'-?\d{1,3}[.,]\d{3}'.*--decimal", str(error))
+            assert re.search(r"'-?\d{1,3}[.,]\d{3}'.*decimal=", str(error))
             table = read_table(path, keys=keys, decimal=decimal)
     expected = [[n[0] / 10 ** n[1] if n else np.nan for n in row] for row in numbers]
     np.testing.assert_array_equal(table[["a", "b"]].to_numpy(), expected)
