@@ -1,4 +1,4 @@
-"""The interactive map: a folium map that needs a network only for its basemap."""
+"""The interactive map: a folium map that needs a network only for a basemap."""
 
 from html import escape
 from typing import Any

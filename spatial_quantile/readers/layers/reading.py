@@ -10,7 +10,6 @@ from pathlib import Path
 
 import geopandas as gpd
 import pyogrio
-import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 from pyproj.exceptions import CRSError
 
@@ -18,7 +17,7 @@ from spatial_quantile.common.columns import name_rows
 from spatial_quantile.common.options import current_flags, spelt_as
 from spatial_quantile.common.paths import plain_alias, plain_folder, plain_name
 from spatial_quantile.errors import InputError, counted, warn
-from spatial_quantile.geometry.shapes import has_geometry
+from spatial_quantile.geometry.shapes import has_geometry, rows_with_shapes
 from spatial_quantile.readers.encoding import (
     UNDECODED,
     Clues,
@@ -231,8 +230,7 @@ def _check_geometry(frame: gpd.GeoDataFrame, source: Source) -> None:
         )
     if not has_geometry(frame):
         raise _no_geometry(source)
-    shapes = frame.geometry.array
-    absent = shapely.is_missing(shapes) | shapely.is_empty(shapes)
+    absent = ~rows_with_shapes(frame)
     if absent.all():
         raise InputError(
             f"{source.name} has no geometry in any row: its shapes are missing or "

@@ -1,6 +1,8 @@
 """The saved page in real Chromium, with every network request blocked."""
 
+import html
 import io
+import re
 import shutil
 from itertools import combinations
 
@@ -9,10 +11,13 @@ import geopandas as gpd
 import numpy as np
 import pytest
 import shapely
+import xyzservices
 from matplotlib.colors import to_hex
 from matplotlib.image import imread
 
 from spatial_quantile.output.classes import MISSING_COLOUR, format_number
+from spatial_quantile.output.content import gather_content
+from spatial_quantile.output.options import MapOptions
 from tests.helpers import grid_frame, quick_fit
 
 playwright = pytest.importorskip("playwright.sync_api", reason="needs playwright")
@@ -97,7 +102,7 @@ def centres(frame):
 
 
 def test_switching_level_recolours_the_map_and_the_legend(viewer, fit):
-    content = fit._content(None, None, {})
+    content = gather_content(fit._fitted, MapOptions())
     viewer.open(fit.explore())
     seen = []
     for panel in content.panels:
@@ -175,7 +180,7 @@ def test_unusual_maps_draw_and_hover(viewer, kind):
         frame = frame.set_crs(moved, allow_override=True)
         x, y = shapely.get_coordinates(centres(frame)).T
         spots = shapely.points(x % 360 - 360, y)
-    viewer.open(quick_fit(frame).explore(threshold=12))
+    viewer.open(quick_fit(frame).explore(threshold=12, tiles="OpenStreetMap"))
     assert [viewer.hover(spots[row]) for row in (0, 6, 15)] == ["0", "6", "15"]
     assert np.ptp(viewer.pixels(spots), axis=0).min() > 250
     assert bool(viewer.requests) == (kind != "no CRS")
@@ -186,10 +191,22 @@ def test_an_area_with_no_estimate_has_its_own_colour(viewer):
     frame = grid_frame(3)
     frame.loc[0, ["y0", "y1", "y2", "y3"]] = np.nan
     frame.loc[0, "geometry"] = frame.translate(-2000)[0]
-    viewer.open(quick_fit(frame, graph="queen").explore(tiles=None))
+    viewer.open(quick_fit(frame, graph="queen").explore())
     assert viewer.colours(centres(frame)[0]) == [MISSING_COLOUR]
     assert viewer.texts(".sq-range")[-1] == "No estimate"
     assert not viewer.requests
+
+
+@pytest.mark.parametrize("name", ["OpenStreetMap.Mapnik", "Esri.WorldImagery"])
+def test_a_basemaps_whole_credit_is_on_the_page(viewer, fit, name):
+    viewer.open(fit.explore(tiles=name))
+    credit = viewer.page.locator(".leaflet-control-attribution")
+    stated = re.sub(
+        "<.*?>", "", xyzservices.providers.query_name(name).html_attribution
+    )
+    assert html.unescape(stated) in credit.inner_text()
+    box = credit.bounding_box()
+    assert box["x"] >= 0 and box["y"] + box["height"] <= 600
 
 
 def test_the_users_own_layers_work_offline(viewer, fit):
