@@ -1,6 +1,7 @@
 """Example and simulated data sets."""
 
 from spatial_quantile.data_loaders.city import make_city
+from spatial_quantile.data_loaders.city_counts import make_counts
 from spatial_quantile.data_loaders.lattice import make_lattice
 from spatial_quantile.data_loaders.st_louis import load_st_louis, load_st_louis_towns
 from spatial_quantile.data_loaders.tokyo import TOKYO_CREDIT, load_tokyo
@@ -13,5 +14,6 @@ __all__ = [
     "load_tokyo",
     "load_yamanote_stations",
     "make_city",
+    "make_counts",
     "make_lattice",
 ]

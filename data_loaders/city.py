@@ -64,9 +64,7 @@ def make_city(
     >>> len(true_quantile(0.9))
     500
     """
-    n = whole_number("n", n, 1)
-    if n > MOST_AREAS:
-        raise InputError(f"n must be at most {MOST_AREAS:,}, not {n:,}.")
+    n = check_city_size(n)
     years = whole_number("years", years, 1)
     law = _noise_law(one_of("noise", noise, NOISES))
     one_of("surface", surface, SURFACES)
@@ -80,19 +78,25 @@ def make_city(
 
     # The noise comes last, so that the number of years changes nothing else.
     values = values_at(law.rvs((years, n), random_state=rng))
-    cells = shapely.transform(
-        voronoi_cells(sites), lambda blocks: blocks * BLOCK_METRES + ORIGIN
-    )
-    frame = gpd.GeoDataFrame(
-        {f"y{year}": column for year, column in enumerate(values, 1)},
-        geometry=cells,
-        crs=SIMULATED_CRS,
-    )
+    frame = city_frame({f"y{year}": row for year, row in enumerate(values, 1)}, sites)
 
     def true_quantile(p: float) -> pd.Series:
         return pd.Series(values_at(law.ppf(probability("p", p))))
 
     return frame, true_quantile
+
+
+def check_city_size(n: Any) -> int:
+    if (size := whole_number("n", n, 1)) > MOST_AREAS:
+        raise InputError(f"n must be at most {MOST_AREAS:,}, not {size:,}.")
+    return size
+
+
+def city_frame(columns: dict[str, np.ndarray], sites: np.ndarray) -> gpd.GeoDataFrame:
+    cells = shapely.transform(
+        voronoi_cells(sites), lambda blocks: blocks * BLOCK_METRES + ORIGIN
+    )
+    return gpd.GeoDataFrame(columns, geometry=cells, crs=SIMULATED_CRS)
 
 
 def _noise_law(noise: str) -> Any:

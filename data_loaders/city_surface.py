@@ -21,17 +21,17 @@ def draw_surface(
     surface: str, sites: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give the median and the standard deviation at each site."""
-    field = _district_field if surface == "districts" else _smooth_field
+    field = district_field if surface == "districts" else smooth_field
     spread = 2 ** np.tanh(field(sites, rng))
     if surface == "mixed":
-        relief = 1.5 * (_smooth_field(sites, rng) + _district_field(sites, rng))
+        relief = 1.5 * (smooth_field(sites, rng) + district_field(sites, rng))
         relief += _hotspots(sites, rng)
     else:
         relief = 2 * field(sites, rng)
     return BASE_LEVEL + relief, spread
 
 
-def _smooth_field(sites: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def smooth_field(sites: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """A sum of plane waves, with variance 1."""
     field = np.zeros(len(sites))
     x, y = sites.T
@@ -42,7 +42,7 @@ def _smooth_field(sites: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return field * np.sqrt(2 / WAVES)
 
 
-def _district_field(sites: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def district_field(sites: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """A standard normal level for each district."""
     seats = _pick(sites, BLOCKS_PER_DISTRICT, 2, rng)
     _, district = KDTree(seats).query(sites)

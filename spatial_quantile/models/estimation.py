@@ -51,7 +51,9 @@ def estimate(
     scale = spread * float(np.std((values - centre) / spread)) if spread else 0.0
     if scale:
         standard = (values - centre) / scale
-        folds = Folds.split(region, standard, observations.period, settings.seed)
+        folds = Folds.split(
+            region, standard, observations.period, settings.seed, observations.exposure
+        )
         with threadpool_limits(1, "blas"):
             if settings.model == "auto":
                 counts = _count_model(folds, observations, centre, scale)

@@ -23,10 +23,17 @@ class Folds:
     region: Region
     values: Array
     fold: Indices
+    # What each value was divided by, if anything.
+    exposure: Array | None = None
 
     @classmethod
     def split(
-        cls, region: Region, values: Array, period: Indices, seed: int
+        cls,
+        region: Region,
+        values: Array,
+        period: Indices,
+        seed: int,
+        exposure: Array | None = None,
     ) -> "Folds":
         """Hold out whole columns, given three or more; else deal the values out.
 
@@ -34,12 +41,12 @@ class Folds:
         """
         columns, column = np.unique(period, return_inverse=True)
         if len(columns) >= 3:
-            return cls(region, values, column % MAX_FOLDS)
+            return cls(region, values, column % MAX_FOLDS, exposure)
         rng = np.random.default_rng(seed)
         place = np.argsort(np.lexsort((rng.random(len(values)), region.area)))
         start = rng.integers(SCATTERED_FOLDS, size=region.n_areas)
         dealt = (place + start[region.area]) % SCATTERED_FOLDS
-        return cls(region, values, np.unique(dealt, return_inverse=True)[1])
+        return cls(region, values, np.unique(dealt, return_inverse=True)[1], exposure)
 
     @property
     def count(self) -> int:
