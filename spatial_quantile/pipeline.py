@@ -3,6 +3,7 @@
 This is the last place that sees the frame: `models` gets arrays only.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 
 from spatial_quantile.analysis.convergence import judge_convergence
 from spatial_quantile.analysis.fitted import Fitted
-from spatial_quantile.analysis.summaries import summarise
+from spatial_quantile.analysis.summaries import Estimates, summarise
 from spatial_quantile.common.memory import require_memory
 from spatial_quantile.common.options import option, subject
 from spatial_quantile.data.covariates import Covariates, read_covariates
@@ -30,6 +31,7 @@ from spatial_quantile.models.estimation import (
     warn_of_far_tails,
 )
 from spatial_quantile.models.execution.engine import Engine
+from spatial_quantile.models.posterior import Posterior
 from spatial_quantile.models.region import Region
 from spatial_quantile.models.settings import Settings
 from spatial_quantile.version import VERSION
@@ -58,21 +60,40 @@ def run_fit(
         posterior = estimate(region, screened, linear, engine)
         if posterior.interrupted:
             progress.stop()
-            warn(
-                f"Sampling was stopped early. The fit holds "
-                f"{posterior.standard.shape[2]:,} of the {settings.draws:,} draws a "
-                "chain that were asked for.",
-                ConvergenceWarning,
-            )
-        estimates = summarise(
-            posterior, settings.interval, observations.transform, engine.cores, progress
-        )
+            posterior = _report_stop(posterior, settings)
+        estimates = _summarise(posterior, observations, engine)
     warn_if_below_zero(observations, estimates.mean)
     verdict = judge_convergence(estimates, settings)
     if not verdict.converged:
         warn(verdict.words, ConvergenceWarning)
     parts = (observations, neighbours, settings, posterior, estimates)
     return Fitted(frame.copy(), *parts, progress.seconds, VERSION)
+
+
+def _report_stop(posterior: Posterior, settings: Settings) -> Posterior:
+    kept = posterior.standard.shape[2]
+    if kept == settings.draws:
+        return replace(posterior, interrupted=False)
+    warn(
+        f"Sampling was stopped early. The fit holds {kept:,} of the {settings.draws:,} "
+        "draws a chain that were asked for.",
+        ConvergenceWarning,
+    )
+    return posterior
+
+
+def _summarise(
+    posterior: Posterior, observations: Observations, engine: Engine
+) -> Estimates:
+    arguments = (posterior, engine.settings.interval, observations.transform)
+    try:
+        return summarise(*arguments, engine.cores, engine.progress)
+    except KeyboardInterrupt:
+        if posterior.interrupted:
+            raise
+    # A first stop keeps the draws so far, and by now that is all of them.
+    engine.progress.stop()
+    return summarise(*arguments, engine.cores, engine.progress)
 
 
 def _read_covariates(

@@ -47,6 +47,7 @@ def score(
     overwrite: flags.Overwrite = False,
     layer: flags.Layer = None,
     encoding: flags.Encoding = None,
+    crs: flags.Crs = None,
     table_encoding: flags.TableEncoding = None,
     sheet: flags.Sheet = None,
     decimal: flags.Decimal = None,
@@ -62,7 +63,7 @@ def score(
         columns,
         per or (),
         table,
-        LayerFile(frame, layer, encoding) if frame else None,
+        LayerFile(frame, layer, encoding, crs) if frame else None,
         on,
         TableFormat(table_encoding or encoding, sheet, decimal),
     )
@@ -97,6 +98,7 @@ def monitor(
     overwrite: flags.Overwrite = False,
     layer: flags.Layer = None,
     encoding: flags.Encoding = None,
+    crs: flags.Crs = None,
     table_encoding: flags.TableEncoding = None,
     sheet: flags.Sheet = None,
     decimal: flags.Decimal = None,
@@ -114,7 +116,7 @@ def monitor(
         [column],
         per or (),
         table,
-        LayerFile(frame, layer, encoding) if frame else None,
+        LayerFile(frame, layer, encoding, crs) if frame else None,
         on,
         TableFormat(table_encoding or encoding, sheet, decimal),
     )

@@ -115,8 +115,8 @@ def parse_date(text: str, *, loosely: bool = False) -> WrittenDate | None:
     for form in _PLAIN_FORMS + _LOOSE_FORMS * loosely:
         if match := form.fullmatch(text):
             written = _from_match(match)
-            # dateutil takes 3 May 0024 for the slip that it is, and gives 2024.
-            if not (loosely and written.has_month_name and written.year < 100):
+            # dateutil knows whole month names, and takes 3 May 0024 for 2024.
+            if not (loosely and written.has_month_name):
                 return written
     return _parse_freely(text) if loosely else None
 

@@ -106,6 +106,10 @@ def plain_alias(dataset: Path, scratch: Path, *, apart: bool = False) -> Path:
         is_side_file = part.name.startswith(f"{dataset.stem}.") and part.is_file()
         if part == dataset or is_side_file:
             _link_or_copy(part, folder / plain_name(part.name))
+    if dataset.suffix.lower() == ".vrt":
+        for named in dataset.parent.iterdir():
+            with suppress(OSError):
+                (folder / named.name).symlink_to(named)
     return folder / plain_name(dataset.name)
 
 

@@ -35,7 +35,7 @@ def staged(
                     shutil.copyfile(part, new / part.name)
         arrivals = _arrivals(new / f"{DRAFT}{suffix}", target)
         for part, destination in arrivals:
-            _make_ready(part, destination if destination.exists() else target)
+            _make_ready(part, _predecessor(destination, [*old_parts, target]))
         departures = [(part, old / part.name) for part in old_parts if part.exists()]
         _move_all(departures + arrivals)
         shutil.rmtree(old, ignore_errors=True)
@@ -57,11 +57,17 @@ def _arrivals(main: Path, target: Path) -> list[tuple[Path, Path]]:
     ]
 
 
-def _make_ready(part: Path, predecessor: Path) -> None:
+def _predecessor(destination: Path, old: Sequence[Path]) -> Path | None:
+    """The file whose access a new one takes: its namesake, or else any that goes."""
+    namesakes = [part for part in old if part.name.lower() == destination.name.lower()]
+    return next((p for p in (destination, *namesakes, *old) if p.exists()), None)
+
+
+def _make_ready(part: Path, predecessor: Path | None) -> None:
     # Otherwise a power cut soon after the move can leave neither old nor new data.
     with suppress(OSError), part.open("r+b") as stream:
         os.fsync(stream.fileno())
-    if predecessor.exists():
+    if predecessor:
         copy_access(predecessor, part)
 
 

@@ -23,7 +23,8 @@ def cap_wild_values(observations: Observations, index: pd.Index) -> Observations
 
     The model has one noise scale, so a single typing error would flatten the whole
     map. A distance from the median is capped at 20 times the larger of the 90th
-    percentile of all non-zero distances and the area's second-largest distance.
+    percentile of all non-zero distances and the area's second-largest distance. The
+    raw values stay as they were given.
     """
     values, area, counts = observations.values, observations.area, observations.counts
     n_values = counts[area]
@@ -46,11 +47,7 @@ def cap_wild_values(observations: Observations, index: pd.Index) -> Observations
             "a mistake, or replace it with NaN."
         )
         capped = np.where(wild, median + np.sign(values - median) * cap, values)
-        exposure = 1.0 if observations.exposure is None else observations.exposure
-        raw = to_data(capped, observations.transform) * exposure
-        observations = replace(
-            observations, values=capped, raw=np.where(wild, raw, observations.raw)
-        )
+        observations = replace(observations, values=capped)
     _warn_of_dominant_values(observations, index, n_values < MIN_VALUES_TO_JUDGE)
     return observations
 

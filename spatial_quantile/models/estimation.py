@@ -9,7 +9,7 @@ from spatial_quantile.common.options import option
 from spatial_quantile.data.covariates import Covariates
 from spatial_quantile.data.observations import Observations
 from spatial_quantile.data.transforms import to_fitted
-from spatial_quantile.errors import InputError, counted, some, warn
+from spatial_quantile.errors import InputError, counted, warn
 from spatial_quantile.models.auto.counts import CountModel
 from spatial_quantile.models.auto.selection import fit_auto
 from spatial_quantile.models.execution.engine import Engine
@@ -118,7 +118,10 @@ def warn_of_far_tails(region: Region, settings: Settings) -> None:
             f"Use {option('model', 'auto')}, which pools the tail's shape over the map."
         )
     if far:
-        warn(f"p={some(far)} is further out than {reason}")
+        warn(
+            f"{option('p', far[0] if len(far) == 1 else far)} is further out than "
+            f"{reason}"
+        )
 
 
 def _spread_over(

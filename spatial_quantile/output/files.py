@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Collection
+from dataclasses import replace
 from functools import cached_property
 from importlib.util import find_spec
 from pathlib import Path
@@ -48,8 +49,10 @@ class Export:
     """A fit on its way to any number of files, which share its classes and hotspots."""
 
     def __init__(self, fit: Fitted, options: MapOptions) -> None:
-        for level in () if options.p is None else check_levels(options.p):
-            fit.level(level)
+        if options.p is not None:
+            options = replace(options, p=check_levels(options.p))
+            for level in options.p:
+                fit.level(level)
         one_of("show", options.show, SHOWN)
         self.fit, self.options = fit, options
 

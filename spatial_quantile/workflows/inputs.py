@@ -108,7 +108,9 @@ def read_points(file: LayerFile, form: TableFormat) -> gpd.GeoDataFrame:
         encoding=file.encoding or form.encoding,
         sheet=file.layer,
         needed=sum((*DEGREE_HEADERS, *PLANE_HEADERS), form.needed),
-        encoding_flag=f"{file.prefix}encoding",
+        encoding_flag=form.encoding_flag
+        if form.encoding and not file.encoding
+        else f"{file.prefix}encoding",
         sheet_flag=f"{file.prefix}layer",
     )
     with file.flags():

@@ -24,10 +24,20 @@ def check_outputs(
     for path in paths:
         target = check_output(path, True, suffixes)
         for other, reason in taken.items():
-            if same_file(target, other):
+            if _would_replace(target, other):
                 raise InputError(f"--out {path} is {reason}. Choose another name.")
         check_output(path, overwrite, suffixes)
         taken[target] = "given twice"
+
+
+def _would_replace(target: Path, other: Path) -> bool:
+    # A shapefile takes the place of any whose suffixes differ only in case.
+    if target.suffix.lower() == other.suffix.lower() == ".shp":
+        return any(
+            same_file(target.with_suffix(end), other)
+            for end in (target.suffix, other.suffix)
+        )
+    return same_file(target, other)
 
 
 def write_outputs(

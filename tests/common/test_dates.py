@@ -24,7 +24,6 @@ def names(texts, dayfirst=None):
         ["2020年1月13日", "２０２０年２月３日"],
         ["13.01.2020", "03.02.2020 0:00"],
         ["1/13/2020", "2/3/2020"],
-        ["13 Januar 2020", "FEB. 3, 2020"],
     ],
 )
 def test_events_and_periods_agree_on_full_dates(read, texts):
@@ -98,3 +97,9 @@ def test_the_coarsest_date_sets_the_precision(text, day, precision):
 )
 def test_other_periods_keep_their_names(texts):
     assert names(texts) == texts
+
+
+def test_a_word_that_only_begins_like_a_month_is_no_event_date():
+    # In Finnish this is November.
+    with pytest.raises(InputError, match="not a date"):
+        read_dates(pd.Series(["3 marraskuuta 2020"]), None)

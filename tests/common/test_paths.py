@@ -89,6 +89,18 @@ def test_other_programs_files_are_read_in_place(suffix, can_link, monkeypatch):
     assert tree() == before
 
 
+@pytest.mark.parametrize("name", ["v%1.vrt", "x!y/v.vrt"])
+def test_a_dataset_that_names_another_file(name):
+    Path("x!y").mkdir()
+    grid_frame(3).to_file("source.gpkg")
+    shutil.copy("source.gpkg", "x!y")
+    Path(name).write_text(
+        '<OGRVRTDataSource><OGRVRTLayer name="source"><SrcDataSource relativeToVRT='
+        '"1">source.gpkg</SrcDataSource></OGRVRTLayer></OGRVRTDataSource>'
+    )
+    assert len(read_layer(name)) == 9
+
+
 def test_a_layer_named_after_its_file(fit):
     fit.to_file("a!b.geojson")
     assert len(read_layer("a!b.geojson", layer="a!b")) == 9

@@ -69,8 +69,10 @@ def test_cancelling_keeps_the_draws_so_far():
     assert 100 < fit.draws().shape[1] < 300_000
 
 
-def test_a_cancel_at_the_very_end_loses_nothing():
-    assert quick_fit(grid_frame(), callback=cancel_at(0.9999)).draws().shape[1] == 50
+@pytest.mark.parametrize("limit", [0.949, 0.951, 0.9999])
+def test_a_cancel_after_the_last_draw_loses_nothing(limit):
+    fit = quick_fit(grid_frame(), callback=cancel_at(limit))
+    assert fit.draws().shape[1] == 50 and "stopped early" not in fit.summary()
 
 
 def test_a_fault_in_the_callback_ends_the_fit():

@@ -52,6 +52,16 @@ def test_new_files_get_the_usual_mode_and_replaced_ones_keep_theirs(
 
 
 @has_modes
+def test_a_private_shapefile_stays_private_whatever_the_case_of_its_parts(
+    fit, tmp_path
+):
+    for name in "a.SHP", "a.DBF":
+        (tmp_path / name).touch(0o600)
+    fit.to_file(tmp_path / "a.shp", overwrite=True)
+    assert modes(tmp_path) == {0o600}
+
+
+@has_modes
 def test_a_group_that_cannot_be_kept_does_not_pass_its_rights_on(tmp_path, monkeypatch):
     (path := tmp_path / "a").touch()
     path.chmod(0o660)

@@ -80,7 +80,7 @@ def test_results_come_back(fit, path):
 )
 def test_maps(fit, tmp_path, suffix, start):
     options = {"tooltip": "y0", "tiles": None} if suffix == ".html" else {}
-    fit.to_file(tmp_path / f"map{suffix}", p=0.9, title="Title", **options)
+    fit.to_file(tmp_path / f"map{suffix}", p=iter([0.9]), title="Title", **options)
     (written,) = snapshot(tmp_path).values()
     assert written.lstrip().startswith(start)
 

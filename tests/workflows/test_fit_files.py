@@ -49,6 +49,7 @@ def test_hotspots_and_classes_are_found_once_for_all_outputs():
     [
         ("in/a.dbf", "in/a.shp"),
         ("in", "in/a.shp"),
+        ("in/a.shp", "in/a.SHP"),
         ("~/in/a.shp", "in/../in/a.shp"),
         ("in/a.shp", "twin.shp"),
     ],

@@ -9,6 +9,7 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any
 
+from spatial_quantile.errors import warn
 from spatial_quantile.readers.tables.cells import (
     Cell,
     Uncalculated,
@@ -38,11 +39,11 @@ def may_lack_results(archive: zipfile.ZipFile) -> bool:
 
 
 def find_uncalculated(
-    results: Any, formulas: Any, *, doubt_zeros: bool
+    results: Any, formulas: Any, name: str, *, doubt_zeros: bool
 ) -> dict[Address, Cell]:
     """Give the text of each formula that has no result, from two views of a sheet.
 
-    With `doubt_zeros`, a column has no results unless one is neither 0 nor empty.
+    With `doubt_zeros`, a sheet has no results unless one is neither 0 nor empty.
     """
     missing, doubtful, calculated_columns = {}, {}, set()
     for address, formula, result in _formula_cells(results, formulas):
@@ -52,10 +53,17 @@ def find_uncalculated(
             doubtful[address] = formula
         else:
             calculated_columns.add(address[1])
-    if doubt_zeros:
-        for address, formula in doubtful.items():
-            if address[1] not in calculated_columns:
-                missing[address] = formula
+    if doubt_zeros and not calculated_columns:
+        missing |= doubtful
+    elif doubt_zeros:
+        # This writer stores some results, so its zeros may be true ones.
+        zeros = [at for at in doubtful if at[1] not in calculated_columns]
+        if zeros:
+            warn(
+                f"Every formula in a column of {name} has the stored result 0, such as "
+                f"{doubtful[zeros[0]]!r} on line {zeros[0][0]}. If they were never "
+                "calculated, open the file in a spreadsheet program and save it."
+            )
     return {address: _marked(text, address[1]) for address, text in missing.items()}
 
 

@@ -81,7 +81,7 @@ def _read(content: bytes, request: Request) -> list[Row]:
             return rows
         with closing(_open(content, formulas=True)) as formulas:
             uncalculated = find_uncalculated(
-                workbook[title], formulas[title], doubt_zeros=doubt_zeros
+                workbook[title], formulas[title], name, doubt_zeros=doubt_zeros
             )
     return _overwritten(rows, uncalculated)
 

@@ -89,14 +89,15 @@ def test_stored_results_are_read(save, results, recalculate):
     assert read_table(path, needed=["b"])["b"].tolist() == results
 
 
-def test_each_column_is_judged_by_its_own_formulas(save):
+def test_zeros_beside_stored_results_are_read_with_a_warning(save):
     path = save(
         ["code", "typed", "known", "unknown"],
         ["x", 0, formula("1+1", 2), 5],
         ["y", 0, formula("1-1"), formula("2+2")],
     )
-    table = read_table(path, needed=["typed", "known"])
-    assert table.to_numpy().tolist() == [["x", 0, 2, "5"], ["y", 0, 0, "=2+2"]]
+    with pytest.warns(SpatialQuantileWarning, match=f"line 3.*{ADVICE}"):
+        table = read_table(path, needed=["typed", "known", "unknown"])
+    assert table.to_numpy().tolist() == [["x", 0, 2, 5], ["y", 0, 0, 0]]
 
 
 def test_the_zeros_that_fill_an_array_formula_are_not_data(save):
