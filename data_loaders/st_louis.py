@@ -25,8 +25,9 @@ def load_st_louis() -> gpd.GeoDataFrame:
     """Homicides in 78 counties around St. Louis, over three periods. Needs no network.
 
     ``HR7984``, ``HR8488`` and ``HR8893`` are rates per 100,000 people for 1979-84,
-    1984-88 and 1988-93. ``HC*`` are the counts and ``PO*`` the populations. The data
-    are from Messner and others (2000), National Consortium on Violence Research.
+    1984-88 and 1988-93. ``HC*`` are each period's homicides, and ``PO*`` its
+    person-years: the yearly populations, added up. The data are
+    from Messner and others (2000), National Consortium on Violence Research.
     """
     shipped = Path(str(files("libpysal") / "examples/stl/stl_hom.shp"))
     with plain_folder() as scratch:

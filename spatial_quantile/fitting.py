@@ -22,6 +22,7 @@ def fit(
     p: float | Iterable[float] = (0.5, 0.9),
     *,
     per: Any = None,
+    per_unit: float = 1,
     transform: str | None = None,
     graph: Any = "knn",
     k: int = 5,
@@ -56,6 +57,8 @@ def fit(
         The levels, each strictly between 0 and 1: 0.5 is a typical year, 0.9 a bad one.
     per : "km2", label or list of labels, optional
         Divide first: by true area, by a column, or by one column for each of `columns`.
+    per_unit : float
+        Results are per this many of `per`, as in ``per_unit=100_000``.
     transform : {"log1p", "log", "sqrt"}, optional
         Applied after `per`. Results come back in the units before it.
     graph : {"knn", "queen", "rook"}, libpysal Graph or W
@@ -65,14 +68,16 @@ def fit(
     snap : float, optional
         For queen and rook, the widest gap that still counts as touching, in metres. By
         default only hairline gaps do.
-    model : {"horseshoe", "half-cauchy", "laplace", "sar", "gp", "additive", "auto"}
-        The first three are trend filters, with that prior on differences between
-        neighbours. The next three are the paper's rivals; ``"gp"`` takes up to 1,500
-        areas. ``"auto"`` blends several by held-out loss, and is the most accurate.
+    model : str
+        ``"counts"`` is for whole numbers of events, with `per` as the exposure, and
+        adds each area's ``rate``. ``"auto"`` blends several models by held-out loss,
+        and is the most accurate for other values. ``"horseshoe"``, ``"half-cauchy"``
+        and ``"laplace"`` are the paper's trend filters, and ``"sar"``, ``"gp"`` (up to
+        1,500 areas) and ``"additive"`` its rivals.
     order : {0, 1, 2, 3}
         For trend filters: 0 gives flat patches, 1 linear trends, 2 and 3 smoother ones.
     covariates : label, list of labels or glob, optional
-        Columns that enter linearly, on the fitted scale.
+        Columns that enter linearly, on the fitted scale or the log rate of counts.
     interval : float
         The probability of the intervals.
     calibrate : bool
@@ -117,8 +122,10 @@ def fit(
     --------
     >>> from spatial_quantile.data_loaders import load_st_louis
     >>> counties = load_st_louis()
-    >>> result = counties.sq.fit("HR*", p=0.9, seed=1, progress_bar=False)
-    >>> counties.loc[result["q90"].idxmax(), "NAME"]
+    >>> result = counties.sq.fit(
+    ...     "HC*", model="counts", per="PO[78]*", progress_bar=False
+    ... )
+    >>> counties.loc[result["rate"].idxmax(), "NAME"]
     'St. Louis City'
     """
     # These load numba, which importing this package must not.
@@ -141,7 +148,7 @@ def fit(
         tile_size=tile_size,
     )
     engine = Engine(settings, cores, client, Progress(progress_bar, callback))
-    observations = read_observations(frame, columns, per, transform)
+    observations = read_observations(frame, columns, per, transform, per_unit)
     return QuantileFit(
         run_fit(
             frame,
@@ -162,6 +169,7 @@ def fit_points(
     p: float | Iterable[float] = (0.5, 0.9),
     *,
     per: Any = None,
+    per_unit: float = 1,
     transform: str | None = None,
     graph: Any = "knn",
     k: int = 5,
@@ -226,7 +234,9 @@ def fit_points(
         tile_size=tile_size,
     )
     engine = Engine(settings, cores, client, Progress(progress_bar, callback))
-    observations = read_point_observations(frame, points, value, per, transform)
+    observations = read_point_observations(
+        frame, points, value, per, transform, per_unit
+    )
     return QuantileFit(
         run_fit(
             frame,

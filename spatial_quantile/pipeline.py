@@ -9,16 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from spatial_quantile.analysis.advice import advice_on_data, advice_on_result
 from spatial_quantile.analysis.convergence import judge_convergence
 from spatial_quantile.analysis.fitted import Fitted
 from spatial_quantile.analysis.summaries import Estimates, summarise
 from spatial_quantile.common.memory import require_memory
 from spatial_quantile.common.options import option, subject
+from spatial_quantile.data.counts import capped_counts, check_counts
 from spatial_quantile.data.covariates import Covariates, read_covariates
 from spatial_quantile.data.observations import Observations
 from spatial_quantile.data.screening import (
     cap_wild_values,
-    warn_if_below_zero,
     warn_if_mostly_tied,
 )
 from spatial_quantile.errors import ConvergenceWarning, InputError, counted, some, warn
@@ -50,24 +51,40 @@ def run_fit(
     """Check what is left to check, sample, and summarise."""
     settings, progress = engine.settings, engine.progress
     _require_room_for_chains(observations, settings)
+    if settings.model == "counts":
+        check_counts(observations, frame.index)
     progress.advance()
     neighbours = build_graph(frame, graph, k, snap)
-    screened = cap_wild_values(observations, frame.index)
-    warn_if_mostly_tied(screened, settings.levels)
+    screened = _screen(observations, frame.index, settings)
     linear = _read_covariates(frame, covariates, observations, neighbours, settings)
     region = _region(frame, observations, neighbours, linear, settings)
+    if advice := advice_on_data(observations, settings.model):
+        warn(advice)
     with progress:
         posterior = estimate(region, screened, linear, engine)
         if posterior.interrupted:
             progress.stop()
             posterior = _report_stop(posterior, settings)
         estimates = _summarise(posterior, observations, engine)
-    warn_if_below_zero(observations, estimates.mean)
     verdict = judge_convergence(estimates, settings)
     if not verdict.converged:
         warn(verdict.words, ConvergenceWarning)
     parts = (observations, neighbours, settings, posterior, estimates)
-    return Fitted(frame.copy(), *parts, progress.seconds, VERSION)
+    fitted = Fitted(frame.copy(), *parts, progress.seconds, VERSION)
+    if not advice and (advice := advice_on_result(fitted)):
+        warn(advice)
+    return fitted
+
+
+def _screen(
+    observations: Observations, index: pd.Index, settings: Settings
+) -> Observations:
+    """The observations as the model will see them."""
+    if settings.model == "counts":
+        return replace(observations, raw=capped_counts(observations, index))
+    screened = cap_wild_values(observations, index)
+    warn_if_mostly_tied(screened, settings.levels)
+    return screened
 
 
 def _report_stop(posterior: Posterior, settings: Settings) -> Posterior:
@@ -139,6 +156,9 @@ def _require_room_for_chains(observations: Observations, settings: Settings) -> 
     if settings.model == "auto":
         # The blend, a candidate and the centre are held at once.
         n_chains = 2 * n_chains + settings.chains
+    elif settings.model == "counts":
+        # The sampler's log rates are held beside their calibrated copy.
+        n_chains += 2 * settings.chains
     state = 32 * len(observations.values) + 128 * observations.n_areas + 4096
     require_memory(
         n_chains * (4 * settings.draws * (observations.n_areas + 32) + state),

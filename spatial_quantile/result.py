@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import geopandas as gpd
 import numpy as np
@@ -10,16 +10,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from spatial_quantile.analysis import effects
-from spatial_quantile.analysis.fitted import SCALES, Fitted
+from spatial_quantile.analysis.fitted import Fitted
 from spatial_quantile.analysis.hotspots import (
     DEFAULT_PROBABILITY,
     DEFAULT_TOP,
+    find_hot_areas,
     find_hotspots,
 )
-from spatial_quantile.common.arguments import one_of
 from spatial_quantile.common.paths import user_path
-from spatial_quantile.data.transforms import to_data
-from spatial_quantile.errors import InputError, some
+from spatial_quantile.errors import InputError, some, warn
 from spatial_quantile.models.settings import Settings
 from spatial_quantile.output.arviz import to_arviz
 from spatial_quantile.output.options import (
@@ -35,6 +34,7 @@ if TYPE_CHECKING:
     import folium
     from libpysal.graph import Graph
 
+Level = float | Literal["rate"] | None
 Levels = float | Iterable[float] | None
 
 
@@ -42,7 +42,8 @@ class QuantileFit:
     """Each area's fitted quantiles, with their uncertainty.
 
     Made by `spatial_quantile.fit` or ``gdf.sq.fit``. Wherever a method takes one level
-    `p`, it defaults to the highest that was fitted.
+    `p`, it defaults to the highest that was fitted. A fit of ``model="counts"`` also
+    has each area's underlying rate, which ``p="rate"`` names.
     """
 
     def __init__(self, fitted: Fitted) -> None:
@@ -70,7 +71,8 @@ class QuantileFit:
     def coefficients(self) -> pd.DataFrame:
         """The covariates' effects, by ``(p, covariate)``: ``mean``, ``lo`` and ``hi``.
 
-        An effect is the change on the fitted scale for one unit of the covariate.
+        An effect is the change on the fitted scale for one unit of the covariate. For
+        counts it is a rate ratio, the same at every level.
         """
         return effects.coefficients(self._fitted)
 
@@ -84,8 +86,8 @@ class QuantileFit:
 
         For the level 0.9 they are ``q90``, the interval ``q90_lo`` to ``q90_hi``, the
         posterior standard deviation ``q90_sd``, and the diagnostics ``q90_rhat`` and
-        ``q90_ess``. ``n_obs`` counts the area's values.
-
+        ``q90_ess``. ``n_obs`` counts the area's values. A count fit adds ``rate``,
+        with the same endings.
         Parameters
         ----------
         scale : {"data", "fitted"}
@@ -104,29 +106,26 @@ class QuantileFit:
         """Whether that is a result column."""
         return name in list(self._fitted.columns())
 
-    def draws(self, p: float | None = None, scale: str = "data") -> NDArray[np.float64]:
+    def draws(self, p: Level = None, scale: str = "data") -> NDArray[np.float64]:
         """One level's posterior draws, as ``(chains, draws, areas)``.
 
         Areas are in the input's order. Unlike the estimates, draws are not sorted
         across levels.
         """
-        fitted = self._fitted
-        draws = fitted.posterior.to_fitted(fitted.posterior.standard[fitted.level(p)])
-        if one_of("scale", scale, SCALES) == "fitted":
-            return draws
-        return to_data(draws, fitted.observations.transform)
+        return self._fitted.draws(self._fitted.row(p), scale)
 
-    def exceedance(self, threshold: float, p: float | None = None) -> pd.Series:
+    def exceedance(self, threshold: float, p: Level = None) -> pd.Series:
         """The probability that each area's quantile is above a threshold.
 
-        The threshold is in the user's units, after `per` and before `transform`.
+        The threshold is in the user's units, after `per` and before `transform`. A
+        count fit goes by the rate unless `p` is given.
         """
-        shares = self._fitted.exceedance(threshold, p)
+        shares = self._fitted.exceedance(threshold, self._fitted.hot_row(p))
         return pd.Series(shares, self._fitted.frame.index, name="exceedance")
 
     def hotspots(
         self,
-        p: float | None = None,
+        p: Level = None,
         *,
         top: float = DEFAULT_TOP,
         threshold: float | None = None,
@@ -138,8 +137,10 @@ class QuantileFit:
         Parameters
         ----------
         p : float, optional
+            By default the highest level, or a count fit's rate.
         top : float
-            Without a `threshold`, use the estimate that this share of areas exceed.
+            Without a `threshold`, use the estimate that this share of areas exceed. If
+            that cuts through an evenly high block, one beneath the block is used.
         threshold : float, optional
             In the user's units.
         probability : float
@@ -153,9 +154,15 @@ class QuantileFit:
             A row a cluster, highest first: ``rank``, ``peak`` (its highest estimate),
             ``n_areas``, ``probability`` (its surest area's), ``threshold`` and
             ``peak_area`` (an index label). With `points`, also ``nearest`` and
-            ``distance_m``, measured from the centroid of the peak area.
+            ``distance_m``, measured from the centroid of the peak area. If it is
+            empty, a warning says why.
         """
-        return find_hotspots(self._fitted, p, top, threshold, probability, points)
+        fitted = self._fitted
+        hot = find_hot_areas(fitted, fitted.hot_row(p), top, threshold, probability)
+        found = find_hotspots(fitted, hot, points)
+        if found.empty:
+            warn(hot.why_none(fitted))
+        return found
 
     def score(
         self, columns: Any, *, frame: pd.DataFrame | None = None, per: Any = ...
@@ -238,9 +245,9 @@ class QuantileFit:
             Places with a ``name``, in any CRS, to mark and label.
         ax : Axes or list of Axes, optional
             One for each level drawn.
-        show : {"estimate", "uncertainty", "exceedance"}
-            What to colour: the estimate, its standard deviation, or the probability of
-            being above `threshold`.
+        show : {"estimate", "rate", "uncertainty", "exceedance"}
+            What to colour: the estimate, a count fit's rate, the standard deviation,
+            or the probability of being above `threshold`.
         threshold : float, optional
             For exceedance and the hotspots, in the user's units.
         scheme : {"fisher_jenks", "quantiles", "equal_interval"} or list of breaks
@@ -283,7 +290,7 @@ class QuantileFit:
 
         return plot_areas(self._fitted, areas, ax)
 
-    def plot_traces(self, p: float | None = None, *, n: int = 4, ax: Any = None) -> Any:
+    def plot_traces(self, p: Level = None, *, n: int = 4, ax: Any = None) -> Any:
         """Plot the chains of the `n` areas of highest R-hat. Returns their Axes."""
         from spatial_quantile.output.figures.area_plots import plot_traces
 

@@ -19,7 +19,7 @@ class Verdict(NamedTuple):
 
 def judge_convergence(estimates: Estimates, settings: Settings) -> Verdict:
     """Converged means that at most 1% of areas have R-hat above 1.1 at any level."""
-    estimated = ~np.isnan(estimates.mean[0])
+    estimated = ~np.isnan(estimates.mean[-1])
     rhat = estimates.rhat[:, estimated]
     if np.isnan(rhat).all():
         return Verdict(

@@ -19,7 +19,7 @@ def coefficients(fit: Fitted) -> pd.DataFrame:
         table["lo"], table["hi"] = np.quantile(posterior.effects, ends, (1, 2)).reshape(
             2, -1
         )
-    return table
+    return np.exp(table) if posterior.is_counts else table
 
 
 def candidates(fit: Fitted) -> pd.DataFrame:

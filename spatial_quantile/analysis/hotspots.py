@@ -1,6 +1,6 @@
 """Clusters of areas that are surely above a threshold."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -8,9 +8,10 @@ import pandas as pd
 import shapely
 
 from spatial_quantile.analysis.fitted import Fitted
+from spatial_quantile.analysis.thresholds import beneath_even_block
 from spatial_quantile.common import arguments
-from spatial_quantile.common.options import option
-from spatial_quantile.data.transforms import to_data
+from spatial_quantile.common.options import either, option
+from spatial_quantile.data.transforms import to_data, to_fitted
 from spatial_quantile.errors import InputError
 from spatial_quantile.geometry.places import distances_m, read_places
 from spatial_quantile.geometry.shapes import centroids, has_geometry
@@ -18,36 +19,94 @@ from spatial_quantile.geometry.shapes import centroids, has_geometry
 DEFAULT_TOP, DEFAULT_PROBABILITY = 0.02, 0.8
 
 
-def find_hotspots(
+class HotAreas(NamedTuple):
+    """A threshold for one row of a fit, and each area's chance of being above it."""
+
+    row: int
+    threshold: float
+    chance: np.ndarray
+    probability: float
+    # Whether the threshold comes from `top`.
+    is_relative: bool
+
+    def why_none(self, fit: Fitted) -> str:
+        """Explain an empty result, with the way out."""
+        surest, estimate = np.nanmax(self.chance, initial=0), fit.estimate(self.row)
+        if surest < 0.5 and not self.is_relative:
+            return (
+                f"There is no hotspot, as the threshold, {self.threshold:,.4g}, is "
+                f"high for {fit.names[self.row]}: the highest estimate is "
+                f"{np.nanmax(estimate):,.4g}. Lower it."
+            )
+        way_out = either(
+            "Lower `probability`, or "
+            f"{'raise `top`' if self.is_relative else 'lower `threshold`'}.",
+            "The highest areas cannot be told from the next.",
+        )
+        return (
+            f"There is no hotspot: no area's {fit.names[self.row]} is above the "
+            f"threshold, {self.threshold:,.4g}, with a probability of "
+            f"{self.probability:.0%}. The surest has {np.floor(100 * surest):.0f}%. "
+            f"{way_out}"
+        )
+
+
+def find_hot_areas(
     fit: Fitted,
-    p: Any = None,
+    row: int,
     top: Any = DEFAULT_TOP,
     threshold: Any = None,
     probability: Any = DEFAULT_PROBABILITY,
-    points: Any = None,
-) -> gpd.GeoDataFrame:
-    """Give a row for each cluster, the highest peak first."""
-    level = fit.level(p)
+) -> HotAreas:
+    """Settle the threshold, if the user gave none."""
     top = arguments.probability("top", top)
     if probability != 1:
         probability = arguments.probability("probability", probability)
-    estimate = to_data(fit.estimates.mean[level], fit.observations.transform)
-    if threshold is None:
-        threshold = float(np.nanquantile(estimate, 1 - top))
-    chance = fit.exceedance(threshold, p)
+    if threshold is not None:
+        chance = fit.exceedance(threshold, row)
+        return HotAreas(row, float(threshold), chance, probability, False)
+    estimate = fit.estimate(row)
+    threshold = float(np.nanquantile(estimate, 1 - top))
+    chance = fit.exceedance(threshold, row)
+    if np.sum(chance >= probability) <= np.sum(estimate > threshold) / 2:
+        lower = _beneath_block(fit, row, threshold)
+        if lower is not None:
+            threshold, chance = lower, fit.exceedance(lower, row)
+    return HotAreas(row, threshold, chance, probability, True)
 
-    hot = np.flatnonzero(chance >= probability)
+
+def _beneath_block(fit: Fitted, row: int, threshold: float) -> float | None:
+    """Look for an even block on the scale where the errors are most alike."""
+    transform, deviation = fit.observations.transform, fit.estimates.sd[row]
+    if fit.posterior.is_counts:
+        transform, estimate = "log", fit.estimate(row)
+        deviation = fit.estimates.data_sd[row] / np.where(
+            estimate > 0, estimate, np.nan
+        )
+    if transform == "log" and threshold <= 0:
+        return None
+    values = to_fitted(fit.estimate(row), transform)
+    lower = beneath_even_block(
+        values, deviation, float(to_fitted(threshold, transform))
+    )
+    return None if lower is None else float(to_data(lower, transform))
+
+
+def find_hotspots(fit: Fitted, areas: HotAreas, points: Any = None) -> gpd.GeoDataFrame:
+    """Give a row for each cluster, the highest peak first."""
+    estimate, chance = fit.estimate(areas.row), areas.chance
+    hot = np.flatnonzero(chance >= areas.probability)
     # Highest first, so that a cluster's first area is its peak.
     hot = hot[np.argsort(-estimate[hot], kind="stable")]
     cluster, _ = pd.factorize(fit.graph.subgraph(hot).components)
     members = [hot[cluster == number] for number in np.unique(cluster)]
-    peaks = np.array([areas[0] for areas in members], dtype=int)
+    peaks = np.array([own[0] for own in members], dtype=int)
     table = {
         "rank": np.arange(1, len(peaks) + 1),
         "peak": estimate[peaks],
         "n_areas": np.bincount(cluster),
-        "probability": np.array([chance[areas].max() for areas in members]),
-        "threshold": np.full(len(peaks), float(threshold)),
+        "probability": np.array([chance[own].max() for own in members]),
+        "threshold": np.full(len(peaks), areas.threshold),
         "peak_area": fit.frame.index.to_flat_index()[peaks],
     }
 
@@ -62,7 +121,7 @@ def find_hotspots(
     if points is not None:
         table |= _nearest(frame.iloc[peaks], read_places(points, frame.crs))
     shapes = np.asarray(frame.geometry.array)
-    outlines = [_merge(shapes[areas]) for areas in members]
+    outlines = [_merge(shapes[own]) for own in members]
     return gpd.GeoDataFrame(table, geometry=gpd.GeoSeries(outlines, crs=frame.crs))
 
 

@@ -5,14 +5,16 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from spatial_quantile.analysis.count_alerts import count_surprise
 from spatial_quantile.analysis.fitted import Fitted
-from spatial_quantile.analysis.new_values import read_new_values
+from spatial_quantile.analysis.new_values import NewValues, read_new_values
 from spatial_quantile.analysis.summaries import exceedance
-from spatial_quantile.analysis.surprise import measure_surprise
+from spatial_quantile.analysis.surprise import Surprise, measure_surprise
 from spatial_quantile.common.arguments import probability
+from spatial_quantile.common.columns import name_rows
 from spatial_quantile.common.options import option
-from spatial_quantile.data.transforms import to_data
 from spatial_quantile.errors import InputError, some, warn
 from spatial_quantile.geometry.shapes import has_geometry
 
@@ -21,7 +23,7 @@ def monitor(
     fit: Fitted, column: Any, p: Any, frame: Any, per: Any, false_alarms: Any
 ) -> gpd.GeoDataFrame:
     """Give a row for each area, as `QuantileFit.monitor` describes."""
-    level = fit.level(p)
+    level = fit.row(p if p is None else probability("p", p))
     false_alarms = probability("false_alarms", false_alarms)
     new = read_new_values(fit, column, frame, per, "column")
     if len(new.labels) > 1:
@@ -30,7 +32,7 @@ def monitor(
             "time."
         )
     transform = fit.observations.transform
-    observed, expected = new.data[:, 0], to_data(fit.estimates.mean[level], transform)
+    observed, expected = new.data[:, 0], fit.estimate(level)
     judged = ~np.isnan(observed) & ~np.isnan(expected)
     if not judged.any():
         raise InputError(
@@ -39,8 +41,7 @@ def monitor(
             "column."
         )
 
-    values = np.where(judged, new.fitted[:, 0], np.nan)
-    surprise = measure_surprise(fit.observations, values, fit.graph)
+    surprise = _surprise(fit, new, judged)
     if surprise.least_p_value > false_alarms:
         warn(
             f"No area can raise an alert at a false-alarm rate of {false_alarms:g}: "
@@ -68,3 +69,22 @@ def monitor(
         else gpd.GeoSeries([None] * len(areas)).array
     )
     return gpd.GeoDataFrame(table, index=areas.index.copy(), geometry=shapes)
+
+
+def _surprise(fit: Fitted, new: NewValues, judged: NDArray[np.bool_]) -> Surprise:
+    posterior = fit.posterior
+    if posterior.exposure is None:
+        values = np.where(judged, new.fitted[:, 0], np.nan)
+        return measure_surprise(fit.observations, values, fit.graph)
+    if (negative := new.data[:, 0] < 0).any():
+        raise InputError(
+            f"Column {new.labels[0]!r} is negative in "
+            f"{name_rows(fit.frame.index, negative)}, which no count can be. If that "
+            "is a code for missing, replace it with NaN."
+        )
+    # Values that come divided already are taken to be at the latest exposure.
+    exposure = np.where(
+        np.isnan(new.exposure[:, 0]), posterior.exposure, new.exposure[:, 0]
+    )
+    counts = np.where(judged, new.data[:, 0], np.nan) * exposure / posterior.scale
+    return count_surprise(posterior, counts, exposure)

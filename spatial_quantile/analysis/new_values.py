@@ -26,6 +26,8 @@ class NewValues(NamedTuple):
     labels: Labels
     data: Array
     fitted: Array
+    # NaN too if the values were not divided.
+    exposure: Array
 
 
 def read_new_values(
@@ -55,11 +57,14 @@ def read_new_values(
     aligned = _as_frame(table, fit.frame.index, wanted)
     if is_km2:
         aligned = _with_geometry(aligned, fit.frame, source, rows)
+    transform = fit.observations.transform
+    unit = 1 if per is None else fit.observations.per_unit
     new = read_observations(
-        aligned, list(labels), list(divisors) or per, fit.observations.transform
+        aligned, list(labels), list(divisors) or per, transform, unit
     )
     _warn_if_fitted(fit, labels, table)
-    return NewValues(labels, new.table(new.rates), new.table(new.values))
+    exposure = np.full(len(new.raw), np.nan) if new.exposure is None else new.exposure
+    return NewValues(labels, *map(new.table, (new.rates, new.values, exposure)))
 
 
 def _fitted_denominator(fit: Fitted) -> Any:

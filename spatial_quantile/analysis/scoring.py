@@ -18,7 +18,7 @@ Array = NDArray[np.float64]
 def score(fit: Fitted, columns: Any, frame: Any, per: Any) -> pd.DataFrame:
     """Give a row for each level, as `QuantileFit.score` describes."""
     new = read_new_values(fit, columns, frame, per)
-    estimates = fit.estimates.mean
+    estimates = fit.on_scale(fit.estimates.mean[: len(fit.settings.levels)], "fitted")
     scored = ~np.isnan(new.fitted) & ~np.isnan(estimates.sum(axis=0))[:, np.newaxis]
     if not scored.any():
         raise InputError(

@@ -9,19 +9,24 @@ from numpy.typing import NDArray
 
 from spatial_quantile.common.levels import level_name
 from spatial_quantile.common.progress import Progress
-from spatial_quantile.data.transforms import to_data
+from spatial_quantile.data.transforms import to_data, to_fitted
 from spatial_quantile.models.posterior import Posterior
 
 Array = NDArray[np.float64]
 
 # Draws are worked through in blocks of about this many, which stay in the cache.
 BLOCK_SIZE = 200_000
+RATE = "rate"
 SUFFIXES = ("", "_lo", "_hi", "_sd", "_rhat", "_ess")
 
 
 @dataclass(frozen=True)
 class Estimates:
-    """Arrays of ``(levels, areas)``, on the fitted scale apart from `data_sd`."""
+    """Arrays with a row for each of the posterior's, and a column for each area.
+
+    They are on the fitted scale, apart from `data_sd`. A count fit's `mean`, `lo` and
+    `hi` are in the data's units, so that no transform changes them.
+    """
 
     mean: Array
     lo: Array
@@ -31,23 +36,11 @@ class Estimates:
     rhat: Array
     ess: Array
 
-    def columns(
-        self, levels: tuple[float, ...], transform: str | None, scale: str
-    ) -> dict[str, Array]:
-        """The result columns by name, on the ``"data"`` or the ``"fitted"`` scale."""
-        undo = transform if scale == "data" else None
-        tables = (
-            *(to_data(values, undo) for values in (self.mean, self.lo, self.hi)),
-            self.data_sd if undo else self.sd,
-            self.rhat,
-            self.ess,
-        )
-        rows = (table[level].copy() for level in range(len(levels)) for table in tables)
-        return dict(zip(column_names(levels), rows, strict=True))
 
-
-def column_names(levels: Iterable[float]) -> list[str]:
-    return [level_name(p) + suffix for p in levels for suffix in SUFFIXES]
+def column_names(levels: Iterable[float], is_counts: bool) -> list[str]:
+    """The result columns, in their order."""
+    names = [*map(level_name, levels), *[RATE] * is_counts]
+    return [*(name + suffix for name in names for suffix in SUFFIXES), "n_obs"]
 
 
 def area_blocks(posterior: Posterior) -> Iterator[slice]:
@@ -66,24 +59,18 @@ def summarise(
     """Summarise the draws. Estimates and interval ends never cross between levels."""
     from spatial_quantile.analysis.diagnostics import diagnose
 
-    n_levels, *_, n_areas = posterior.standard.shape
-    table = np.empty((7, n_levels, n_areas))
+    n_rows, *_, n_areas = posterior.standard.shape
+    table = np.empty((7, n_rows, n_areas))
+    ends = (1 - interval) / 2, (1 + interval) / 2
 
     def summarise_block(areas: slice) -> None:
-        for level, draws in enumerate(posterior.standard[..., areas]):
+        for row, draws in enumerate(posterior.standard[..., areas]):
             by_area = np.ascontiguousarray(draws.transpose(2, 0, 1))
-            ranked = np.sort(by_area.reshape(len(by_area), -1), axis=1)
-            sd = data_sd = posterior.scale * ranked.std(axis=1, dtype=float)
-            if transform:
-                data_sd = to_data(posterior.to_fitted(ranked), transform).std(axis=1)
-            table[:, level, areas] = (
-                posterior.to_fitted(ranked.mean(axis=1, dtype=float)),
-                posterior.to_fitted(_quantile(ranked, (1 - interval) / 2)),
-                posterior.to_fitted(_quantile(ranked, (1 + interval) / 2)),
-                sd,
-                data_sd,
-                *diagnose(by_area),
-            )
+            if posterior.is_counts:
+                figures = _count_figures(posterior, row, areas, ends, transform)
+            else:
+                figures = _figures(posterior, by_area, ends, transform)
+            table[:, row, areas] = (*figures, *diagnose(by_area))
 
     blocks = list(area_blocks(posterior))
     progress.begin(len(blocks), until=1.0)
@@ -93,26 +80,62 @@ def summarise(
             progress.advance(1)
     finally:
         pool.shutdown(cancel_futures=True)
-    mean, lo, hi = np.sort(table[:3], axis=1)
+    table[:3, : n_rows - posterior.is_counts].sort(axis=1)
+    mean, lo, hi = table[:3]
     # The mean of a very skewed posterior can lie outside its central interval.
     return Estimates(mean, np.minimum(lo, mean), np.maximum(hi, mean), *table[3:])
 
 
-def _quantile(ranked: NDArray[np.float32], share: float) -> Array:
+def _figures(
+    posterior: Posterior,
+    by_area: NDArray[np.float32],
+    ends: Iterable[float],
+    transform: str | None,
+) -> list[Array]:
+    """The mean, the interval, and the deviation on each scale."""
+    ranked = np.sort(by_area.reshape(len(by_area), -1), axis=1)
+    sd = data_sd = posterior.scale * ranked.std(axis=1, dtype=float)
+    if transform:
+        data_sd = to_data(posterior.to_fitted(ranked), transform).std(axis=1)
+    standard = (
+        ranked.mean(axis=1, dtype=float),
+        *(_quantile(ranked, end) for end in ends),
+    )
+    return [*map(posterior.to_fitted, standard), sd, data_sd]
+
+
+def _count_figures(
+    posterior: Posterior,
+    row: int,
+    areas: slice,
+    ends: Iterable[float],
+    transform: str | None,
+) -> list[Array]:
+    draws = posterior.in_data_units(row, transform, areas)
+    ranked = np.sort(draws.reshape(-1, draws.shape[-1]).T, axis=1)
+    # Rounding in a sum must not move a mean off draws that are all the same.
+    mean = ranked.mean(axis=1).clip(ranked[:, 0], ranked[:, -1])
+    if posterior.is_rate(row):
+        mean = np.exp(np.log(ranked).mean(axis=1))
+    # Under "log", a quantile that may be 0 has no deviation on the fitted scale.
+    with np.errstate(invalid="ignore"):
+        sd = to_fitted(ranked, transform).std(axis=1)
+    return [mean, *(_quantile(ranked, end) for end in ends), sd, ranked.std(axis=1)]
+
+
+def _quantile(ranked: NDArray[np.floating], share: float) -> Array:
     position = share * (ranked.shape[1] - 1)
     below = ranked[:, int(position)].astype(float)
     return below + (ranked[:, int(np.ceil(position))] - below) * (position % 1)
 
 
 def exceedance(
-    posterior: Posterior, level: int, threshold: Array, transform: str | None
+    posterior: Posterior, row: int, threshold: Array, transform: str | None
 ) -> Array:
     """The share of each area's draws above its threshold, given in the data's units."""
     share = np.empty(len(threshold))
     for areas in area_blocks(posterior):
-        draws = to_data(
-            posterior.to_fitted(posterior.standard[level, ..., areas]), transform
-        )
+        draws = posterior.in_data_units(row, transform, areas)
         known = ~np.isnan(draws[0, 0] + threshold[areas])
         above = (draws > threshold[areas]).mean(axis=(0, 1))
         share[areas] = np.where(known, above, np.nan)

@@ -18,15 +18,23 @@ Folder = Annotated[Path, typer.Option(help="The folder to write to.")]
 
 
 def demo(out: Folder = Path("spatial-quantile-demo")) -> None:
-    """Fit homicide rates around St. Louis. Needs no network."""
+    """Fit homicides around St. Louis. Needs no network."""
     from spatial_quantile.data_loaders import load_st_louis, load_st_louis_towns
 
     paths = _outputs(out, "st_louis")
     _fit_and_map(
         load_st_louis(),
-        {"columns": "HR*", "graph": "queen", "seed": 1},
+        {
+            "columns": "HC*",
+            "model": "counts",
+            "per": "PO[0-9]*",
+            "per_unit": 100_000,
+            "graph": "queen",
+            "seed": 1,
+        },
         paths,
         MapOptions(
+            show="rate",
             points=load_st_louis_towns(),
             title="Homicide around St. Louis, 1979–93",
             legend_title="Homicides a year per 100,000 people",

@@ -25,6 +25,7 @@ def fit(
         flag("A level. Repeatable.  [default: 0.5 and 0.9]", "-p", "--p"),
     ] = None,
     per: flags.Per = None,
+    per_unit: Annotated[float, flag("Give results per this many of --per.")] = 1,
     transform: Annotated[Text, flag("log1p, log or sqrt, after --per.")] = None,
     out: Annotated[
         list[Path] | None,
@@ -68,6 +69,9 @@ def fit(
     points_layer: Annotated[Text, flag("--layer, for the places.")] = None,
     points_encoding: Annotated[Text, flag("--encoding, for the places.")] = None,
     points_crs: Annotated[Text, flag("--crs, for the places.")] = None,
+    show: Annotated[
+        str, flag("What to map: estimate, rate or uncertainty.")
+    ] = "estimate",
     title: Annotated[Text, flag("The maps' title.")] = None,
     legend_title: Annotated[Text, flag("The legend's title.")] = None,
     credit: Annotated[Text, flag("A line of credit under the maps.")] = None,
@@ -107,6 +111,11 @@ def fit(
           --per km2 --transform log1p --out result.gpkg --out map.html
 
     \b
+    For counts of cases or crimes, with a population:
+      spatial-quantile fit areas.gpkg --columns 'cases_*' --model counts \\
+          --per population --per-unit 100000 --show rate --out result.gpkg
+
+    \b
     With the values in another file:
       a wide table   --table crime.xlsx --on CODE --columns '20*'
       a long table   --table crime.csv --on CODE --time year --value offences
@@ -139,6 +148,7 @@ def fit(
     )
     arguments = {
         "p": p or (0.5, 0.9),
+        "per_unit": per_unit,
         "transform": transform,
         "graph": graph,
         "k": k,
@@ -157,7 +167,7 @@ def fit(
         "tile_size": tile_size,
         "progress_bar": progress_bar,
     }
-    maps = MapOptions(title=title, legend_title=legend_title, credit=credit)
+    maps = MapOptions(show=show, title=title, legend_title=legend_title, credit=credit)
     export = fit_files(
         sources, arguments, maps, out or [], overwrite=overwrite, scheduler=scheduler
     )

@@ -69,11 +69,14 @@ def print_written(path: Path) -> None:
 
 
 def _print_hotspots(export: "Export") -> None:
-    from spatial_quantile.output.content import area_names
+    from spatial_quantile.output.content import area_names, row_title
 
     frame, panel = export.fit.frame, export.content.panels[-1]
-    typer.echo(f"\n{counted(len(panel.hotspots), 'hotspot')} in the {panel.title}")
-    if len(panel.hotspots):
+    title = row_title(export.fit, panel.hot.row).lower()
+    typer.echo(f"\n{counted(len(panel.hotspots), 'hotspot')} in the {title}")
+    if panel.hotspots.empty:
+        typer.echo(panel.hot.why_none(export.fit))
+    else:
         names = dict(zip(frame.index, area_names(frame), strict=True))
         table = pd.DataFrame(panel.hotspots.drop(columns=["geometry", "threshold"]))
         print_rows(table.assign(peak_area=table["peak_area"].map(names)))

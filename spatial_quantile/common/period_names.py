@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -86,6 +86,16 @@ def _date_names(dates: list[datetime.date]) -> list[str]:
     ):
         return [date.isoformat()[:7] for date in dates]
     return [date.isoformat() for date in dates]
+
+
+def time_order(labels: Sequence[Hashable]) -> list[int]:
+    """Columns' positions, earliest first: by year, if every name has one."""
+    names = [str(label) for label in labels]
+    if not all(map(_YEAR.search, names)):
+        return list(range(len(names)))
+    return sorted(
+        range(len(names)), key=lambda place: _sort_key(names[place].replace("_", " "))
+    )
 
 
 def _sort_key(name: str) -> tuple[float, list[str | int], str]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import geopandas as gpd
 import numpy as np
+from numpy.typing import NDArray
 
 from spatial_quantile.common.columns import name_rows, resolve_columns
 from spatial_quantile.common.options import option
@@ -25,6 +26,7 @@ def read_point_observations(
     value: Hashable,
     per: object = None,
     transform: str | None = None,
+    per_unit: object = 1,
 ) -> Observations:
     """Make each point's value an observation of the area that it lies in.
 
@@ -39,6 +41,7 @@ def read_point_observations(
     per : label, optional
         A column of ``points`` to divide by, such as floor space.
     transform : {None, "log1p", "log", "sqrt"}
+    per_unit : float
     """
     check_transform(transform)
     polygons = read_polygons(frame)
@@ -55,7 +58,7 @@ def read_point_observations(
 
     area = locate(frame, polygons, points, "point")
     inside, area = points[area != NOWHERE], area[area != NOWHERE]
-    by_point = read_observations(inside, [label], denominator, transform)
+    by_point = read_observations(inside, [label], denominator, transform, per_unit)
     blank = inside[label].isna().to_numpy()
     if blank.any():
         warn(
@@ -69,7 +72,19 @@ def read_point_observations(
         area=area[order],
         period=np.full(len(area), -1, dtype=np.int64),
         n_areas=len(frame),
+        latest_exposure=_usual_exposure(by_point, area, len(frame)),
     )
+
+
+def _usual_exposure(
+    by_point: Observations, area: NDArray[np.int64], n_areas: int
+) -> NDArray[np.float64] | None:
+    """Points have no order in time, so an area's mean stands for its latest."""
+    if by_point.exposure is None:
+        return None
+    n_points = np.bincount(area, minlength=n_areas)
+    totals = np.bincount(area, by_point.exposure, n_areas)
+    return totals / np.where(n_points > 0, n_points, np.nan)
 
 
 def _one_column(points: gpd.GeoDataFrame, request: object, argument: str) -> Hashable:

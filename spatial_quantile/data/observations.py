@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from spatial_quantile.common.arguments import finite_number
 from spatial_quantile.common.columns import name_rows, numeric_column, resolve_columns
-from spatial_quantile.common.options import either, option
+from spatial_quantile.common.options import either, option, subject
+from spatial_quantile.common.period_names import time_order
 from spatial_quantile.data.transforms import check_transform, to_fitted
 from spatial_quantile.errors import InputError, counted, some, warn
 from spatial_quantile.geometry.shapes import areas_km2
@@ -36,6 +38,10 @@ class Observations:
     per : None, "km2", a label or a tuple of labels
         The denominator, in a form that ``read_observations`` takes again.
     transform : str or None
+    per_unit : float
+        Rates are per this many of the denominator.
+    latest_exposure : ndarray or None
+        Each area's last denominator above 0, even if it has no value; or else NaN.
     """
 
     values: NDArray[np.float64]
@@ -47,6 +53,8 @@ class Observations:
     labels: tuple[Hashable, ...]
     per: Hashable | tuple[Hashable, ...] | None = None
     transform: str | None = None
+    per_unit: float = 1.0
+    latest_exposure: NDArray[np.float64] | None = None
 
     @property
     def counts(self) -> NDArray[np.int64]:
@@ -61,7 +69,11 @@ class Observations:
     @property
     def rates(self) -> NDArray[np.float64]:
         """The values in the user's units: after ``per`` and before ``transform``."""
-        return self.raw if self.exposure is None else self.raw / self.exposure
+        return self.raw / self.exposure_or_one * self.per_unit
+
+    @property
+    def exposure_or_one(self) -> NDArray[np.float64]:
+        return np.ones(len(self.raw)) if self.exposure is None else self.exposure
 
     def take(self, entries: NDArray[np.int64]) -> "Observations":
         """Some of the values, by position."""
@@ -87,6 +99,7 @@ def read_observations(
     columns: object,
     per: object = None,
     transform: str | None = None,
+    per_unit: object = 1,
 ) -> Observations:
     """Read, divide and transform the columns. The frame is left as it is.
 
@@ -98,12 +111,14 @@ def read_observations(
     per : None, "km2", a column, or one column for each of ``columns``
         ``"km2"`` always means the geometry's area; ``["km2"]`` is a column.
     transform : {None, "log1p", "log", "sqrt"}
+    per_unit : float
     """
     if not isinstance(frame, pd.DataFrame):
         raise InputError(
             f"The data must be a GeoDataFrame or DataFrame, not {type(frame).__name__}."
         )
     check_transform(transform)
+    unit = _check_per_unit(per_unit, per)
     labels = resolve_columns(frame, columns)
     if len(frame) == 0:
         raise InputError(
@@ -119,7 +134,7 @@ def read_observations(
     resolved_per = denominators = None
     if per is not None:
         resolved_per, denominators = _read_denominators(frame, per, len(labels))
-        table = _divide(table, denominators, frame.index, resolved_per)
+        table = _divide(table, denominators, unit, frame.index, resolved_per)
     for label, values in zip(labels, table.T, strict=True):
         _check_domain(values, frame.index, label, transform)
     cells = area, period = np.nonzero(~np.isnan(table))
@@ -135,7 +150,32 @@ def read_observations(
         labels=labels,
         per=resolved_per,
         transform=transform,
+        per_unit=unit,
+        latest_exposure=None if denominators is None else _latest(denominators, labels),
     )
+
+
+def _check_per_unit(per_unit: object, per: object) -> float:
+    unit = finite_number("per_unit", per_unit)
+    if unit <= 0:
+        raise InputError(
+            f"{subject('per_unit')} must be above 0, such as 100000, not {unit:g}."
+        )
+    if per is None and unit != 1:
+        raise InputError(
+            f"{option('per_unit')} gives results per so many of a denominator, and "
+            f"there is none. Name the population's column in {option('per')}."
+        )
+    return unit
+
+
+def _latest(
+    denominators: NDArray[np.float64], labels: tuple[Hashable, ...]
+) -> NDArray[np.float64]:
+    latest = np.full(len(denominators), np.nan)
+    for column in time_order(labels) if denominators.shape[1] > 1 else [0]:
+        latest = np.where(denominators[:, column] > 0, denominators[:, column], latest)
+    return latest
 
 
 def _read_denominators(
@@ -187,12 +227,13 @@ def _read_km2(frame: pd.DataFrame) -> NDArray[np.float64]:
 def _divide(
     table: NDArray[np.float64],
     denominators: NDArray[np.float64],
+    unit: float,
     index: pd.Index,
     per: Hashable,
 ) -> NDArray[np.float64]:
     usable = denominators > 0
     with np.errstate(over="ignore"):
-        rates = table / np.where(usable, denominators, np.nan)
+        rates = table / np.where(usable, denominators, np.nan) * unit
     if np.isnan(rates).all():
         raise InputError(
             f"There are no observations: the denominator ({option('per', per)}) is "
@@ -207,10 +248,12 @@ def _divide(
         )
     lost = ~usable & ~np.isnan(table)
     if lost.any():
+        n_cases = int((table[lost] != 0).sum())
+        cases = f", {n_cases:,} of them not 0. Correct it there" if n_cases else ""
         warn(
             f"The denominator ({option('per', per)}) is zero or missing in "
             f"{name_rows(index, lost.any(axis=1))}, which leaves "
-            f"{counted(int(lost.sum()), 'value')} unobserved."
+            f"{counted(int(lost.sum()), 'value')} unobserved{cases}."
         )
     return rates
 

@@ -43,7 +43,7 @@ def cap_wild_values(observations: Observations, index: pd.Index) -> Observations
         warn(
             f"Capped {counted(int(wild.sum()), 'value')} so far from the rest of the "
             "area's values that the whole map would be flattened: "
-            f"{_name_cells(observations, index, wild, distance)}. Correct any that is "
+            f"{_name_worst(observations, index, wild, distance)}. Correct any that is "
             "a mistake, or replace it with NaN."
         )
         capped = np.where(wild, median + np.sign(values - median) * cap, values)
@@ -80,23 +80,6 @@ def warn_if_mostly_tied(observations: Observations, levels: Iterable[float]) -> 
     )
 
 
-def warn_if_below_zero(
-    observations: Observations, estimates: NDArray[np.float64]
-) -> None:
-    """Warn of clearly negative estimates, by level and area, of data that never are."""
-    values = observations.values
-    if observations.transform or values.min() < 0 or not values.any():
-        return
-    negative = (estimates < -0.1 * np.median(values[values > 0])).any(axis=0)
-    if negative.any():
-        warn(
-            "No value is negative, but an estimate is in "
-            f"{counted(int(negative.sum()), 'area')}. Counts and rates usually fit "
-            f"better with {option('transform', 'log1p')}, which also keeps results at "
-            "or above 0."
-        )
-
-
 def _warn_of_dominant_values(
     observations: Observations, index: pd.Index, unjudged: NDArray[np.bool_]
 ) -> None:
@@ -110,26 +93,37 @@ def _warn_of_dominant_values(
     if np.sum(distance[suspect] ** 2) > 0.5 * np.sum(distance**2):
         warn(
             "The scale of the data is dominated by "
-            f"{_name_cells(observations, index, suspect, distance)}, which may flatten "
+            f"{_name_worst(observations, index, suspect, distance)}, which may flatten "
             "the map. Nothing was changed, as an area needs three values to tell an "
             "error from a hotspot. Correct any mistake, or try a log transform."
         )
 
 
-def _name_cells(
+def _name_worst(
     observations: Observations,
     index: pd.Index,
     chosen: NDArray[np.bool_],
     distance: NDArray[np.float64],
 ) -> str:
     worst_first = np.flatnonzero(chosen)[np.argsort(-distance[chosen], kind="stable")]
+    return name_cells(observations, index, worst_first)
+
+
+def name_cells(
+    observations: Observations,
+    index: pd.Index,
+    entries: NDArray[np.intp],
+    *,
+    raw: bool = False,
+) -> str:
+    """The first few values, after `per` or `raw`, each with its row and column."""
+    values = observations.raw if raw else observations.rates
+    unit = "" if raw or observations.per is None else f" after {option('per')}"
     cells = []
-    for entry in worst_first[:CELLS_NAMED]:
-        value = observations.rates[entry]
+    for entry in entries[:CELLS_NAMED]:
         place = f"row {some(index[[observations.area[entry]]])}"
         if (period := observations.period[entry]) >= 0:
             place += f", column {observations.labels[period]!r}"
-        unit = "" if observations.per is None else f" after {option('per')}"
-        cells.append(f"{value:g}{unit} in {place}")
-    hidden = len(worst_first) - len(cells)
+        cells.append(f"{values[entry]:.{12 if raw else 6}g}{unit} in {place}")
+    hidden = len(entries) - len(cells)
     return "; ".join(cells) + (f" and {hidden:,} more" if hidden else "")

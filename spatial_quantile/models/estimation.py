@@ -6,21 +6,21 @@ from threadpoolctl import threadpool_limits
 
 from spatial_quantile.common.levels import is_far_tail
 from spatial_quantile.common.options import option
+from spatial_quantile.data.counts import are_counts, capped_counts
 from spatial_quantile.data.covariates import Covariates
 from spatial_quantile.data.observations import Observations
 from spatial_quantile.data.transforms import to_fitted
 from spatial_quantile.errors import InputError, counted, warn
 from spatial_quantile.models.auto.counts import CountModel
 from spatial_quantile.models.auto.selection import fit_auto
+from spatial_quantile.models.counts.fitting import fit_counts
+from spatial_quantile.models.counts.problem import Counts
 from spatial_quantile.models.execution.engine import Engine
 from spatial_quantile.models.folds import Folds
 from spatial_quantile.models.posterior import LevelDraws, Posterior
-from spatial_quantile.models.region import Region
+from spatial_quantile.models.region import Array, Indices, Region
 from spatial_quantile.models.settings import Settings
 from spatial_quantile.models.single import fit_single
-
-# Above this, counts are as good as continuous.
-LARGEST_TYPICAL_COUNT = 200
 
 
 def estimable_areas(whole: Region, settings: Settings) -> tuple[NDArray[np.bool_], str]:
@@ -44,6 +44,8 @@ def estimate(
     kept = np.flatnonzero(estimable_areas(whole, settings)[0])
     region, rows = whole.part(kept)
     observations = observations.take(rows)
+    if settings.model == "counts":
+        return _estimate_counts(whole, kept, region, observations, linear, engine)
     values = observations.values
     centre = float(np.median(values))
     # Dividing by the range first keeps the squares of extreme units finite.
@@ -56,7 +58,7 @@ def estimate(
         )
         with threadpool_limits(1, "blas"):
             if settings.model == "auto":
-                counts = _count_model(folds, observations, centre, scale)
+                counts = _count_candidate(folds, observations, centre, scale, engine)
                 drawn = fit_auto(folds, counts, settings, engine)
             else:
                 drawn = fit_single(folds, settings, engine)
@@ -78,35 +80,65 @@ def estimate(
     )
 
 
-def _count_model(
+def _count_candidate(
     folds: Folds,
     observations: Observations,
     centre: float,
     scale: float,
+    engine: Engine,
 ) -> CountModel | None:
-    """The model for counts, if the values were whole numbers before `per`."""
-    transform, counts, exposure = (
-        observations.transform,
-        observations.raw,
-        observations.exposure,
-    )
-    exposure = np.ones(len(counts)) if exposure is None else exposure
-    whole = counts.round()
-    # A few values may have been capped. Under "log" a count of 0 has no place.
-    is_whole = np.mean(np.isclose(counts, whole, rtol=1e-9, atol=0)) > 0.98
-    if not is_whole or whole.min() < 0 or np.median(whole) > LARGEST_TYPICAL_COUNT:
+    """`auto`'s model for counts, if the values were whole numbers before `per`."""
+    if not are_counts(observations):
         return None
-    if transform == "log" or whole.max() > 1e9:
-        return None
-    return CountModel(
-        folds,
-        whole,
-        exposure,
-        lambda rate: (to_fitted(rate, transform) - centre) / scale,
+    region, exposure = folds.region, observations.exposure_or_one
+    counts = Counts(region, capped_counts(observations, None), exposure)
+    # The other candidates too describe an area at its usual exposure.
+    usual = _mean_by_area(region, exposure, otherwise=float(exposure.mean()))
+    # Under "log" a count of 0 has no place.
+    least = 0.5 if observations.transform == "log" else 0.0
+
+    def standardise(count: Array) -> Array:
+        rate = np.maximum(count, least) / usual * observations.per_unit
+        return (to_fitted(rate, observations.transform) - centre) / scale
+
+    return CountModel(folds, counts, usual, standardise, engine)
+
+
+def _mean_by_area(region: Region, values: Array, otherwise: float) -> Array:
+    totals, n_values = np.bincount(region.area, values, region.n_areas), region.counts
+    return np.where(n_values > 0, totals / np.maximum(n_values, 1), otherwise)
+
+
+def _estimate_counts(
+    whole: Region,
+    kept: Indices,
+    region: Region,
+    observations: Observations,
+    linear: Covariates,
+    engine: Engine,
+) -> Posterior:
+    counts = Counts(region, observations.raw, observations.exposure_or_one)
+    latest = observations.latest_exposure
+    latest = np.ones(whole.n_areas) if latest is None else latest
+    drawn, shapes = fit_counts(counts, latest[kept], engine)
+    return Posterior(
+        _spread_over(drawn.theta, kept, whole.n_areas),
+        0.0,
+        observations.per_unit,
+        ", ".join(sorted(engine.backends_used)),
+        drawn.interrupted,
+        linear.labels,
+        drawn.effects / linear.deviations if linear.labels else None,
+        n_tiles=engine.n_tiles,
+        shapes=shapes,
+        exposure=latest,
+        overall_rate=counts.overall * observations.per_unit,
     )
 
 
 def warn_of_far_tails(region: Region, settings: Settings) -> None:
+    if settings.model == "counts":
+        return
     if settings.model == "auto":
         total = len(region.area)
         far = [p for p in settings.levels if is_far_tail(p, np.array([total / 10]))]

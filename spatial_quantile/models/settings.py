@@ -75,7 +75,7 @@ def check_settings(
     chains = whole_number("chains", chains, 1)
     fewer = 1
     if draws is None:
-        stored = DEFAULT_DRAWS * len(levels) * chains * n_areas
+        stored = DEFAULT_DRAWS * (len(levels) + (model == "counts")) * chains * n_areas
         fewer = (
             min(
                 -(-stored // DEFAULT_STORED_DRAWS), DEFAULT_DRAWS // LEAST_DEFAULT_DRAWS

@@ -3,7 +3,6 @@
 from typing import Any
 
 from spatial_quantile.analysis.fitted import Fitted
-from spatial_quantile.common.levels import level_name
 
 
 def to_arviz(fit: Fitted) -> Any:
@@ -15,11 +14,8 @@ def to_arviz(fit: Fitted) -> Any:
             "gives the same draws as an array."
         ) from error
 
-    posterior, index = fit.posterior, fit.frame.index
-    variables = {
-        level_name(p): posterior.to_fitted(draws)
-        for p, draws in zip(fit.settings.levels, posterior.standard, strict=True)
-    }
+    index = fit.frame.index
+    variables = {name: fit.draws(row, "fitted") for row, name in enumerate(fit.names)}
     plain_index = index.is_unique and index.nlevels == 1
     layout: dict[str, Any] = {
         "coords": {"area": index.to_numpy() if plain_index else range(len(index))},

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import geopandas as gpd
@@ -12,7 +13,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from spatial_quantile.analysis.fitted import Fitted
-from spatial_quantile.analysis.hotspots import find_hotspots
+from spatial_quantile.analysis.hotspots import HotAreas, find_hot_areas, find_hotspots
+from spatial_quantile.analysis.summaries import RATE
 from spatial_quantile.common.arguments import one_of
 from spatial_quantile.common.levels import check_levels, level_name
 from spatial_quantile.errors import InputError
@@ -25,7 +27,7 @@ from spatial_quantile.output.classes import (
 )
 from spatial_quantile.output.options import MapOptions
 
-SHOWN = ("estimate", "uncertainty", "exceedance")
+SHOWN = ("estimate", RATE, "uncertainty", "exceedance")
 PROBABILITY_BREAKS = (0.05, 0.2, 0.5, 0.8, 0.95)
 # Columns that may hold areas' names, best first, compared without case.
 NAME_COLUMNS = ("name", "s_name", "namelsad", "nom", "nombre", "nome", "naam", "label")
@@ -33,12 +35,13 @@ NAME_COLUMNS = ("name", "s_name", "namelsad", "nom", "nombre", "nome", "naam", "
 
 @dataclass(frozen=True)
 class Panel:
-    """One level's map. `column` names `values`, and is a result column if one fits."""
+    """One map. `name` is its estimate's column, and `column` names `values`."""
 
-    p: float
+    name: str
     title: str
     column: str
     values: NDArray[np.float64]
+    hot: HotAreas
     hotspots: gpd.GeoDataFrame
 
 
@@ -56,17 +59,15 @@ class MapContent:
 
 def gather_content(fit: Fitted, options: MapOptions) -> MapContent:
     """Work out the panels for the chosen levels, by default all."""
-    p, points = options.p, options.points
-    frame, levels = fit.frame, fit.settings.levels
+    frame, points = fit.frame, options.points
     if not rows_with_shapes(frame).any():
         raise InputError(
             "A map needs geometry, and the fitted frame has none. Fit a GeoDataFrame, "
             "or take the numbers from to_frame() or a .csv file."
         )
-    chosen = levels if p is None else [levels[fit.level(q)] for q in check_levels(p)]
+    chosen, alike = choose_rows(fit, options)
     places = None if points is None else read_places(points, frame.crs)
-    mapped, legend_title = _mapped_values(fit, options)
-
+    mapped, legend_title = _mapped_values(fit, options, alike)
     default_scheme: Any = (
         PROBABILITY_BREAKS if options.show == "exceedance" else "fisher_jenks"
     )
@@ -79,11 +80,23 @@ def gather_content(fit: Fitted, options: MapOptions) -> MapContent:
         options.palette,
         skewed=fit.observations.transform is not None,
     )
-    panels = []
-    for level in chosen:
-        hotspots = find_hotspots(fit, level, threshold=options.threshold, points=places)
-        shown = hotspots if options.hotspots else hotspots.iloc[:0]
-        panels.append(Panel(level, level_title(level), *mapped[level], shown))
+
+    @cache
+    def hotspots_of(row: int) -> tuple[HotAreas, gpd.GeoDataFrame]:
+        hot = find_hot_areas(fit, row, threshold=options.threshold)
+        found = find_hotspots(fit, hot, places)
+        return hot, found if options.hotspots else found.iloc[:0]
+
+    by_rate = fit.posterior.is_counts and options.p is None
+    panels = [
+        Panel(
+            fit.names[row],
+            row_title(fit, row),
+            *mapped[row],
+            *hotspots_of(fit.row(RATE) if by_rate else row),
+        )
+        for row in chosen
+    ]
     return MapContent(
         fit,
         tuple(panels),
@@ -94,24 +107,39 @@ def gather_content(fit: Fitted, options: MapOptions) -> MapContent:
     )
 
 
+def choose_rows(fit: Fitted, options: MapOptions) -> tuple[list[int], list[int]]:
+    """The fit's rows to draw, and those that share their classes."""
+    show, levels = one_of("show", options.show, SHOWN), fit.settings.levels
+    given = None if options.p is None else [*map(fit.row, check_levels(options.p))]
+    by_default = show == "exceedance" and fit.posterior.is_counts and given is None
+    if show == RATE or by_default:
+        return [fit.row(RATE)], [fit.row(RATE)]
+    return given or [*range(len(levels))], [*range(len(levels))]
+
+
 def _mapped_values(
-    fit: Fitted, options: MapOptions
-) -> tuple[dict[float, tuple[str, NDArray[np.float64]]], str]:
-    show, units = one_of("show", options.show, SHOWN), describe_units(fit)
-    names = {p: level_name(p) for p in fit.settings.levels}
+    fit: Fitted, options: MapOptions, rows: list[int]
+) -> tuple[dict[int, tuple[str, NDArray[np.float64]]], str]:
+    show, units = options.show, describe_units(fit)
+    names = {row: fit.names[row] for row in rows}
     columns = fit.columns()
-    if show == "estimate":
-        return {p: (name, columns[name]) for p, name in names.items()}, units
+    if show in ("estimate", RATE):
+        return {row: (name, columns[name]) for row, name in names.items()}, units
     if show == "uncertainty":
-        deviations = {p: (f"{n}_sd", columns[f"{n}_sd"]) for p, n in names.items()}
+        deviations = {row: (f"{n}_sd", columns[f"{n}_sd"]) for row, n in names.items()}
         return deviations, f"Standard deviation, {units}"
     if options.threshold is None:
         raise InputError("show='exceedance' needs a threshold, in the data's units.")
     chances = {
-        p: (f"{name}_exc", fit.exceedance(options.threshold, p))
-        for p, name in names.items()
+        row: (f"{name}_exc", fit.exceedance(options.threshold, row))
+        for row, name in names.items()
     }
     return chances, f"Probability above {format_number(options.threshold, 6)} ({units})"
+
+
+def row_title(fit: Fitted, row: int) -> str:
+    is_rate = fit.posterior.is_rate(row)
+    return "Underlying rate" if is_rate else level_title(fit.settings.levels[row])
 
 
 def level_title(p: float) -> str:
@@ -124,11 +152,10 @@ def describe_units(fit: Fitted) -> str:
     stem = _common_stem(fit.observations.labels) or "Value"
     if per is None:
         return stem
-    if per == "km2":
-        return f"{stem} per km²"
-    return (
-        f"{stem} per {_common_stem(per if isinstance(per, tuple) else [per]) or 'unit'}"
-    )
+    name = _common_stem(per if isinstance(per, tuple) else [per]) or "unit"
+    unit = fit.observations.per_unit
+    many = "" if unit == 1 else f"{format_number(unit, 12)} "
+    return f"{stem} per {many}{'km²' if per == 'km2' else name}"
 
 
 def _common_stem(labels: Sequence[object]) -> str:

@@ -17,7 +17,11 @@ from spatial_quantile.common.staging import staged
 from spatial_quantile.data.attach.columns import attach_results
 from spatial_quantile.errors import InputError, some, warn
 from spatial_quantile.geometry.shapes import rows_with_shapes
-from spatial_quantile.output.content import SHOWN, MapContent, gather_content
+from spatial_quantile.output.content import (
+    MapContent,
+    choose_rows,
+    gather_content,
+)
 from spatial_quantile.output.destination import check_destination
 from spatial_quantile.output.formats import DATA_FORMATS
 from spatial_quantile.output.formats.field_names import NameRules, unused_name
@@ -51,9 +55,7 @@ class Export:
     def __init__(self, fit: Fitted, options: MapOptions) -> None:
         if options.p is not None:
             options = replace(options, p=check_levels(options.p))
-            for level in options.p:
-                fit.level(level)
-        one_of("show", options.show, SHOWN)
+        choose_rows(fit, options)
         self.fit, self.options = fit, options
 
     @cached_property

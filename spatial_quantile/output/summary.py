@@ -42,7 +42,7 @@ def summarise_fit(fit: Fitted) -> Summary:
         ("Graph", _graph(fit)),
         ("Model", _model(fit)),
         ("Sampling", _sampling(fit)),
-        *(_level(fit, level) for level in range(len(fit.settings.levels))),
+        *(_level(fit, level) for level in range(len(fit.names))),
         *_effects(fit),
         *_candidates(fit),
         ("Verdict", judge_convergence(fit.estimates, fit.settings).words),
@@ -70,13 +70,14 @@ def _data(fit: Fitted) -> str:
         f"{counted(len(observations.values), 'value')} from {some(observations.labels)}"
     ]
     if observations.per is not None:
-        per = observations.per
-        parts.append(f"per {some(per if isinstance(per, tuple) else [per])}")
-    if observations.transform:
+        per, unit = observations.per, observations.per_unit
+        many = "" if unit == 1 else f"{unit:,.12g} of "
+        parts.append(f"per {many}{some(per if isinstance(per, tuple) else [per])}")
+    if observations.transform and not fit.posterior.is_counts:
         parts.append(f"fitted as {observations.transform}")
     if unobserved := int((observations.counts == 0).sum()):
         parts.append(f"{counted(unobserved, 'area')} with no value")
-    if unestimated := int(np.isnan(fit.estimates.mean[0]).sum()):
+    if unestimated := int(np.isnan(fit.estimates.mean[-1]).sum()):
         parts.append(f"{unestimated:,} with no estimate")
     return "; ".join(parts)
 
@@ -94,6 +95,9 @@ def _model(fit: Fitted) -> str:
     settings = fit.settings
     has_order = settings.model in PRIORS and settings.prior.is_trend_filter
     order = f", order {settings.order}" if has_order else ""
+    if fit.posterior.shapes is not None:
+        variation = np.median(fit.posterior.shapes) ** -0.5
+        order = f", varying by {variation:.0%} between periods beyond Poisson noise"
     return (
         f"{settings.model}{order}; "
         f"{100 * settings.interval:g}% intervals, "
@@ -116,7 +120,7 @@ def _sampling(fit: Fitted) -> str:
 
 
 def _level(fit: Fitted, level: int) -> tuple[str, str]:
-    name = level_name(fit.settings.levels[level])
+    name = fit.names[level]
     least, median, most = np.nanquantile(fit.columns()[name], [0, 0.5, 1])
     text = f"median {median:,.4g}, from {least:,.4g} to {most:,.4g}"
     ess = fit.estimates.ess[level]
@@ -129,15 +133,16 @@ def _level(fit: Fitted, level: int) -> tuple[str, str]:
 
 
 def _effects(fit: Fitted) -> list[tuple[str, str]]:
-    return [
-        (
-            "" if number else "Effects",
-            f"{level_name(p)}, {label!r}: {mean:.3g} ({lo:.3g} to {hi:.3g})",
-        )
-        for number, ((p, label), mean, lo, hi) in enumerate(
-            coefficients(fit).itertuples()
-        )
-    ]
+    table, is_counts = coefficients(fit), fit.posterior.is_counts
+    # A rate ratio is the same at every level.
+    shown = table[: len(fit.posterior.covariates)] if is_counts else table
+    rows: list[tuple[str, str]] = []
+    heading = "Rate ratios" if is_counts else "Effects"
+    for (p, label), mean, lo, hi in shown.itertuples():
+        level, digits = ("", 4) if is_counts else (f"{level_name(p)}, ", 3)
+        text = f"{mean:.{digits}g} ({lo:.{digits}g} to {hi:.{digits}g})"
+        rows.append(("" if rows else heading, f"{level}{label!r}: {text}"))
+    return rows
 
 
 def _candidates(fit: Fitted) -> list[tuple[str, str]]:

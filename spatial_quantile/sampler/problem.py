@@ -1,7 +1,7 @@
 """What the sampler is given: the structure that all chains share, and each chain."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,8 @@ from spatial_quantile.sampler.lanes.vectors import LaneArray
 
 # A weak prior to start from, under which the first map is rough.
 FIRST_WEIGHT = 0.1
+# Of a vague normal prior, on standardised data. It does not scale with σ².
+VAGUE_VARIANCE = 1e4
 
 
 @dataclass
@@ -103,10 +105,18 @@ class Chain:
     p: float
     values: NDArray[np.float64]
     seed: np.random.SeedSequence
-    # Each area's relative noise level, for a robust mean.
+    # Each area's relative noise level, for a robust mean. Counts have another use.
     spread: NDArray[np.float64] | None = None
-    # σ² and the prior's state, to hold fixed.
+    # σ², the prior's state and the likelihood's scales, to hold fixed.
     scales: NDArray[np.float64] | None = None
+    # For counts, which are not standardised: each one's mean at a log rate of 0.
+    exposure: NDArray[np.float64] | None = None
+
+    def given(self, offset: NDArray[np.float64]) -> "Chain":
+        """The task that is left once an offset to θ is known for each value."""
+        if self.exposure is None:
+            return replace(self, values=self.values - offset)
+        return replace(self, exposure=self.exposure * np.exp(offset))
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,8 @@ TURN_SECONDS = 0.1
 class Samples:
     """Kept draws, each ``(chains, draws, ...)``.
 
-    `effects` are the covariates', and `scales` is σ² followed by the prior's state.
+    `effects` are the covariates', and `scales` is σ², the prior's state and the
+    likelihood's own.
     """
 
     theta: NDArray[np.float32]

@@ -12,13 +12,11 @@ from spatial_quantile.sampler.lanes.variates import fill_normal
 from spatial_quantile.sampler.lanes.vectors import LaneArray, fma, splat, sqrt
 from spatial_quantile.sampler.likelihoods import LIKELIHOODS
 from spatial_quantile.sampler.likelihoods.base import DataLanes
-from spatial_quantile.sampler.problem import Chain, PriorLanes, Problem
+from spatial_quantile.sampler.problem import VAGUE_VARIANCE, Chain, PriorLanes, Problem
 
 # Chains start from a small σ², hence from a rough map: smoothing a false peak away is
 # quicker than growing a true one.
 FIRST_SIGMA2 = 0.05
-# Of a vague normal prior, on standardised data. It does not scale with σ².
-VAGUE_VARIANCE = 1e4
 # Adler's overrelaxation: θ's draw has this correlation with the last, given the rest.
 # It keeps the posterior, and crosses it faster than fresh draws that z holds back.
 OVERRELAXATION = -0.85
@@ -62,10 +60,6 @@ class Sweep:
             scales_fixed=chains[0].scales is not None,
         )
         self.prior_state = problem.prior.start(self._prior_lanes)
-        for lane, chain in enumerate(chains):
-            if chain.scales is not None:
-                self.sigma2.values[0, lane] = chain.scales[0]
-                self.prior_state.values[:, lane] = chain.scales[1:]
         values = np.column_stack([chain.values for chain in chains])
         data = DataLanes(
             self._streams,
@@ -78,10 +72,22 @@ class Sweep:
             self._prior_lanes.differences,
             self._prior_lanes.weights,
             problem.prior.rank,
+            self.prior_state,
+            self._unknowns,
+            self.effects,
+            np.ascontiguousarray(problem.covariates),
         )
-        self._likelihood = LIKELIHOODS[problem.likelihood](data, chains)
         self._start_near(values)
-        self._update_likelihood(draw_sigma2=False)
+        self._likelihood = LIKELIHOODS[problem.likelihood](data, chains)
+        self._scales = (self.sigma2, self.prior_state, self._likelihood.scales)
+        ends = np.cumsum([len(rows) for rows in self._scales])
+        for lane, chain in enumerate(chains):
+            if chain.scales is not None:
+                parts = np.split(chain.scales, ends[:-1])
+                for rows, fixed in zip(self._scales, parts, strict=True):
+                    rows.values[:, lane] = fixed
+        self._likelihood.start()
+        self._finish_weights()
 
     def _start_near(self, values: NDArray[np.float64]) -> None:
         n, component = self._problem.n_areas, self._problem.component
@@ -113,15 +119,15 @@ class Sweep:
         solver.draw(self._weights, self._move, self._noise)
         _finish_draw(*self._operator, carry, self._move, self._unknowns, self._products)
         self._problem.prior.update(self._prior_lanes, self.prior_state)
-        self._update_likelihood(draw_sigma2=not self._prior_lanes.scales_fixed)
+        self._likelihood.update(not self._prior_lanes.scales_fixed, carry)
+        self._finish_weights()
 
     def current(self) -> list[NDArray[np.float64]]:
-        """θ, the covariates' effects and the global scales, with a column a lane."""
-        scales = np.concatenate([self.sigma2.values, self.prior_state.values])
-        return [self.theta.values, self.effects.values, scales]
+        """The estimand, the covariates' effects and the scales, a column a lane."""
+        scales = np.concatenate([rows.values for rows in self._scales])
+        return [self._likelihood.estimand.values, self.effects.values, scales]
 
-    def _update_likelihood(self, draw_sigma2: bool) -> None:
-        self._likelihood.update(draw_sigma2)
+    def _finish_weights(self) -> None:
         if len(self._vague_weights):
             self._vague_weights[:] = self.sigma2.values / VAGUE_VARIANCE
         # A component whose values are all held out would make the precision singular.

@@ -10,6 +10,7 @@ import geopandas as gpd
 
 from spatial_quantile import fitting
 from spatial_quantile.analysis.summaries import column_names
+from spatial_quantile.common.arguments import one_of
 from spatial_quantile.common.levels import check_levels
 from spatial_quantile.errors import InputError, warn
 from spatial_quantile.output.files import Export, check_width
@@ -25,6 +26,7 @@ from spatial_quantile.workflows.sources import (
 )
 
 CONNECT_SECONDS = 10
+SHOWN_BY_FLAG = ("estimate", "rate", "uncertainty")
 
 
 def fit_files(
@@ -42,11 +44,14 @@ def fit_files(
     """
     check_outputs(outputs, overwrite, sources.files)
     check_sources(sources)
+    is_counts = settings.get("model") == "counts"
+    if one_of("show", maps.show, SHOWN_BY_FLAG) == "rate" and not is_counts:
+        raise InputError("--show rate needs --model counts as well.")
     areas = sources.areas.read()
     _check_crs(areas, sources, outputs)
     places = read_labels(sources, areas)
     values = read_values(sources, areas)
-    results = [*column_names(check_levels(settings["p"])), "n_obs"]
+    results = column_names(check_levels(settings["p"]), is_counts)
     for path in outputs:
         check_width(path, values.areas, results)
     if not outputs:

@@ -3,6 +3,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -60,7 +61,13 @@ def act_at_step(monkeypatch, count, action):
 def ctrl_c():
     """A process that a shell starts in the background ignores the signal."""
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield _thread.interrupt_main
+
+    def press():
+        # Long enough for the calling thread to have started the others.
+        time.sleep(0.05)
+        _thread.interrupt_main()
+
+    yield press
     signal.signal(signal.SIGINT, before)
 
 

@@ -55,7 +55,7 @@ class Tiling:
         """A job for each tile, which gives its core's draws less the `offsets`."""
         region, scales = job.region, pilot.scales.mean(axis=1, dtype=float)
         chains = [
-            replace(chain, values=chain.values - offset[region.area], scales=own)
+            replace(chain.given(offset[region.area]), scales=own)
             for chain, offset, own in zip(
                 job.chains, offsets(region, pilot), scales, strict=True
             )
@@ -84,6 +84,7 @@ def _restrict(job: Job, areas: Indices, stream: int) -> Job:
             values=chain.values[rows],
             seed=np.random.SeedSequence(chain.seed.entropy, spawn_key=key),
             spread=None if chain.spread is None else chain.spread[areas],
+            exposure=None if chain.exposure is None else chain.exposure[rows],
         )
 
     return replace(job, region=region, chains=[restricted(c) for c in job.chains])

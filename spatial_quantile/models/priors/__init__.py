@@ -24,4 +24,5 @@ PRIORS = {
     "sar": PriorKind("sar"),
     "gp": PriorKind("gp", on_centres=True),
     "additive": PriorKind("additive", on_centres=True),
+    "counts": PriorKind("heavy_edges"),
 }

@@ -10,9 +10,12 @@ from matplotlib.axes import Axes
 
 from spatial_quantile.analysis.fitted import Fitted
 from spatial_quantile.common.arguments import whole_number
-from spatial_quantile.common.levels import level_name
 from spatial_quantile.errors import InputError
-from spatial_quantile.output.content import area_names, describe_units, level_title
+from spatial_quantile.output.content import (
+    area_names,
+    describe_units,
+    row_title,
+)
 from spatial_quantile.output.figures.lettering import plain_text
 from spatial_quantile.output.figures.static_map import given_axes, one_or_all
 
@@ -29,12 +32,12 @@ def plot_areas(fit: Fitted, areas: Any, ax: Any) -> Any:
     with plain_text([units, *ticks, *(names[row] for row in rows)]):
         axes = _axes(ax, len(rows), (3.8, 3.0), columns=3)
         for one, row in zip(axes, rows, strict=True):
-            for number, p in reversed(list(enumerate(fit.settings.levels))):
-                colour, name = COLOURS[number % len(COLOURS)], level_name(p)
+            for number, name in reversed(list(enumerate(fit.names))):
+                colour = COLOURS[number % len(COLOURS)]
                 estimate, lo, hi = (columns[name + s][row] for s in ("", "_lo", "_hi"))
                 if np.isfinite(estimate):
                     one.axhspan(lo, hi, color=colour, alpha=0.15, lw=0)
-                    one.axhline(estimate, color=colour, label=level_title(p))
+                    one.axhline(estimate, color=colour, label=row_title(fit, number))
             own = observations.area == row
             values = observations.rates[own]
             in_columns = not observations.is_point_data
@@ -53,14 +56,14 @@ def plot_areas(fit: Fitted, areas: Any, ax: Any) -> Any:
 
 
 def plot_traces(fit: Fitted, p: Any, n: int, ax: Any) -> Any:
-    level, names = fit.level(p), area_names(fit.frame)
+    level, names = fit.row(p), area_names(fit.frame)
     rhat, ess = fit.estimates.rhat[level], fit.estimates.ess[level]
     rows = np.argsort(-rhat, kind="stable")[: whole_number("n", n, 1)]
-    name, transform = level_name(fit.settings.levels[level]), fit.observations.transform
+    name, transform = fit.names[level], fit.observations.transform
     with plain_text(names[row] for row in rows):
         axes = _axes(ax, len(rows), (9.0, 1.8), columns=1)
         for one, row in zip(axes, rows, strict=True):
-            draws = fit.posterior.to_fitted(fit.posterior.standard[level, ..., row])
+            draws = fit.draws(level, "fitted", np.array([row]))[..., 0]
             for chain, trace in enumerate(draws):
                 colour = COLOURS[chain % len(COLOURS)]
                 one.plot(trace, color=colour, lw=0.5, label=f"Chain {chain + 1}")

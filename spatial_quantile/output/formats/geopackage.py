@@ -11,7 +11,7 @@ import pyogrio
 
 from spatial_quantile.analysis.fitted import Fitted
 from spatial_quantile.errors import some
-from spatial_quantile.output.content import MapContent
+from spatial_quantile.output.content import MapContent, row_title
 from spatial_quantile.output.formats import qgis_style
 from spatial_quantile.output.formats.field_names import NameRules, unused_name
 from spatial_quantile.output.formats.field_values import Converted, plain_column
@@ -79,7 +79,7 @@ def _write_styled(
         # An empty layer has no shapes to take its type from, and QGIS needs one.
         kind = None if shown.hotspots.geometry.notna().any() else f"Multi{family}"
         table = _add_layer(shown.hotspots, path, "hotspots", geometry_type=kind)
-        style = qgis_style.hotspots_style(shown, family)
+        style = qgis_style.hotspots_style(row_title(content.fit, shown.hot.row), family)
         styles.append(_style_row("hotspots", table, "Hotspots", style))
         changes += [f"in the hotspots, {change}" for change in table.changes]
     if content.places is not None:
@@ -162,6 +162,7 @@ def _provenance(fit: Fitted) -> dict[str, Any]:
     data = {
         "columns": observations.labels,
         "per": observations.per,
+        "per_unit": observations.per_unit,
         "transform": observations.transform,
     }
     return {

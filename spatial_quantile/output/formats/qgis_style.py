@@ -57,10 +57,10 @@ def areas_style(content: MapContent, panel: Panel, field: str, family: str) -> s
     )
 
 
-def hotspots_style(panel: Panel, family: str) -> str:
+def hotspots_style(title: str, family: str) -> str:
     """An outline, on a white casing that sets it off from the darkest class."""
     strokes = [_outline(family, WHITE, 0.6), _outline(family, HOTSPOT_COLOUR, 0.35)]
-    return _document(_renderer([("", f"Hotspot, {panel.title}", strokes)]))
+    return _document(_renderer([("", f"Hotspot, {title}", strokes)]))
 
 
 def points_style(field: str) -> str:

@@ -22,7 +22,7 @@ from spatial_quantile.output.saved.layout import PARTS
 from spatial_quantile.output.saved.migrations import migrate
 from spatial_quantile.output.saved.values import decode, encode
 
-FORMAT_NAME, FORMAT_VERSION = "spatial_quantile fit", 1
+FORMAT_NAME, FORMAT_VERSION = "spatial_quantile fit", 2
 MANIFEST, FRAME = "manifest.json", "frame.json"
 DAMAGE = (
     zipfile.BadZipFile,
@@ -124,11 +124,11 @@ def _read(archive: zipfile.ZipFile, source: Path) -> Fitted:
     fit = Fitted(
         frame, seconds=manifest["seconds"], version=manifest["version"], **parts
     )
-    n_levels, *_, n_areas = fit.posterior.standard.shape
+    n_rows, *_, n_areas = fit.posterior.standard.shape
     if not (
         len(frame) == n_areas == fit.graph.n_areas == fit.observations.n_areas
-        and fit.estimates.mean.shape == (len(fit.settings.levels), n_areas)
-        and n_levels == len(fit.settings.levels)
+        and fit.estimates.mean.shape == (n_rows, n_areas)
+        and n_rows == len(fit.names)
     ):
         raise ValueError("its parts differ in size")
     return fit

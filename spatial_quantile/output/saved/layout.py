@@ -36,6 +36,8 @@ PARTS = {
             "labels": "labels",
             "per": "per",
             "transform": "transform",
+            "per_unit": "per_unit",
+            "latest_exposure": "latest_exposure",
         },
     ),
     "graph": Part(
@@ -78,6 +80,9 @@ PARTS = {
             "effects": "effects",
             "candidates": "candidates",
             "n_tiles": "n_tiles",
+            "shapes": "shapes",
+            "exposure": "exposure",
+            "overall_rate": "overall_rate",
         },
     ),
     "estimates": Part(

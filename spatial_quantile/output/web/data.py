@@ -10,8 +10,6 @@ from numpy.typing import NDArray
 from spatial_quantile.analysis.fitted import Fitted
 from spatial_quantile.analysis.hotspots import DEFAULT_PROBABILITY
 from spatial_quantile.common.columns import resolve_columns
-from spatial_quantile.common.levels import level_name
-from spatial_quantile.data.transforms import to_data
 from spatial_quantile.errors import counted
 from spatial_quantile.output.classes import (
     HOTSPOT_COLOUR,
@@ -39,7 +37,7 @@ def page_data(content: MapContent, geometry: WebGeometry) -> dict[str, Any]:
     fit, options, rows = content.fit, content.options, geometry.rows
     extras = _extra_columns(fit.frame, options.tooltip, rows)
     columns, names = fit.columns(), area_names(fit.frame)
-    digits = _digits(to_data(fit.estimates.mean, fit.observations.transform))
+    digits = _digits(fit.on_scale(fit.estimates.mean, "data"))
     west, south, east, north = geometry.bounds
     undrawn = len(fit.frame) - len(rows)
     return {
@@ -50,7 +48,7 @@ def page_data(content: MapContent, geometry: WebGeometry) -> dict[str, Any]:
         if undrawn
         else "",
         "units": str(content.legend_title)
-        if options.show == "estimate"
+        if options.show not in OTHER_MEASURES
         else describe_units(fit),
         "intervalTitle": f"{100 * fit.settings.interval:g}% interval",
         "measureTitle": OTHER_MEASURES.get(options.show),
@@ -82,7 +80,7 @@ def _level(
     columns: dict[str, np.ndarray],
     digits: int,
 ) -> dict[str, Any]:
-    rows, name = geometry.rows, level_name(panel.p)
+    rows, name = geometry.rows, panel.name
     shows_other = content.options.show in OTHER_MEASURES
     return {
         "title": panel.title,
@@ -102,15 +100,15 @@ def _hotspots(
     outlines = geometry.place(hotspots)
     if not shapely.get_num_coordinates(outlines).any():
         return None
-    threshold = float(hotspots["threshold"].iloc[0])
-    chance = fit.exceedance(threshold, panel.p)[geometry.rows]
+    threshold, chance = panel.hot.threshold, panel.hot.chance[geometry.rows]
+    what = "rate " * fit.posterior.is_rate(panel.hot.row)
     hot = np.flatnonzero(chance >= DEFAULT_PROBABILITY)
     area, cluster = shapely.STRtree(outlines).query(
         shapely.point_on_surface(geometry.shapes[hot]), predicate="intersects"
     )
     nearest = hotspots.get("nearest", [None] * len(hotspots))
     return {
-        "key": f"Hotspot: above {format_number(threshold, digits)}",
+        "key": f"Hotspot: {what}above {format_number(threshold, digits)}",
         "condition": f"with probability {DEFAULT_PROBABILITY:.0%} or more",
         "outlines": geometry.pack(shapely.simplify(outlines, geometry.tolerance / 4)),
         "ranks": hotspots["rank"].tolist(),

@@ -105,6 +105,13 @@ def log(x: Vector) -> Vector:
 
 
 @inline
+def log1p(x: Vector) -> Vector:
+    """``log(1 + x)`` for x from 0 up, to full precision however small x is."""
+    rounded = 1.0 + x
+    return log(rounded) + (x - (rounded - 1.0)) / rounded
+
+
+@inline
 def exp(x: Vector) -> Vector:
     """The exponential, held within e^±500 so that no slow subnormal follows from it."""
     x = minimum(maximum(x, -500.0), 500.0)

@@ -14,25 +14,29 @@ from spatial_quantile.sampler.lanes.vectors import (
     splat,
     where,
 )
-from spatial_quantile.sampler.likelihoods.base import DataLanes, Indices, draw_scale
+from spatial_quantile.sampler.likelihoods.base import (
+    DataLanes,
+    Indices,
+    Likelihood,
+    draw_scale,
+)
 from spatial_quantile.sampler.problem import Chain
 
 
-class AsymmetricLaplace:
+class AsymmetricLaplace(Likelihood):
     """The check loss at each chain's level, with scale σ²."""
 
-    overrelaxes = True
-
     def __init__(self, lanes: DataLanes, chains: Sequence[Chain]) -> None:
-        self._lanes, self._shape = lanes, lanes.sigma2_shape(1.0)
+        super().__init__(lanes, chains)
+        self._shape = lanes.sigma2_shape(1.0)
         self._p = LaneArray.full(1, len(chains), [chain.p for chain in chains])
         self._chi_squared = LaneArray.full(len(lanes.values), len(chains))
 
-    def update(self, draw_sigma2: bool) -> None:
+    def update(self, draw_scales: bool, _carry: float) -> None:
         lanes = self._lanes
         data = (lanes.streams, self._p, lanes.values, lanes.area_start, lanes.theta)
         # σ² is drawn with z integrated out, so z must come straight after it.
-        if draw_sigma2:
+        if draw_scales:
             prior = (lanes.differences, lanes.prior_weights)
             _draw_sigma2(*data, *prior, self._shape, lanes.sigma2)
         _draw_mixing(

@@ -4,9 +4,9 @@ An update draws σ² and those variables, and leaves for each area the `weights`
 `linear` term that its values add to θ's precision and right-hand side.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,6 +45,11 @@ class DataLanes:
     differences: LaneArray
     prior_weights: LaneArray
     prior_rank: int
+    # For moves of the whole surface: θ is the first unknowns plus the covariates' part.
+    prior_state: LaneArray
+    unknowns: LaneArray
+    effects: LaneArray
+    covariates: NDArray[np.float64]
 
     def sigma2_shape(self, gain_a_value: float) -> LaneArray:
         n_observed = np.isfinite(self.values.values).sum(axis=0)
@@ -52,14 +57,23 @@ class DataLanes:
         return LaneArray.full(1, self.values.width, shape)
 
 
-class Likelihood(Protocol):
+class Likelihood(ABC):
+    """`estimand` is kept of each sweep, and so are any global `scales` beside σ²."""
+
     # Whether θ's draw gains from overrelaxation.
-    overrelaxes: bool
+    overrelaxes = True
 
-    def __init__(self, lanes: DataLanes, chains: Sequence[Chain]) -> None: ...
+    def __init__(self, lanes: DataLanes, chains: Sequence[Chain]) -> None:
+        self._lanes, self.estimand = lanes, lanes.theta
+        self.scales = LaneArray.full(0, len(chains))
 
-    def update(self, draw_sigma2: bool) -> None:
-        """Given θ, set the weights and the linear term."""
+    def start(self) -> None:
+        """Set the first weights and linear terms."""
+        self.update(False, 0.0)
+
+    @abstractmethod
+    def update(self, draw_scales: bool, carry: float, /) -> None:
+        """Given θ, set new ones. `carry` is this sweep's overrelaxation, or 0."""
 
 
 @inline

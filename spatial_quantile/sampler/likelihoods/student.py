@@ -11,7 +11,12 @@ from spatial_quantile.sampler.lanes.vectors import (
     splat,
     where,
 )
-from spatial_quantile.sampler.likelihoods.base import DataLanes, Indices, draw_scale
+from spatial_quantile.sampler.likelihoods.base import (
+    DataLanes,
+    Indices,
+    Likelihood,
+    draw_scale,
+)
 from spatial_quantile.sampler.problem import Chain
 
 # Student's t with these degrees of freedom loses little to the mean under normal noise,
@@ -19,20 +24,21 @@ from spatial_quantile.sampler.problem import Chain
 DEGREES_OF_FREEDOM = 7
 
 
-class StudentT:
+class StudentT(Likelihood):
     """A robust mean. An area's noise has the variance σ² times its `spread` squared."""
 
     # The mixing variables hardly hold θ back.
     overrelaxes = False
 
     def __init__(self, lanes: DataLanes, chains: Sequence[Chain]) -> None:
-        self._lanes, self._shape = lanes, lanes.sigma2_shape(0.5)
+        super().__init__(lanes, chains)
+        self._shape = lanes.sigma2_shape(0.5)
         self._precision = LaneArray.full(len(lanes.theta), len(chains), 1.0)
         for lane, chain in enumerate(chains):
             if chain.spread is not None:
                 self._precision.values[:, lane] = chain.spread**-2
 
-    def update(self, draw_sigma2: bool) -> None:
+    def update(self, draw_scales: bool, _carry: float) -> None:
         lanes = self._lanes
         _update_student(
             lanes.streams,
@@ -46,7 +52,7 @@ class StudentT:
             lanes.sigma2,
             lanes.weights,
             lanes.linear,
-            draw_sigma2,
+            draw_scales,
         )
 
 

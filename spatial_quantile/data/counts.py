@@ -1,0 +1,77 @@
+"""Tell whether observations are counts, and check those that must be."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from spatial_quantile.common.options import option
+from spatial_quantile.data.observations import Observations
+from spatial_quantile.data.screening import MIN_VALUES_TO_JUDGE, name_cells
+from spatial_quantile.errors import InputError, counted, warn
+
+# Sums and conversions leave a count this far from whole, as a share of itself.
+ROUNDING = 1e-9
+# A float holds every whole number up to about 9e15, and totals must stay below that.
+LARGEST_COUNT = 1e13
+# A count is wild beyond this many times the area's next highest, plus a few.
+WILD_FACTOR, WILD_MARGIN = 20, 5
+
+
+def are_counts(observations: Observations) -> bool:
+    """Whether every value, before `per`, is a whole number from 0 up."""
+    return not any(faulty.any() for faulty, _, _ in _faults(observations.raw))
+
+
+def check_counts(observations: Observations, index: pd.Index) -> None:
+    """Refuse values that cannot be numbers of events."""
+    for faulty, fault, way_out in _faults(observations.raw):
+        if faulty.any():
+            cells = name_cells(observations, index, np.flatnonzero(faulty), raw=True)
+            raise InputError(
+                f"{option('model', 'counts')} takes numbers of events, but "
+                f"{counted(int(faulty.sum()), 'value is', 'values are')} {fault}: "
+                f"{cells}. {way_out}"
+            )
+
+
+def _faults(raw: NDArray[np.float64]) -> list[tuple[NDArray[np.bool_], str, str]]:
+    other = option("model", "auto")
+    return [
+        (raw < 0, "negative", "If that is a code for missing, replace it with NaN."),
+        (
+            np.abs(raw - raw.round()) > ROUNDING * np.maximum(raw, 1),
+            "not whole",
+            "For rates or averages, give the counts behind them and name the "
+            f"population in {option('per')}, or use {other}.",
+        ),
+        (raw > LARGEST_COUNT, f"above {LARGEST_COUNT:g}", f"Use {other}."),
+    ]
+
+
+def capped_counts(
+    observations: Observations, index: pd.Index | None
+) -> NDArray[np.float64]:
+    """Give the counts, with any pulled in that is absurd beside its area's others.
+
+    One typing error would make the whole map look noisy. Given an `index` to name the
+    rows by, it warns.
+    """
+    counts, area, n_values = (
+        observations.raw.round(),
+        observations.area,
+        observations.counts,
+    )
+    exposure = observations.exposure_or_one
+    rates = (counts + WILD_MARGIN) / exposure
+    ranked = rates[np.lexsort((rates, area))]
+    next_highest = ranked[(np.cumsum(n_values) - np.minimum(n_values, 2))[area]]
+    cap = np.ceil(WILD_FACTOR * next_highest * exposure)
+    wild = (counts > cap) & (n_values[area] >= MIN_VALUES_TO_JUDGE)
+    if wild.any() and index is not None:
+        cells = name_cells(observations, index, np.flatnonzero(wild), raw=True)
+        warn(
+            f"Capped {counted(int(wild.sum()), 'count')} over {WILD_FACTOR} times as "
+            f"high as any other in the area: {cells}. Correct any that is a mistake, "
+            "or replace it with NaN."
+        )
+    return np.where(wild, cap, counts)

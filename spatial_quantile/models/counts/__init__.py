@@ -1,0 +1,1 @@
+"""``model="counts"``: overdispersed counts, with an exposure."""

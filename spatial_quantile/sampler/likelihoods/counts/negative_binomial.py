@@ -1,0 +1,89 @@
+"""The likelihood of counts: its state, and the order of its steps."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from spatial_quantile.sampler.lanes.variates import fill_normal
+from spatial_quantile.sampler.lanes.vectors import LaneArray
+from spatial_quantile.sampler.likelihoods.base import DataLanes, Likelihood
+from spatial_quantile.sampler.likelihoods.counts import joint_moves, own_effects
+from spatial_quantile.sampler.likelihoods.counts.density import gather_cells, tally
+from spatial_quantile.sampler.problem import Chain
+
+FIRST_DEVIATION, FIRST_SHARE_APART, FIRST_VARIATION = 0.3, 0.05, 0.2
+
+
+class NegativeBinomial(Likelihood):
+    """The estimand is each area's log rate. σ² stays at 1.
+
+    A chain's `exposure` is each count's mean at a log rate of 0, and its `spread` the
+    deviation of a weak prior that holds θ to 0. The prior's state must be one scale,
+    by which its differences are divided.
+    """
+
+    def __init__(self, lanes: DataLanes, chains: Sequence[Chain]) -> None:
+        super().__init__(lanes, chains)
+        n, width = len(lanes.theta), len(chains)
+        counts = lanes.values.values
+        exposures = np.column_stack([np.asarray(chain.exposure) for chain in chains])
+        self._cells = gather_cells(counts, exposures, lanes.area_start)
+        self._tally = tally(list(counts.T))
+        self._areas = LaneArray.full(n * own_effects.AREA_ROWS, width)
+        self._spare = LaneArray.full(n * joint_moves.SPARE_ROWS, width)
+        self._noise, self.estimand = LaneArray.full(n, width), LaneArray.full(n, width)
+        self._has_repeats = LaneArray.full(1, width)
+        first = [[FIRST_DEVIATION], [FIRST_SHARE_APART], [0.0], [FIRST_VARIATION]]
+        self.scales = LaneArray.full(own_effects.SCALE_ROWS, width, first)
+        self._updates = 0
+        lanes.sigma2[0] = 1.0
+        for lane, chain in enumerate(chains):
+            self._start_lane(lane, chain)
+
+    def _start_lane(self, lane: int, chain: Chain) -> None:
+        n, seen = len(self.estimand), np.isfinite(chain.values)
+        area = np.repeat(np.arange(n), np.diff(self._lanes.area_start))[seen]
+        cases, expected = (
+            np.bincount(area, np.asarray(entries)[seen], n)
+            for entries in (chain.values, chain.exposure)
+        )
+        rough = np.log((cases + 1) / (expected + 1))
+        self.estimand.values[:, lane] = self._lanes.theta.values[:, lane] = rough
+        rows = self._areas.values[:, lane].reshape(n, -1)
+        rows[:, own_effects.ROUGH_RATE] = rough
+        rows[:, own_effects.ANCHOR] = np.asarray(chain.spread) ** -2
+        # With one count an area, noise beyond Poisson's cannot be told from a rate.
+        if (np.diff(area) == 0).any():
+            self._has_repeats.values[0, lane] = 1
+        else:
+            least = joint_moves.VARIATION_PRIOR[1]
+            self.scales.values[own_effects.VARIATION, lane] = least
+
+    def start(self) -> None:
+        own_effects.refresh(*self._cells, self._areas, self.estimand, self.scales)
+        self._inform_field()
+
+    def update(self, draw_scales: bool, carry: float) -> None:
+        lanes, self._updates = self._lanes, self._updates + 1
+        counts = (*self._cells, self._areas, self.estimand, self.scales)
+        state = (lanes.streams, *counts, lanes.theta)
+        fill_normal(lanes.streams, self._noise)
+        own_effects.draw_log_rates(*state, self._noise, carry)
+        if not carry:
+            own_effects.walk_log_rates(*state)
+        which = self._updates % (len(lanes.effects) + 1)
+        linear_part = (lanes.unknowns, lanes.effects, lanes.covariates, which)
+        joint_moves.move_level(*state, self._spare, *linear_part)
+        if draw_scales:
+            prior = (lanes.prior_state, lanes.prior_weights, lanes.prior_rank)
+            joint_moves.move_scales(*state, self._spare, lanes.unknowns, *prior)
+            own_effects.draw_apart_scales(lanes.streams, *counts[2:], lanes.theta)
+            joint_moves.draw_variation(
+                lanes.streams, *counts, *self._tally, self._has_repeats
+            )
+            own_effects.refresh(*counts)
+        self._inform_field()
+
+    def _inform_field(self) -> None:
+        out = (self._lanes.weights, self._lanes.linear)
+        own_effects.inform_field(self._areas, self.estimand, self.scales, *out)

@@ -1,0 +1,222 @@
+"""Each area's log rate given θ, and whether the area stands apart from the field.
+
+An ordinary area's log rate is normal about θ with a small variance. A few stand apart,
+and have a large one, which is what leaves a lone peak standing.
+"""
+
+from spatial_quantile.sampler.lanes.compilation import inline, kernel
+from spatial_quantile.sampler.lanes.elementary import circle, exp, log
+from spatial_quantile.sampler.lanes.streams import uniform
+from spatial_quantile.sampler.lanes.variates import HUGE, TINY, gamma
+from spatial_quantile.sampler.lanes.vectors import (
+    LaneArray,
+    Vector,
+    maximum,
+    minimum,
+    splat,
+    sqrt,
+    where,
+)
+from spatial_quantile.sampler.likelihoods.counts.density import (
+    Indices,
+    log_likelihood,
+    slope_and_information,
+)
+
+# An area's rows. Going by its shape at ROUGH_RATE, its likelihood in the log rate η
+# is roughly exp(PULL·η - INFORMATION·η²/2). ANCHOR is the precision that holds θ to 0.
+APART, LIKELIHOOD, ROUGH_RATE, INFORMATION, PULL, ANCHOR, AREA_ROWS = range(7)
+# The rows of the scales: an ordinary effect's standard deviation, the share of areas
+# that stand apart, their mean effect, and the coefficient of variation that is left
+# at large counts.
+DEVIATION, SHARE_APART, LIFT, VARIATION, SCALE_ROWS = range(5)
+
+# Added to the variance of an area that stands apart: a factor of 3.4 is one deviation.
+APART_VARIANCE = 1.5
+# The beta prior of the share of such areas.
+APART_PRIOR, ORDINARY_PRIOR = 1.0, 19.0
+# The normal prior of their mean effect. Peaks are more usual than pits.
+LIFT_MEAN, LIFT_VARIANCE = 0.5, 0.5
+
+
+@inline
+def shape_of(scales: LaneArray) -> Vector:
+    return 1.0 / (scales[VARIATION] * scales[VARIATION])
+
+
+@inline
+def own_variance(deviation: Vector, apart: Vector) -> Vector:
+    return deviation * deviation + APART_VARIANCE * apart
+
+
+@inline
+def rough_conditional(
+    areas: LaneArray, at: int, theta: Vector, variance: Vector
+) -> tuple[Vector, Vector]:
+    """The mean and precision of an area's log rate, under its rough likelihood."""
+    precision = 1.0 / variance + areas[at + INFORMATION]
+    return (theta / variance + areas[at + PULL]) / precision, precision
+
+
+@kernel
+def refresh(
+    cells: LaneArray,
+    starts: Indices,
+    areas: LaneArray,
+    rates: LaneArray,
+    scales: LaneArray,
+) -> None:
+    """Work out again all that depends on the shape."""
+    shape = shape_of(scales)
+    for area in range(len(rates)):
+        at, first, stop = area * AREA_ROWS, starts[area], starts[area + 1]
+        rough = areas[at + ROUGH_RATE]
+        slope, information = slope_and_information(cells, first, stop, rough, shape)
+        areas[at + INFORMATION], areas[at + PULL] = (
+            information,
+            slope + information * rough,
+        )
+        areas[at + LIKELIHOOD] = log_likelihood(cells, first, stop, rates[area], shape)
+
+
+@inline
+def _laplace(
+    cells: LaneArray,
+    first: int,
+    stop: int,
+    areas: LaneArray,
+    at: int,
+    theta: Vector,
+    variance: Vector,
+    shape: Vector,
+) -> tuple[Vector, Vector]:
+    """The mode and deviation of the log rate, found without its current value."""
+    mode, precision = rough_conditional(areas, at, theta, variance)
+    for _ in range(2):
+        slope, information = slope_and_information(cells, first, stop, mode, shape)
+        precision = information + 1.0 / variance
+        step = (slope - (mode - theta) / variance) / precision
+        mode += minimum(maximum(step, -1.0), 1.0)
+    return mode, 1.0 / sqrt(precision)
+
+
+@kernel
+def draw_log_rates(
+    streams: LaneArray,
+    cells: LaneArray,
+    starts: Indices,
+    areas: LaneArray,
+    rates: LaneArray,
+    scales: LaneArray,
+    theta: LaneArray,
+    noise: LaneArray,
+    carry: float,
+) -> None:
+    """One Metropolis step for each area's kind and log rate together.
+
+    The proposal leaves a mixture of two normal approximations as it is, and carries
+    the current standard score over with the correlation `carry`.
+    """
+    shape, share = shape_of(scales), scales[SHARE_APART]
+    narrow = own_variance(scales[DEVIATION], splat(0.0, theta))
+    wide = narrow + APART_VARIANCE
+    prior_odds = log(share / (1.0 - share)) + 0.5 * log(narrow / wide)
+    for area in range(len(rates)):
+        at, first, stop = area * AREA_ROWS, starts[area], starts[area + 1]
+        centre, lifted = theta[area], theta[area] + scales[LIFT]
+        near, near_sd = _laplace(cells, first, stop, areas, at, centre, narrow, shape)
+        far, far_sd = _laplace(cells, first, stop, areas, at, lifted, wide, shape)
+        near_height = log_likelihood(cells, first, stop, near, shape)
+        near_height -= 0.5 * (near - centre) * (near - centre) / narrow
+        far_height = log_likelihood(cells, first, stop, far, shape)
+        far_height -= 0.5 * (far - lifted) * (far - lifted) / wide
+        odds = exp(prior_odds + far_height - near_height) * far_sd / near_sd
+
+        # Each state's weight is its density over that of the approximation.
+        was_apart, rate = areas[at + APART] > 0.5, rates[area]
+        score = where(was_apart, (rate - far) / far_sd, (rate - near) / near_sd)
+        weight = areas[at + LIKELIHOOD] - where(was_apart, far_height, near_height)
+        own = rate - where(was_apart, lifted, centre)
+        square = own * own / where(was_apart, wide, narrow)
+        weight += 0.5 * (score * score - square)
+
+        is_apart = uniform(streams) * (1.0 + odds) < odds
+        score = carry * score + (1.0 - carry * carry) ** 0.5 * noise[area]
+        new = where(is_apart, far + far_sd * score, near + near_sd * score)
+        likelihood = log_likelihood(cells, first, stop, new, shape)
+        new_weight = likelihood - where(is_apart, far_height, near_height)
+        own = new - where(is_apart, lifted, centre)
+        square = own * own / where(is_apart, wide, narrow)
+        new_weight += 0.5 * (score * score - square)
+
+        accept = log(uniform(streams)) < new_weight - weight
+        rates[area] = where(accept, new, rate)
+        areas[at + APART] = where(accept, where(is_apart, 1.0, 0.0), areas[at + APART])
+        areas[at + LIKELIHOOD] = where(accept, likelihood, areas[at + LIKELIHOOD])
+
+
+@kernel
+def walk_log_rates(
+    streams: LaneArray,
+    cells: LaneArray,
+    starts: Indices,
+    areas: LaneArray,
+    rates: LaneArray,
+    scales: LaneArray,
+    theta: LaneArray,
+) -> None:
+    """A random-walk step, which frees a rate from a tail that is far from normal."""
+    shape = shape_of(scales)
+    for area in range(len(rates)):
+        at = area * AREA_ROWS
+        centre = theta[area] + areas[at + APART] * scales[LIFT]
+        old = rates[area] - centre
+        variance = own_variance(scales[DEVIATION], areas[at + APART])
+        _, precision = rough_conditional(areas, at, centre, variance)
+        new = old + 8.0 * (uniform(streams) - 0.5) / sqrt(precision)
+        rate = centre + new
+        likelihood = log_likelihood(cells, starts[area], starts[area + 1], rate, shape)
+        gain = likelihood - areas[at + LIKELIHOOD]
+        accept = log(uniform(streams)) < gain + 0.5 * (old * old - new * new) / variance
+        rates[area] = where(accept, rate, rates[area])
+        areas[at + LIKELIHOOD] = where(accept, likelihood, areas[at + LIKELIHOOD])
+
+
+@kernel
+def draw_apart_scales(
+    streams: LaneArray,
+    areas: LaneArray,
+    rates: LaneArray,
+    scales: LaneArray,
+    theta: LaneArray,
+) -> None:
+    """Draw the share of areas that stand apart, and their mean effect."""
+    n_apart, total, one = splat(0.0, areas), splat(0.0, areas), splat(1.0, areas)
+    for area in range(len(rates)):
+        n_apart += areas[area * AREA_ROWS + APART]
+        total += areas[area * AREA_ROWS + APART] * (rates[area] - theta[area])
+    wide = own_variance(scales[DEVIATION], one)
+    precision = n_apart / wide + 1 / LIFT_VARIANCE
+    normal = sqrt(-2.0 * log(uniform(streams))) * circle(uniform(streams))[0]
+    pull = total / wide + LIFT_MEAN / LIFT_VARIANCE
+    scales[LIFT] = (pull + normal * sqrt(precision)) / precision
+    n_ordinary = len(areas) // AREA_ROWS - n_apart
+    apart = gamma(streams, APART_PRIOR + n_apart, one, TINY, HUGE)
+    ordinary = gamma(streams, ORDINARY_PRIOR + n_ordinary, one, TINY, HUGE)
+    scales[SHARE_APART] = apart / (apart + ordinary)
+
+
+@kernel
+def inform_field(
+    areas: LaneArray,
+    rates: LaneArray,
+    scales: LaneArray,
+    weights: LaneArray,
+    linear: LaneArray,
+) -> None:
+    """Set what each log rate adds to θ's precision and right-hand side."""
+    for area in range(len(rates)):
+        at = area * AREA_ROWS
+        precision = 1.0 / own_variance(scales[DEVIATION], areas[at + APART])
+        weights[area] = precision + areas[at + ANCHOR]
+        linear[area] = precision * (rates[area] - areas[at + APART] * scales[LIFT])
