@@ -1,4 +1,4 @@
-"""Measure what `auto`, calibration, covariates and monitoring add to the paper."""
+"""Measure what `auto`, counts, calibration, covariates and monitoring add."""
 
 import argparse
 import warnings
@@ -7,7 +7,14 @@ from pathlib import Path
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-from batch import add_arguments, published, run_cases, score_level
+from batch import add_arguments, fit, published, run_cases, score_level
+from count_accuracy import (
+    count_intervals,
+    count_rates,
+    list_count_cases,
+    report_count_intervals,
+    report_count_rates,
+)
 
 from spatial_quantile import SpatialQuantileWarning
 from spatial_quantile.data_loaders import load_tokyo, make_city, make_lattice
@@ -22,22 +29,6 @@ NOISES, SURFACES = (
 CITY_AREAS = 400
 TRUE_EFFECTS = {"patchy": 0.5, "regional": -0.3}
 JUMP_DEVIATIONS, JUMP_SHARE = 4, 0.02
-
-
-def fit(frame, columns, p, seed, quick, chains=2, **options):
-    short = {"tune": 60, "draws": 40, "thin": 1} if quick else {}
-    with warnings.catch_warnings():
-        # The study asks for a far tail on purpose.
-        warnings.simplefilter("ignore", SpatialQuantileWarning)
-        return frame.sq.fit(
-            columns,
-            p,
-            seed=seed,
-            chains=chains,
-            cores=1,
-            progress_bar=False,
-            **short | options,
-        )
 
 
 def simulate(setting, seed, years=5):
@@ -139,7 +130,15 @@ def deprivation(model, seed, quick, path):
 
 PARTS = {
     part.__name__: part
-    for part in (accuracy, covariates, monitoring, real_data, deprivation)
+    for part in (
+        accuracy,
+        covariates,
+        monitoring,
+        real_data,
+        deprivation,
+        count_rates,
+        count_intervals,
+    )
 }
 
 
@@ -163,6 +162,7 @@ def list_cases(arguments):
         for place, setting in enumerate(settings[:1] if arguments.quick else settings)
         for model in models
     ]
+    cases += list_count_cases(arguments.seed, count, arguments.quick)
     for setting, path in (
         ("Tokyo", arguments.tokyo),
         ("US counties", arguments.counties),
@@ -170,8 +170,9 @@ def list_cases(arguments):
         cases += [
             {"part": "real_data", "model": model, "setting": setting}
             | {"seed": arguments.seed, "path": str(path)}
-            for model in MODELS
-            if path
+            for model in (*MODELS, "counts")
+            # The counties' values are averages, not counts.
+            if path and (model != "counts" or setting == "Tokyo")
         ]
     if arguments.counties:
         case = {"part": "deprivation", "model": "horseshoe", "seed": arguments.seed}
@@ -214,6 +215,10 @@ def report(rows):
     for part, own in rows.groupby("part"):
         if part == "accuracy":
             tables |= report_accuracy(own)
+        elif part == "count_rates":
+            tables |= report_count_rates(own)
+        elif part == "count_intervals":
+            tables |= report_count_intervals(own)
         elif part == "covariates":
             tables[part] = own.groupby(["model", "p", "covariate"])[
                 ["estimate", "covers"]
@@ -233,7 +238,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     add_arguments(parser, "spatial-quantile-accuracy")
     parser.add_argument("--data-sets", type=int, default=32, help="for each scenario")
-    parser.add_argument("--seed", type=int, default=950_000, help="the first seed")
+    parser.add_argument("--seed", type=int, default=970_000, help="the first seed")
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
     parser.add_argument("--tokyo", type=Path, help="a folder with Tokyo's raw files")
     parser.add_argument("--counties", type=Path, help="NCOVR's county homicide layer")

@@ -13,7 +13,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 from tqdm.auto import tqdm
 
-from spatial_quantile import ConvergenceWarning
+from spatial_quantile import ConvergenceWarning, SpatialQuantileWarning
 from spatial_quantile.models.settings import level_name
 
 MEASURES = ["mse", "mad", "mciw", "cp"]
@@ -61,6 +61,22 @@ def _start_worker():
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threadpool_limits(1)
     warnings.simplefilter("ignore", ConvergenceWarning)
+
+
+def fit(frame, columns, p, seed, quick, chains=2, **options):
+    short = {"tune": 60, "draws": 40, "thin": 1} if quick else {}
+    with warnings.catch_warnings():
+        # The study asks for far tails and unsuitable calls on purpose.
+        warnings.simplefilter("ignore", SpatialQuantileWarning)
+        return frame.sq.fit(
+            columns,
+            p,
+            seed=seed,
+            chains=chains,
+            cores=1,
+            progress_bar=False,
+            **short | options,
+        )
 
 
 def errors(estimate, truth):

@@ -48,9 +48,30 @@ def test_no_hotspots_is_an_empty_frame(fit):
     points = gpd.GeoDataFrame(
         {"name": ["A"]}, geometry=[shapely.Point(141, 36)], crs=4326
     )
-    found = fit.hotspots(threshold=1e6, points=points)
+    with pytest.warns(SpatialQuantileWarning, match="threshold.*highest estimate"):
+        found = fit.hotspots(threshold=1e6, points=points)
     assert found.empty and found.crs == 32654
     assert {"rank", "peak", "n_areas", "probability", "nearest"} < set(found.columns)
+
+
+@pytest.mark.parametrize("model", ["horseshoe", "auto", "counts"])
+@pytest.mark.parametrize("width", [3, 6])
+def test_a_wide_even_block_is_found_whole(model, width):
+    frame, rng = grid_frame(12), np.random.default_rng(width)
+    row, column = np.indices((12, 12)).reshape(2, -1) - 3
+    block = (row >= 0) & (row < width) & (column >= 0) & (column < width)
+    noise = rng.permuted(np.tile([-2, -1, 1, 2], (144, 1)), axis=1)
+    frame[YEARS] = np.where(block, 30, 10)[:, None] + noise
+    found = quick_fit(frame, p=0.9, model=model, tune=300, draws=200).hotspots()
+    assert frame.centroid.within(found.union_all()).tolist() == block.tolist()
+
+
+def test_a_flat_map_has_no_hotspot_and_says_why():
+    frame = grid_frame(12)
+    frame[YEARS] = np.random.default_rng(0).poisson(20, (144, 4))
+    fit = quick_fit(frame, model="counts")
+    with pytest.warns(SpatialQuantileWarning, match=r"surest has \d+%.*`top`"):
+        assert fit.hotspots().empty
 
 
 def test_an_area_with_no_estimate_is_never_a_hotspot():

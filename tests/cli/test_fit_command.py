@@ -47,7 +47,10 @@ def test_demo(tmp_path):
     assert done.exit_code == 0, done.output
     assert "78 areas" in done.output and "Converged" in done.output
     areas = gpd.read_file(tmp_path / "st_louis.gpkg", layer="areas")
-    assert areas.NAME[areas.q90.idxmax()] == "St. Louis City"
+    assert (
+        areas.NAME[areas.rate.idxmax()] == "St. Louis City"
+        and 36 < areas.q50.max() < 47
+    )
     assert (tmp_path / "st_louis.png").read_bytes().startswith(b"\x89PNG")
     assert "Cape Girardeau" in (tmp_path / "st_louis.html").read_text(encoding="utf-8")
 
@@ -70,6 +73,20 @@ def test_flags_are_the_arguments_of_fit(frame):
     expected = quick_fit(frame, p=0.8, order=0, chains=2, **options)
     np.testing.assert_array_equal(result.q80, expected["q80"])
     assert spatial_quantile.load("fit.sq").settings == expected.settings
+
+
+def test_counts_per_thousand_with_the_rate_on_the_map(frame):
+    counts = frame.round().assign(people=2000)
+    counts.to_file("counts.gpkg")
+    flags = "--model counts --per people --per-unit 1000 --show rate"
+    result = fitted(f"counts.gpkg -c y* {flags}")
+    expected = quick_fit(counts, model="counts", per="people", per_unit=1000)
+    np.testing.assert_array_equal(result.rate, expected["rate"])
+    assert result.rate.between(4, 8).all()
+    assert (
+        "&quot;rate&quot;"
+        in gpd.read_file("out.gpkg", layer="layer_styles").styleQML[0]
+    )
 
 
 def test_a_spreadsheet_that_dropped_the_leading_zeros(frame):
@@ -138,6 +155,12 @@ def test_measurements(frame):
         ("fit absent.gpkg -c y*", "absent.gpkg"),
         ("fit whole.gpkg", "--columns"),
         ("fit whole.gpkg -c yy0", "'y0'"),
+        ("fit whole.gpkg -c y* --show rate", "--model counts"),
+        (
+            "fit whole.gpkg -c y* --model counts",
+            "--model counts takes numbers of events",
+        ),
+        ("fit whole.gpkg -c y* --per-unit 10", "--per-unit"),
         ("fit whole.gpkg -c code", "text"),
         ("fit whole.gpkg -c y* -p 90", "0.9"),
         ("fit whole.gpkg -c y* --model hors", "horseshoe"),

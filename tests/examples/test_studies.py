@@ -41,7 +41,11 @@ def test_the_simulation_study_runs_and_resumes(tmp_path):
 
 
 def test_the_accuracy_study_runs(tmp_path):
+    pytest.importorskip("esda", reason="needs the examples extra")
     run_quickly("accuracy_study.py", tmp_path)
+    verdict = pd.read_csv(tmp_path / "count_verdict.csv")
+    assert verdict["over BYM"][0] < 1 and verdict["over empirical Bayes"][0] < 1
+    assert pd.read_csv(tmp_path / "count_intervals.csv")["all"].min() > 0.85
     accuracy = pd.read_csv(tmp_path / "accuracy.csv").query("model == 'auto'")
     assert accuracy.over_horseshoe.median() < 0.6
     effects = pd.read_csv(tmp_path / "covariates.csv").query("covariate == 'patchy'")

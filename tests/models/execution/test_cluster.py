@@ -37,6 +37,15 @@ def test_a_cluster_gives_the_local_result(client, options):
     np.testing.assert_array_equal(remote.draws(), local.draws())
 
 
+@pytest.mark.parametrize("tile_size", [None, 40])
+def test_a_cluster_gives_the_local_rates(client, tile_size):
+    frame, options = grid_frame(10).round(), {"model": "counts", "tile_size": tile_size}
+    remote = quick_fit(frame, client=client, **options)
+    np.testing.assert_array_equal(
+        remote.draws("rate"), quick_fit(frame, **options).draws("rate")
+    )
+
+
 def test_the_command_line_takes_a_schedulers_address(client, tmp_path):
     grid_frame().to_file(tmp_path / "in.gpkg")
     files = [tmp_path / "in.gpkg", "--out", tmp_path / "out.gpkg"]
