@@ -31,7 +31,7 @@ FIFTHS = [f"fifth {number}" for number in range(1, 6)]
 
 
 def coverage(covered, level, population):
-    """Overall, in the 5% of areas that are truly highest, and by fifth of population."""
+    """Overall, in the truly highest 5% of areas, and by fifth of population."""
     covered = pd.Series(np.asarray(covered))
     fifth = pd.qcut(population.rank(method="first"), 5, labels=FIFTHS)
     return {

@@ -1,4 +1,4 @@
-"""The usual smoothers of rates, as log rates, for the accuracy study to compare with."""
+"""The usual smoothers of rates, as log rates, for the accuracy study."""
 
 from dataclasses import dataclass, field
 
@@ -42,7 +42,7 @@ class NormalEffects(LIKELIHOODS["counts"]):
 
 
 def bym(frame, years, schedule, seed):
-    """Draws from Besag, York and Mollié's model, with the same overdispersion as ours."""
+    """Draws from Besag, York and Mollié's model, with our negative binomial."""
     LIKELIHOODS["bym"] = NormalEffects
     graph, n = build_graph(frame), len(frame)
     area, nothing = np.arange(n).repeat(len(years)), np.empty((n, 0))
@@ -64,7 +64,7 @@ def bym(frame, years, schedule, seed):
 
 
 def spatial_empirical_bayes(frame, years):
-    """esda's estimate on the same neighbours, but never below half a case among them."""
+    """esda's estimate on our neighbours, but never below half a case among them."""
     from esda.smoothing import Spatial_Empirical_Bayes
 
     graph = build_graph(frame)

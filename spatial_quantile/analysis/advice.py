@@ -21,6 +21,8 @@ PEAKS_JUDGED = 3
 # A peak is this many noise levels above its neighbours. Its estimate is too low if it
 # is under all its values by these shares of their range and of the noise level.
 PEAK_HEIGHT, SHARE_OF_RANGE, SHARE_OF_NOISE = 3.0, 0.2, 0.25
+# It is worth a warning once this share of its height is lost, in the data's units.
+SHARE_LOST = 0.28
 
 
 def advice_on_data(observations: Observations, model: str) -> str | None:
@@ -47,7 +49,6 @@ def _small_denominators(observations: Observations) -> str | None:
     one_case = exposure.sum() / max(observations.raw.sum(), 1)
     usual = np.median(exposure)
     small = exposure < min(FEW_CASES * one_case, SMALL_SHARE * usual)
-    # Sparse everywhere, the map is as noisy in each area as in the next.
     if not (small & (observations.raw > 0)).any():
         return None
     n_areas = len(np.unique(observations.area[small]))
@@ -108,10 +109,17 @@ def _lost_peak(fit: Fitted) -> str | None:
             SHARE_OF_RANGE * (most[area] - least[area]), SHARE_OF_NOISE * noise
         )
         is_peak = len(around) and least[area] - np.median(around) > PEAK_HEIGHT * noise
-        if is_peak and estimate[area] < least[area] - margin:
-            numbers = to_data(
-                [estimate[area], least[area], most[area]], observations.transform
-            )
+        if not (is_peak and estimate[area] < least[area] - margin):
+            continue
+        figures = [
+            estimate[area],
+            least[area],
+            most[area],
+            middle[area],
+            np.median(around),
+        ]
+        *numbers, top, base = to_data(figures, observations.transform)
+        if top - numbers[0] > SHARE_LOST * (top - base):
             better = "counts" if are_counts(observations) else "auto"
             return (
                 f"A peak was smoothed down: {fit.names[judged[0]]} is "

@@ -9,7 +9,8 @@ Array = NDArray[np.float64]
 BLOCK_DEPTHS = (2.0, 3.0, 4.5)
 # Just beneath a block there are at most this share as many areas as in it.
 STRAGGLERS = 0.1
-WIDEST_BLOCK = 0.5
+# More of the map than this is its higher part, and no hotspot.
+WIDEST_BLOCK = 1 / 3
 
 
 def beneath_even_block(

@@ -1,4 +1,4 @@
-"""Tokyo's default fit: where its time goes, and what `auto` and tiles change.
+"""Tokyo's default fit: where its time goes, and what other models and tiles change.
 
 Run from the checkout: ``python -m tests.benchmarks.tokyo_fit``.
 """
@@ -47,8 +47,7 @@ if __name__ == "__main__":
         f"The default fit: {seconds:.1f} s, {1 - sweeping.seconds / seconds:.0%} of it "
         f"outside the sweeps, peak {peak_gigabytes():.2f} GB"
     )
-    auto, _ = timed(fit_tokyo, tokyo, model="auto")
-    print(f"auto: {auto:.1f} s, {auto / seconds:.1f} times as long")
-    sar, _ = timed(fit_tokyo, tokyo, model="sar")
-    print(f"sar: {sar:.1f} s, {sar / seconds:.1f} times as long")
+    for model in "counts", "sar", "auto":
+        other, _ = timed(fit_tokyo, tokyo, model=model)
+        print(f"{model}: {other:.1f} s, {other / seconds:.1f} times as long")
     compare_tiles(tokyo, whole)

@@ -5,7 +5,7 @@ from geopandas.testing import assert_geodataframe_equal
 from scipy.spatial import KDTree
 
 from spatial_quantile import InputError
-from spatial_quantile.data_loaders import make_city
+from spatial_quantile.data_loaders import make_city, make_counts
 from spatial_quantile.data_loaders.lattice import SIMULATED_CRS
 
 
@@ -82,3 +82,26 @@ def test_local_difficulty_does_not_depend_on_size():
 def test_a_bad_argument_is_named(argument, value):
     with pytest.raises(InputError, match=f"^{argument} must"):
         make_city(**{"n": 10, argument: value})
+
+
+@pytest.mark.parametrize(
+    ("noise", "variance"),
+    [
+        ("negative binomial", lambda m: m + m * m / 25),
+        ("poisson", lambda m: m),
+        ("proportional", lambda m: 2.5 * m),
+    ],
+)
+def test_simulated_counts_follow_their_truth(noise, variance):
+    frame, truth = make_counts(600, 3, years=200, noise=noise)
+    counts, mean = frame.filter(regex=r"y\d"), truth.rate * frame.population
+    assert (counts.mean(axis=1) / mean).mean() == pytest.approx(1, abs=0.01)
+    assert (counts.var(axis=1) / variance(mean)).mean() == pytest.approx(1, abs=0.03)
+    bad = truth.quantile(0.9)
+    assert (
+        counts.lt(bad, axis=0).mean(axis=None)
+        < 0.9
+        < counts.le(bad, axis=0).mean(axis=None)
+    )
+    assert 3 < truth.rate[truth.planted].mean() / truth.rate[~truth.planted].mean() < 6
+    assert make_counts(600, 3, years=1, noise=noise)[0].y1.equals(frame.y1)

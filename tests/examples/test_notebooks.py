@@ -54,7 +54,7 @@ def test_notebook_holds_no_outputs(name):
 def test_first_steps_ends_with_a_map_for_qgis(tmp_path):
     outputs = execute("first_steps.ipynb", tmp_path)
 
-    assert len(shown(outputs, "image/png")) == 3
+    assert len(shown(outputs, "image/png")) == 4
     assert any("Converged:" in page for page in shown(outputs, "text/html"))
     assert any("<iframe" in page for page in shown(outputs, "text/html"))
     folder = tmp_path / "spatial-quantile-first-steps"

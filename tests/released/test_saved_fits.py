@@ -65,4 +65,6 @@ def test_a_released_fit_gives_what_it_gave(path, saved_again, tmp_path):
 
 def test_each_kind_of_fit_is_kept():
     kinds = {"plain", "auto", "covariates", "tiled", "points"}
-    assert {f"version-1-{kind}" for kind in kinds} <= {path.stem for path in FITS}
+    assert {"version-2-counts", *(f"version-1-{kind}" for kind in kinds)} <= {
+        path.stem for path in FITS
+    }
