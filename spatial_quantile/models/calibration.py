@@ -1,4 +1,4 @@
-"""Widen a working likelihood's draws so that their intervals cover.
+"""Widen a working likelihood's draws so that their intervals cover in every area.
 
 The check loss finds the quantile but misstates its uncertainty. The sandwich formula
 (Sriram 2015) gives the error: the data's part of the variance should be κ times larger,
@@ -10,19 +10,30 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from spatial_quantile.models.folds import Folds
+from spatial_quantile.models.own_values import OwnValues
+from spatial_quantile.models.reach import needed_reach
 from spatial_quantile.models.region import Array
-from spatial_quantile.models.spread import plain_means, spread_about
+from spatial_quantile.models.tails import lengthen_tails
 
-# The squared factor is PRIOR_PART + DATA_PART·κ. The two were set by simulation.
-PRIOR_PART, DATA_PART = 0.05, 0.75
-# Between two tied values the density is 0, and κ has no bound.
-LARGEST_FACTOR = 3.0
+# The constants were set by simulation. The squared factor is PRIOR_PART + DATA_PART·κ.
+PRIOR_PART, DATA_PART = 0.05, 0.8
+# An area this many times noisier than usual gains little from its neighbours, so its
+# estimate is as unsure as one from its own values. The power sharpens that change.
+LOUD, LOUD_POWER = 2.25, 6
+# Between two tied values the density is 0, and κ has no bound. So an area's draws are
+# stretched to at most this many of its own standard errors, and an effect's by at most
+# this factor.
+MOST_ERRORS, LARGEST_EFFECT_FACTOR = 1.2, 3.0
+
+
+def normal_density(p: float) -> float:
+    """The standard normal's density at its p-quantile."""
+    return float(np.exp(-(ndtri(p) ** 2) / 2) / np.sqrt(2 * np.pi))
 
 
 def sparsity(residuals: Array, p: float) -> float:
     """One over the density at the p-quantile, with Bofinger's bandwidth."""
-    z = ndtri(p)
-    density = np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
+    z, density = ndtri(p), normal_density(p)
     reach = (4.5 * density**4 / (2 * z * z + 1) ** 2 / len(residuals)) ** 0.2
     low, high = max(p - reach, 0.0), min(p + reach, 1.0)
     return float(np.diff(np.quantile(residuals, [low, high]))[0] / (high - low))
@@ -36,26 +47,47 @@ def moments(draws: NDArray[np.floating]) -> tuple[Array, Array]:
     return mean, np.mean(squares, axis=0)
 
 
-class Widening:
-    """Each area's factor at any level.
+def unsmoothed_share(deviation: Array, usual: float) -> Array:
+    """Near 0 for an area with the `usual` noise, and near 1 for a far noisier one."""
+    return 1 - 1 / (1 + (deviation / (LOUD * usual)) ** LOUD_POWER)
+
+
+class Calibration:
+    """Calibrates one level's draws, of shape ``(chains, draws, ...)``, in place.
 
     The noise is measured without the fit, whose own residuals pile up near 0 and would
-    make the density look higher than it is.
+    make the density look higher than it is. `sigma2` is the likelihood's scale.
     """
 
     def __init__(self, folds: Folds) -> None:
-        means, counts = plain_means(folds)
-        self._spread = spread_about(folds, means).by_fold[-1]
-        # A held-out residual also carries the error of the mean that it is taken from.
-        inflation = np.sqrt(1 + 1 / np.maximum(folds.held_out(counts), 1))
-        residuals = (folds.values - folds.held_out(means)) / inflation
-        residuals /= self._spread[folds.region.area]
-        known = residuals[np.isfinite(residuals)]
-        self._residuals = known if len(known) > 1 else folds.values
+        self._folds, self._own = folds, OwnValues.measure(folds)
 
-    def factor(self, p: float, sigma2: float) -> Array:
-        kappa = p * (1 - p) * sparsity(self._residuals, p) * self._spread / sigma2
-        return np.clip(np.sqrt(PRIOR_PART + DATA_PART * kappa), 1.0, LARGEST_FACTOR)
+    def widen_areas(self, theta: NDArray[np.floating], p: float, sigma2: float) -> None:
+        mean, variance = moments(theta)
+        # The own estimate's variance, in posterior variances.
+        own = self._own.error(p) ** 2 / np.where(variance > 0, variance, np.inf)
+        # σ² is the mean check loss: for normal noise, its deviation times the density.
+        unsmoothed = unsmoothed_share(self._own.deviation, sigma2 / normal_density(p))
+        squared = self._sandwich(p, sigma2) + unsmoothed**2 * own
+        squared = np.maximum(np.minimum(squared, MOST_ERRORS**2 * own), 1)
+        restretch(theta, mean, np.sqrt(squared), mean)
+        lengthen_tails(theta, *needed_reach(self._folds, self._own, p, mean))
+
+    def widen_effects(
+        self, effects: NDArray[np.floating], p: float, sigma2: float
+    ) -> None:
+        squared = np.clip(self._sandwich(p, sigma2), 1, LARGEST_EFFECT_FACTOR**2)
+        mean = effects.mean(axis=(0, 1), dtype=float)
+        restretch(effects, mean, np.sqrt(squared.mean()), mean)
+
+    def _sandwich(self, p: float, sigma2: float) -> Array:
+        """Each area's squared factor by the sandwich formula."""
+        residuals = self._own.residuals
+        thinness = (
+            sparsity(residuals, p) if len(residuals) > 1 else 1 / normal_density(p)
+        )
+        kappa = p * (1 - p) * thinness * self._own.deviation / sigma2
+        return PRIOR_PART + DATA_PART * kappa
 
 
 def restretch(

@@ -1,8 +1,6 @@
 """Fit one model at every level."""
 
-import numpy as np
-
-from spatial_quantile.models.calibration import Widening, restretch
+from spatial_quantile.models.calibration import Calibration
 from spatial_quantile.models.execution.engine import Engine
 from spatial_quantile.models.folds import Folds
 from spatial_quantile.models.posterior import LevelDraws
@@ -28,11 +26,9 @@ def fit_single(folds: Folds, settings: Settings, engine: Engine) -> LevelDraws:
         for draws in (samples.theta, samples.effects, samples.scales)
     )
     if settings.calibrate:
-        widening = Widening(folds)
+        calibration = Calibration(folds)
         for level, p in enumerate(settings.levels):
-            factor = widening.factor(p, float(scales[level, ..., 0].mean()))
-            overall = np.sqrt(np.mean(factor**2))
-            for draws, by in (theta[level], factor), (effects[level], overall):
-                mean = draws.mean(axis=(0, 1), dtype=float)
-                restretch(draws, mean, by, mean)
+            sigma2 = float(scales[level, ..., 0].mean())
+            calibration.widen_areas(theta[level], p, sigma2)
+            calibration.widen_effects(effects[level], p, sigma2)
     return LevelDraws(theta, effects, samples.interrupted)

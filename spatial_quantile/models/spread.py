@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from spatial_quantile.models.folds import Folds
-from spatial_quantile.models.region import Array
+from spatial_quantile.models.noise_trend import NoiseTrend
+from spatial_quantile.models.region import Array, Region
 from spatial_quantile.models.stacking import best_weights
 
 # How many rounds of averaging with neighbours each candidate has. One more candidate is
@@ -20,6 +21,11 @@ LEAST_SHARES = (1e-4, 0.1)
 # An area lends its neighbours at most this many times a typical area's values. Those
 # beyond count for itself, against a pooled spread that is worth POOLED_VALUES.
 MOST_LENT, POOLED_VALUES = 3, 10
+# Neighbours follow the noise well enough, unless level and exposure make the noisy
+# twentieth of the areas this many times noisier than the quiet twentieth.
+UNEVEN = 3.0
+# An area counts as noisy at this many times the typical spread.
+NOISY = 2.0
 
 
 class Spread(NamedTuple):
@@ -29,8 +35,12 @@ class Spread(NamedTuple):
     relative_variance: Array
 
 
-def spread_about(folds: Folds, centres: Array) -> Spread:
-    """Smooth the absolute residuals from centres by fold; a NaN centre gives none."""
+def spread_about(folds: Folds, centres: Array, trend: Array | None = None) -> Spread:
+    """Smooth the absolute residuals from centres by fold; a NaN centre gives none.
+
+    `trend` is the spread that level and exposure lead one to expect, by fold. With it,
+    further candidates smooth only each area's departure from that.
+    """
     region, n = folds.region, folds.region.n_areas
     sizes = np.abs(folds.kept - centres[:, region.area])
     totals, counts = folds.totals(sizes), folds.totals(np.isfinite(sizes))
@@ -43,32 +53,51 @@ def spread_about(folds: Folds, centres: Array) -> Spread:
     totals *= ((lent * counts).sum(axis=1) / (lent * totals).sum(axis=1))[:, None]
     target = target[scored]
     target /= np.average(target, weights=lent[-1, region.area[scored]])
-    own_totals, own_counts = (1 - lent) * totals, (1 - lent) * counts
-    totals, counts = lent * totals, lent * counts
 
-    adjacency = region.graph.adjacency + sparse.eye_array(n)
-    averaging = sparse.diags_array(1 / adjacency.sum(axis=1)) @ adjacency
-    pooled, candidates = np.vstack([totals, counts]).T, []
-    for rounds in range(ROUNDS[-1] + 1):
-        if rounds in ROUNDS:
-            totals, counts = np.split(pooled.T, 2)
-            # The small addend gives the map's mean where no value is near.
-            candidates.append((totals + 1e-9) / (counts + 1e-9))
-        pooled = averaging @ pooled
-    spreads = np.array([*candidates, np.ones(centres.shape)])
-    spreads = (POOLED_VALUES * spreads + own_totals) / (POOLED_VALUES + own_counts)
-    local = spreads[1, -1]
-    quiet = np.quantile(local[local > 1e-8], 0.05) / 2
-    spreads = np.maximum(spreads, np.clip(quiet, *LEAST_SHARES))
+    spreads, usual = _pool(region, totals, counts, lent), USUAL_WEIGHTS
+    if trend is not None:
+        departures = totals / trend
+        typical = (lent * departures).sum(axis=1) / (lent * counts).sum(axis=1)
+        pooled = _pool(region, departures / typical[:, None], counts, lent)
+        spreads = np.concatenate([spreads, pooled * trend * typical[:, None]])
+        usual = np.tile(usual, 2) / 2
 
     def laplace_losses(spread: Array) -> tuple[Array, Array]:
         ratio = target / spread
         return ratio + np.log(spread), (1 - ratio) / spread
 
     predictions = folds.held_out(spreads)[:, scored]
-    weights = best_weights(predictions, laplace_losses, USUAL_WEIGHTS, PULL)
+    weights = best_weights(predictions, laplace_losses, usual, PULL)
     spread = np.tensordot(weights, spreads, 1)
     return Spread(spread, weights @ (spreads[:, -1] / spread[-1] - 1) ** 2)
+
+
+def _pool(region: Region, totals: Array, counts: Array, lent: Array) -> Array:
+    """Mean sizes over ever wider neighbourhoods, from sizes that average 1."""
+    own_totals, own_counts = (1 - lent) * totals, (1 - lent) * counts
+    adjacency = region.graph.adjacency + sparse.eye_array(region.n_areas)
+    averaging = sparse.diags_array(1 / adjacency.sum(axis=1)) @ adjacency
+    pooled, candidates = np.vstack([lent * totals, lent * counts]).T, []
+    for rounds in range(ROUNDS[-1] + 1):
+        if rounds in ROUNDS:
+            totals, counts = np.split(pooled.T, 2)
+            # The small addend gives the map's mean where no value is near.
+            candidates.append((totals + 1e-9) / (counts + 1e-9))
+        pooled = averaging @ pooled
+    spreads = np.array([*candidates, np.ones(lent.shape)])
+    spreads = (POOLED_VALUES * spreads + own_totals) / (POOLED_VALUES + own_counts)
+    local = spreads[1, -1]
+    quiet = np.quantile(local[local > 1e-8], 0.05) / 2
+    return np.maximum(spreads, np.clip(quiet, *LEAST_SHARES))
+
+
+def expected_spread(folds: Folds, trend: NoiseTrend) -> Array | None:
+    """The trend's standard deviations by fold, or None if they differ little."""
+    means = plain_means(folds)[0]
+    means = np.where(np.isnan(means), np.median(folds.values), means)
+    expected = np.sqrt([trend.variance(levels) for levels in means])
+    quiet, noisy = np.quantile(expected[-1], [0.05, 0.95])
+    return expected if noisy > UNEVEN * quiet else None
 
 
 def plain_means(folds: Folds) -> tuple[Array, Array]:

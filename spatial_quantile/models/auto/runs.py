@@ -11,7 +11,6 @@ from spatial_quantile.models.execution.engine import Engine
 from spatial_quantile.models.folds import Folds
 from spatial_quantile.models.region import Array, Smoother
 from spatial_quantile.models.settings import Settings
-from spatial_quantile.models.spread import plain_means, spread_about
 from spatial_quantile.sampler.problem import Chain, Schedule, chain_seed
 from spatial_quantile.sampler.runner import Samples
 
@@ -37,9 +36,11 @@ FOLD_SCHEDULE = Schedule(tune=150, draws=75, thin=4)
 class Runs:
     """Runs smoothers for one fit. `noise` is each area's relative spread, by fold."""
 
-    def __init__(self, folds: Folds, settings: Settings, engine: Engine) -> None:
+    def __init__(
+        self, folds: Folds, noise: Array, settings: Settings, engine: Engine
+    ) -> None:
         self.folds, self.settings, self._engine = folds, settings, engine
-        self.noise = spread_about(folds, plain_means(folds)[0]).by_fold
+        self.noise = noise
         self._schedule = Schedule(settings.tune, settings.draws, settings.thin)
         # Folds need only a mean, so a user's short run shortens them too.
         self._fold_schedule = Schedule(

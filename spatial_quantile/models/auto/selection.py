@@ -1,6 +1,6 @@
 """Cross-validate the candidates, weigh them, and blend those that count."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from spatial_quantile.common.levels import is_far_tail
 from spatial_quantile.models.auto.blending import Blend
 from spatial_quantile.models.auto.candidates import Candidate, from_centre
 from spatial_quantile.models.auto.counts import CountModel
+from spatial_quantile.models.auto.peaks import restore_peaks
 from spatial_quantile.models.auto.runs import (
     CENTRE_SMOOTHERS,
     QUANTILE_SMOOTHERS,
@@ -15,13 +16,15 @@ from spatial_quantile.models.auto.runs import (
     Runs,
 )
 from spatial_quantile.models.auto.weighing import Weighing
+from spatial_quantile.models.auto.widening import widen_blend
 from spatial_quantile.models.calibration import moments
 from spatial_quantile.models.execution.engine import Engine
 from spatial_quantile.models.folds import Folds
+from spatial_quantile.models.own_values import OwnValues
 from spatial_quantile.models.posterior import LevelDraws
 from spatial_quantile.models.region import Array
 from spatial_quantile.models.settings import Settings
-from spatial_quantile.models.spread import spread_about
+from spatial_quantile.models.spread import expected_spread, plain_means, spread_about
 from spatial_quantile.sampler.problem import chain_seed
 
 # Calibration, set by simulation: a blend errs less than its parts' posteriors say, and
@@ -71,12 +74,18 @@ class _Blends:
 def fit_auto(
     folds: Folds, counts: CountModel | None, settings: Settings, engine: Engine
 ) -> LevelDraws:
-    runs, levels = Runs(folds, settings, engine), settings.levels
+    own = OwnValues.measure(folds)
+    expected = expected_spread(folds, own.trend)
+    noise = spread_about(folds, plain_means(folds)[0]).by_fold
+    runs, levels = Runs(folds, noise, settings, engine), settings.levels
     weighing = Weighing(folds, runs.noise)
     near = [p for p in levels if not is_far_tail(p, folds.region.counts)]
     runs.expect(len(CENTRE_SMOOTHERS) + len(QUANTILE_SMOOTHERS) * len(near))
     centre = _blend_centres(runs, weighing)
-    spread = spread_about(folds, centre.by_fold)
+    if expected is not None:
+        by_fold, added = restore_peaks(folds, centre.by_fold, expected)
+        centre = replace(centre, by_fold=by_fold, variance=centre.variance + added)
+    spread = spread_about(folds, centre.by_fold, expected)
     smoothed = {name: runs.on_folds(s, near) for name, s in QUANTILE_SMOOTHERS.items()}
 
     theta = np.zeros((len(levels), *centre.draws.shape), np.float32)
@@ -100,10 +109,12 @@ def fit_auto(
         runs.skip(len(near) - len(used))
         for p, draws in runs.on_all_values(smoother, used).items():
             blends[p].add_run(weights[p][name], *draws)
-    for pair in blends.values():
+    for p, pair in blends.items():
         engine.progress.advance()
         pair.theta.finish()
         pair.effects.finish()
+        if settings.calibrate:
+            widen_blend(pair.theta.draws, folds, own, p, uneven=expected is not None)
     return LevelDraws(theta, effects, candidates=tuple(weighing.record))
 
 

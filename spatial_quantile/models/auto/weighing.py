@@ -6,6 +6,7 @@ from scipy.special import ndtr
 from spatial_quantile.models.folds import Folds
 from spatial_quantile.models.posterior import CandidateRow
 from spatial_quantile.models.region import Array
+from spatial_quantile.models.spread import NOISY
 from spatial_quantile.models.stacking import best_weights, check_loss
 from spatial_quantile.sampler.likelihoods.student import DEGREES_OF_FREEDOM
 
@@ -13,6 +14,9 @@ from spatial_quantile.sampler.likelihoods.student import DEGREES_OF_FREEDOM
 LEAST_WEIGHT = 0.03
 # How many values' worth of evidence it takes to move the weights: see `best_weights`.
 CENTRE_PULL, QUANTILE_PULL = 0.5, 30.0
+# The count model's weight before any evidence. It is the best at peaks, which are too
+# few to show in the loss.
+COUNTS_WEIGHT = 0.8
 
 
 class Weighing:
@@ -39,7 +43,7 @@ class Weighing:
     def quantiles(
         self, p: float, by_name: dict[str, Array], centre: Array
     ) -> dict[str, float]:
-        """The first candidate is the one to fall back on where evidence is thin."""
+        """Where evidence is thin, fall back on the first candidate and on "counts"."""
         values = self._folds.values
         predictions = self._folds.held_out(np.array(list(by_name.values())))
         # Rounding the check loss's corner makes the weights less noisy.
@@ -47,16 +51,20 @@ class Weighing:
             self._error_scale(self._folds.held_out(centre)) * 2.4 / np.cbrt(len(values))
         )
 
+        # A loss grows with the noise, so the noisiest areas would decide for the rest.
+        say = 1 / np.maximum(self._noise, NOISY * np.median(self._noise))
+
         def rounded_check_losses(predicted: Array) -> tuple[Array, Array]:
             residuals = (values - predicted) / width
             slope = p - ndtr(-residuals)
             bump = np.exp(-(residuals**2) / 2) / np.sqrt(2 * np.pi)
-            return width * (residuals * slope + bump), -slope
+            return say * width * (residuals * slope + bump), -say * slope
 
-        first_only = np.eye(len(by_name))[0]
+        usual = np.array([COUNTS_WEIGHT * (name == "counts") for name in by_name])
+        usual[0] = 1 - usual.sum()
         # Few values fall beyond a far level, so they say less about the weights.
         pull = QUANTILE_PULL * max(0.1 / min(p, 1 - p), 1.0)
-        weights = best_weights(predictions, rounded_check_losses, first_only, pull)
+        weights = best_weights(predictions, rounded_check_losses, usual, pull)
         return self._settle(p, list(by_name), weights, predictions)
 
     def _error_scale(self, predicted: Array) -> Array:

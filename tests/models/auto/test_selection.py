@@ -5,8 +5,10 @@ from scipy import stats
 
 from spatial_quantile import SpatialQuantileWarning, load
 from spatial_quantile.data_loaders import make_city, make_lattice
+from spatial_quantile.models.auto.weighing import Weighing
 from spatial_quantile.models.stacking import best_weights
 from tests.helpers import grid_frame, quick_fit
+from tests.models.tables import folds_of
 
 MEDIUM = {"tune": 200, "draws": 200, "thin": 2, "chains": 2}
 YEARS = ["y0", "y1", "y2", "y3"]
@@ -106,6 +108,31 @@ def test_quiet_areas_keep_their_own_small_spread():
     # In a far tail the paper's model, with its one noise scale, has no part.
     fit = quick_fit(frame, p=0.99, model="auto", **MEDIUM)
     assert fit["q99"][level == 1].median() < 3
+
+
+def test_a_few_very_noisy_areas_do_not_decide_the_weights():
+    rng = np.random.default_rng(0)
+    noise = np.where(np.arange(400) < 40, 100.0, 1.0)
+    folds = folds_of(rng.normal(size=(400, 5)) * noise[:, None])
+    right = np.tile(stats.norm.ppf(0.9) * noise, (6, 1))
+    by_name = {
+        "right where noisy": right + 3 * (noise == 1),
+        "right where quiet": right + 300 * (noise > 1),
+    }
+    weighing = Weighing(folds, np.tile(noise, (6, 1)))
+    assert weighing.quantiles(0.9, by_name, 0 * right)["right where quiet"] > 0.5
+
+
+@pytest.mark.filterwarnings("ignore::spatial_quantile.SpatialQuantileWarning")
+def test_scattered_small_areas_keep_short_tails_and_a_lone_peak_its_height():
+    frame, rng = grid_frame(16), np.random.default_rng(0)
+    level = np.exp(rng.uniform(0, 5, 256))
+    level[100] = 2000
+    frame[YEARS] = (level * (1 + 0.2 * rng.normal(size=(4, 256)))).T
+    fit = quick_fit(frame, p=0.99, model="auto", **MEDIUM)
+    over_truth = fit["q99"] / (level * (1 + 0.2 * stats.norm.ppf(0.99)))
+    assert over_truth[level < 3].median() < 1.5
+    assert 0.7 < over_truth[100] < 1.4
 
 
 def test_a_crowded_noisy_area_does_not_inflate_its_neighbours():
