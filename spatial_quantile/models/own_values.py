@@ -69,7 +69,8 @@ class OwnValues:
         ratio = (NEIGHBOURHOOD_WEIGHT * nearby + squares) / (
             NEIGHBOURHOOD_WEIGHT + freedom
         )
-        deviation = np.sqrt(expected * ratio)
+        # A lone high value already raises its area's mean, and must not count twice.
+        deviation = np.sqrt(expected * np.where(counts > 1, ratio, nearby))
         standard = (residuals / deviation[area])[known]
         return cls(counts, mean, deviation, standard, trend)
 
