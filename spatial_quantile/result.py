@@ -184,7 +184,7 @@ class QuantileFit:
             (``pinball_raw``) and extreme value (``pinball_max``), the share of values
             at or ``below`` the estimate, and ``n_values``.
         """
-        from spatial_quantile.analysis.scoring import score
+        from spatial_quantile.analysis.later.scoring import score
 
         return score(self._fitted, columns, frame, per)
 
@@ -215,7 +215,7 @@ class QuantileFit:
             ``probability`` that the value is above the area's quantile, ``alert``, the
             ``p_value`` behind it, and ``rank``, where 1 is the most surprising.
         """
-        from spatial_quantile.analysis.monitoring import monitor
+        from spatial_quantile.analysis.later.monitoring import monitor
 
         return monitor(self._fitted, column, p, frame, per, false_alarms)
 

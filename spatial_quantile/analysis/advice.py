@@ -3,7 +3,7 @@
 import numpy as np
 
 from spatial_quantile.analysis.fitted import Fitted
-from spatial_quantile.analysis.scoring import own_quantiles
+from spatial_quantile.analysis.later.scoring import own_quantiles
 from spatial_quantile.common.options import option
 from spatial_quantile.data.counts import are_counts
 from spatial_quantile.data.observations import Observations

@@ -1,8 +1,8 @@
 """Fit one model at every level."""
 
-from spatial_quantile.models.calibration import Calibration
 from spatial_quantile.models.execution.engine import Engine
 from spatial_quantile.models.folds import Folds
+from spatial_quantile.models.intervals.calibration import Calibration
 from spatial_quantile.models.posterior import LevelDraws
 from spatial_quantile.models.region import Smoother
 from spatial_quantile.models.settings import Settings

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from spatial_quantile.models.folds import Folds
-from spatial_quantile.models.noise_trend import NoiseTrend
+from spatial_quantile.models.intervals.noise_trend import NoiseTrend
 from spatial_quantile.models.region import Array, Region
 from spatial_quantile.models.stacking import best_weights
 

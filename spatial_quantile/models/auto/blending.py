@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from spatial_quantile.models.calibration import moments, restretch
+from spatial_quantile.models.intervals.calibration import moments, restretch
 from spatial_quantile.models.region import Array
 
 

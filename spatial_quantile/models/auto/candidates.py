@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from spatial_quantile.models.calibration import sparsity
 from spatial_quantile.models.folds import Folds
+from spatial_quantile.models.intervals.calibration import sparsity
 from spatial_quantile.models.region import Array
 from spatial_quantile.models.spread import Spread
 

@@ -17,10 +17,10 @@ from spatial_quantile.models.auto.runs import (
 )
 from spatial_quantile.models.auto.weighing import Weighing
 from spatial_quantile.models.auto.widening import widen_blend
-from spatial_quantile.models.calibration import moments
 from spatial_quantile.models.execution.engine import Engine
 from spatial_quantile.models.folds import Folds
-from spatial_quantile.models.own_values import OwnValues
+from spatial_quantile.models.intervals.calibration import moments
+from spatial_quantile.models.intervals.own_values import OwnValues
 from spatial_quantile.models.posterior import LevelDraws
 from spatial_quantile.models.region import Array
 from spatial_quantile.models.settings import Settings

@@ -3,11 +3,15 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from spatial_quantile.models.calibration import moments, restretch, unsmoothed_share
 from spatial_quantile.models.folds import Folds
-from spatial_quantile.models.own_values import OwnValues
-from spatial_quantile.models.reach import needed_reach
-from spatial_quantile.models.tails import lengthen_tails
+from spatial_quantile.models.intervals.calibration import (
+    moments,
+    restretch,
+    unsmoothed_share,
+)
+from spatial_quantile.models.intervals.own_values import OwnValues
+from spatial_quantile.models.intervals.reach import needed_reach
+from spatial_quantile.models.intervals.tails import lengthen_tails
 
 # The constants were set by simulation. The mixture's variance already holds some of the
 # gap to an area's own estimate, so a blend needs this share of one model's reach.

@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.stats import rankdata
 
-from spatial_quantile.models.calibration import moments
 from spatial_quantile.models.counts.problem import SMOOTHER, Counts, shapes_of
 from spatial_quantile.models.counts.quantiles import count_quantiles
 from spatial_quantile.models.execution.engine import Engine
+from spatial_quantile.models.intervals.calibration import moments
 from spatial_quantile.models.posterior import LevelDraws
 from spatial_quantile.models.region import Array
 from spatial_quantile.sampler.problem import Schedule, chain_seed

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from spatial_quantile.analysis.count_alerts import count_surprise
 from spatial_quantile.analysis.fitted import Fitted
-from spatial_quantile.analysis.new_values import NewValues, read_new_values
+from spatial_quantile.analysis.later.count_alerts import count_surprise
+from spatial_quantile.analysis.later.new_values import NewValues, read_new_values
+from spatial_quantile.analysis.later.surprise import Surprise, measure_surprise
 from spatial_quantile.analysis.summaries import exceedance
-from spatial_quantile.analysis.surprise import Surprise, measure_surprise
 from spatial_quantile.common.arguments import probability
 from spatial_quantile.common.columns import name_rows
 from spatial_quantile.common.options import option

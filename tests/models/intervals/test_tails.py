@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from spatial_quantile.models import tails
-from spatial_quantile.models.tails import lengthen_tails
+from spatial_quantile.models.intervals import tails
+from spatial_quantile.models.intervals.tails import lengthen_tails
 
 
 def normal_draws(n_areas):

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from spatial_quantile.models.folds import Folds
-from spatial_quantile.models.noise_trend import NoiseTrend
+from spatial_quantile.models.intervals.noise_trend import NoiseTrend
 from spatial_quantile.models.region import Array, Indices
 
 # The degrees of freedom that the trend lends a neighbourhood, and that lends an area.

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import bdtr, ndtri
 
 from spatial_quantile.models.folds import Folds
-from spatial_quantile.models.own_values import OwnValues
+from spatial_quantile.models.intervals.own_values import OwnValues
 from spatial_quantile.models.region import Array
 
 # An interval reaches this many gaps towards the area's own estimate, and this many of

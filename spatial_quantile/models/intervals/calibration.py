@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from spatial_quantile.models.folds import Folds
-from spatial_quantile.models.own_values import OwnValues
-from spatial_quantile.models.reach import needed_reach
+from spatial_quantile.models.intervals.own_values import OwnValues
+from spatial_quantile.models.intervals.reach import needed_reach
+from spatial_quantile.models.intervals.tails import lengthen_tails
 from spatial_quantile.models.region import Array
-from spatial_quantile.models.tails import lengthen_tails
 
 # The constants were set by simulation. The squared factor is PRIOR_PART + DATA_PART·κ.
 PRIOR_PART, DATA_PART = 0.05, 0.8

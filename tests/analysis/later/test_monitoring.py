@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from spatial_quantile import InputError, QuantileFit, SpatialQuantileWarning
-from spatial_quantile.analysis.surprise import measure_surprise
+from spatial_quantile.analysis.later.surprise import measure_surprise
 from spatial_quantile.data.observations import Observations
 from spatial_quantile.data_loaders import make_city
 from tests.helpers import grid_frame, quick_fit

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from spatial_quantile.data_loaders import load_st_louis, make_city, make_counts
-from spatial_quantile.models.calibration import sparsity
+from spatial_quantile.models.intervals.calibration import sparsity
 from tests.helpers import grid_frame, quick_fit
 
 MEDIUM = {"tune": 300, "draws": 300, "thin": 2, "chains": 2}

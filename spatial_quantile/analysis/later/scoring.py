@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from spatial_quantile.analysis.fitted import Fitted
-from spatial_quantile.analysis.new_values import read_new_values
+from spatial_quantile.analysis.later.new_values import read_new_values
 from spatial_quantile.common.options import option
 from spatial_quantile.data.observations import Observations
 from spatial_quantile.errors import InputError, some

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from spatial_quantile.models.own_values import OwnValues
-from spatial_quantile.models.reach import needed_reach
+from spatial_quantile.models.intervals.own_values import OwnValues
+from spatial_quantile.models.intervals.reach import needed_reach
 from tests.models.tables import folds_of
 
 

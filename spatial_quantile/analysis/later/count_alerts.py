@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import betainc
 
-from spatial_quantile.analysis.surprise import Surprise
+from spatial_quantile.analysis.later.surprise import Surprise
 from spatial_quantile.models.posterior import Posterior
 
 Array = NDArray[np.float64]

@@ -1,0 +1,1 @@
+"""Calibration: widen draws so that their intervals cover in every kind of area."""
