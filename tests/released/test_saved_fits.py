@@ -16,12 +16,13 @@ FITS = sorted((Path(__file__).parent / "saved").glob("*-*-*.sq"))
 
 def results_of(fit):
     frame = fit.to_frame()
+    hotspots = fit.hotspots(0.9, threshold=fit["q90"].median())
     tables = {
         "frame": frame.drop(columns="geometry").select_dtypes("number"),
         "fitted": fit.to_frame("fitted").filter(like="q"),
         "coefficients": fit.coefficients,
         "candidates": fit.candidates,
-        "hotspots": fit.hotspots(threshold=fit["q90"].median())[["peak", "n_areas"]],
+        "hotspots": hotspots[["peak", "n_areas"]],
         "score": fit.score("later", per=None),
         "monitor": fit.monitor("later", per=None, false_alarms=0.2)[
             ["observed", "expected", "probability", "p_value"]
