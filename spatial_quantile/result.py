@@ -88,6 +88,7 @@ class QuantileFit:
         posterior standard deviation ``q90_sd``, and the diagnostics ``q90_rhat`` and
         ``q90_ess``. ``n_obs`` counts the area's values. A count fit adds ``rate``,
         with the same endings.
+
         Parameters
         ----------
         scale : {"data", "fitted"}

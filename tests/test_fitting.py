@@ -113,7 +113,7 @@ def test_results_are_not_negative_after_log1p():
 def test_negative_estimates_of_counts_come_with_advice():
     frame = grid_frame()
     frame[["y0", "y1", "y2", "y3"]] = np.random.default_rng(0).poisson(3, (25, 4))
-    frame.loc[:4, ["y0", "y1", "y2", "y3"]] *= 100
+    frame.loc[:4, ["y0", "y1", "y2", "y3"]] *= 30
     with pytest.warns(SpatialQuantileWarning, match="negative.*log1p"):
         quick_fit(frame, p=0.1)
 

@@ -17,7 +17,8 @@ def frame():
     return frame
 
 
-@pytest.mark.parametrize("model", MODELS)
+# The count model's effects are rate ratios, and are tested with it.
+@pytest.mark.parametrize("model", [model for model in MODELS if model != "counts"])
 def test_effects_are_recovered_and_included_in_the_estimates(frame, model):
     fit = quick_fit(
         frame, model=model, covariates=["a", 7], tune=200, draws=150, chains=2

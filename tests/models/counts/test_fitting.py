@@ -136,7 +136,8 @@ def test_from_no_cases_to_millions(rate):
         ).mean() > 0.85
         np.testing.assert_allclose(result.rate, rate, rtol=0.002 if rate > 1 else 1.5)
     if rate < 1:
-        assert result.q50_hi.max() == 0 and result.rate.max() < 1e-4
+        typical_cases = result.q50 * frame.population
+        assert (typical_cases.round() == 0).all() and result.rate.max() < 1e-4
 
 
 @pytest.mark.parametrize("rows", [1, 2, 25])

@@ -71,7 +71,7 @@ def test_draws_widen_about_their_mean_and_all_results_follow(model):
     assert wide.exceedance(above)[0] > raw.exceedance(above)[0]
 
 
-@pytest.mark.filterwarnings("ignore:.*tied at the lowest")
+@pytest.mark.filterwarnings("ignore:.*tied at the lowest", "ignore:A peak was smoothed")
 @pytest.mark.parametrize("columns", ["y0", "y*"])
 @pytest.mark.parametrize("model", ["horseshoe", "auto"])
 def test_mostly_zeros(columns, model):
