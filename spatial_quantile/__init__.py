@@ -13,8 +13,11 @@ from spatial_quantile.errors import (
     SpatialQuantileWarning,
 )
 from spatial_quantile.fitting import fit, fit_points
+from spatial_quantile.loading import load
 from spatial_quantile.readers.tables.reading import read_table
-from spatial_quantile.result import QuantileFit, load
+from spatial_quantile.result import QuantileFit
+from spatial_quantile.series.fitting import fit_series
+from spatial_quantile.series.result import SeriesFit
 from spatial_quantile.version import VERSION
 
 # In a checkout, data_loaders/ lies beside this folder and not inside it.
@@ -27,9 +30,11 @@ __all__ = [
     "ConvergenceWarning",
     "InputError",
     "QuantileFit",
+    "SeriesFit",
     "SpatialQuantileWarning",
     "fit",
     "fit_points",
+    "fit_series",
     "load",
     "read_layer",
     "read_table",

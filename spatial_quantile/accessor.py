@@ -13,6 +13,8 @@ from spatial_quantile.data.attach.counting import count
 from spatial_quantile.data.attach.joining import join_table
 from spatial_quantile.data.attach.widening import widen
 from spatial_quantile.result import QuantileFit
+from spatial_quantile.series.fitting import fit_series
+from spatial_quantile.series.result import SeriesFit
 
 Method = TypeVar("Method")
 
@@ -150,6 +152,51 @@ class SpatialQuantileAccessor:
             backend=backend,
             client=client,
             tile_size=tile_size,
+        )
+
+    @_documented_as(fit_series)
+    def fit_series(
+        self,
+        columns: Any,
+        p: float | Iterable[float] = (0.5, 0.9),
+        *,
+        periods: Any = None,
+        season: float | None = None,
+        family: str = "auto",
+        per: Any = None,
+        per_unit: float = 1,
+        transform: str | None = None,
+        graph: Any = "knn",
+        k: int = 5,
+        snap: float | None = None,
+        interval: float = 0.95,
+        draws: int | None = None,
+        cores: int | None = None,
+        seed: int | None = None,
+        progress_bar: bool = True,
+        callback: Callback | None = None,
+        client: Any = None,
+    ) -> SeriesFit:
+        return fit_series(
+            self._frame,
+            columns,
+            p,
+            periods=periods,
+            season=season,
+            family=family,
+            per=per,
+            per_unit=per_unit,
+            transform=transform,
+            graph=graph,
+            k=k,
+            snap=snap,
+            interval=interval,
+            draws=draws,
+            cores=cores,
+            seed=seed,
+            progress_bar=progress_bar,
+            callback=callback,
+            client=client,
         )
 
     @_documented_as(join_table)

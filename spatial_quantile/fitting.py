@@ -133,7 +133,7 @@ def fit(
     from spatial_quantile.pipeline import run_fit
 
     settings = check_settings(
-        _count_rows(frame),
+        count_rows(frame),
         p=p,
         model=model,
         order=order,
@@ -219,7 +219,7 @@ def fit_points(
     from spatial_quantile.pipeline import run_fit
 
     settings = check_settings(
-        _count_rows(frame),
+        count_rows(frame),
         p=p,
         model=model,
         order=order,
@@ -250,7 +250,7 @@ def fit_points(
     )
 
 
-def _count_rows(frame: object) -> int:
+def count_rows(frame: object) -> int:
     if not isinstance(frame, pd.DataFrame):
         raise InputError(
             f"The first argument must be a GeoDataFrame, not {type(frame).__name__}. "

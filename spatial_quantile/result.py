@@ -17,8 +17,7 @@ from spatial_quantile.analysis.hotspots import (
     find_hot_areas,
     find_hotspots,
 )
-from spatial_quantile.common.paths import user_path
-from spatial_quantile.errors import InputError, some, warn
+from spatial_quantile.errors import some, warn
 from spatial_quantile.models.settings import Settings
 from spatial_quantile.output.arviz import to_arviz
 from spatial_quantile.output.options import (
@@ -27,6 +26,7 @@ from spatial_quantile.output.options import (
     MapOptions,
     Palette,
     Scheme,
+    refuse_page_options,
 )
 from spatial_quantile.output.summary import Summary, summarise_fit
 
@@ -386,12 +386,7 @@ class QuantileFit:
         """
         from spatial_quantile.output.files import Export
 
-        is_page = user_path(path).suffix.lower() == ".html"
-        if not is_page and (tooltip is not None or tiles is not None):
-            raise InputError(
-                "`tooltip` and `tiles` are for a web page. Leave them out, or write a "
-                "file that ends in .html."
-            )
+        refuse_page_options(path, tooltip, tiles)
         options = MapOptions(
             p=p,
             points=points,
@@ -432,13 +427,3 @@ class QuantileFit:
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
-
-
-def load(path: str | os.PathLike[str]) -> QuantileFit:
-    """Open a fit that `QuantileFit.save` wrote, in this release or an earlier one.
-
-    The file holds data only, so opening it runs no code.
-    """
-    from spatial_quantile.output.saved.archive import load_fit
-
-    return QuantileFit(load_fit(path))

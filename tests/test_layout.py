@@ -10,7 +10,8 @@ PACKAGE = ROOT / "spatial_quantile"
 # Each may import only from itself and those before it.
 LAYERS = [
     *("version", "errors", "common", "geometry", "readers", "data", "graph", "sampler"),
-    *("models", "analysis", "output", "pipeline", "result", "fitting", "accessor"),
+    *("models", "analysis", "output", "pipeline", "result", "fitting"),
+    *("series", "loading", "accessor"),
     *("data_loaders", "workflows", "cli", "__main__", "__init__"),
 ]
 SOURCES = {

@@ -4,6 +4,7 @@ import numpy as np
 
 from spatial_quantile.analysis.fitted import Fitted
 from spatial_quantile.analysis.later.scoring import own_quantiles
+from spatial_quantile.analysis.trends import advice_on_time
 from spatial_quantile.common.options import option
 from spatial_quantile.data.counts import are_counts
 from spatial_quantile.data.observations import Observations
@@ -27,8 +28,8 @@ SHARE_LOST = 0.28
 
 def advice_on_data(observations: Observations, model: str) -> str | None:
     """What can be seen before fitting."""
-    if model == "counts":
-        return None
+    if (advice := advice_on_time(observations)) or model == "counts":
+        return advice
     advice = _small_denominators(observations)
     return advice or (None if model == "auto" else _wide_span(observations))
 

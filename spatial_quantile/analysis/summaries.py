@@ -70,7 +70,12 @@ def summarise(
                 figures = _count_figures(posterior, row, areas, ends, transform)
             else:
                 figures = _figures(posterior, by_area, ends, transform)
-            table[:, row, areas] = (*figures, *diagnose(by_area))
+            table[:5, row, areas] = figures
+            if posterior.period is None:
+                table[5:, row, areas] = diagnose(by_area)
+            else:
+                is_known = np.where(np.isnan(figures[0]), np.nan, 1)
+                table[5:, row, areas] = is_known, is_known * by_area[0].size
 
     blocks = list(area_blocks(posterior))
     progress.begin(len(blocks), until=1.0)

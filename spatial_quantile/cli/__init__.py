@@ -2,7 +2,7 @@
 
 import typer
 
-from spatial_quantile.cli import examples, fit_command, new_years
+from spatial_quantile.cli import examples, fit_command, new_years, series_command
 from spatial_quantile.cli.reporting import as_command
 
 app = typer.Typer(
@@ -15,6 +15,7 @@ app = typer.Typer(
 )
 for command in (
     fit_command.fit,
+    series_command.series,
     new_years.score,
     new_years.monitor,
     examples.demo,

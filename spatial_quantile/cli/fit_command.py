@@ -1,10 +1,10 @@
 """``spatial-quantile fit``."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from spatial_quantile.cli import flags
-from spatial_quantile.cli.flags import file_argument, file_flag, flag
+from spatial_quantile.cli.flags import file_flag, flag
 from spatial_quantile.cli.reporting import report_fit
 from spatial_quantile.models import settings
 from spatial_quantile.output.options import MapOptions
@@ -15,27 +15,16 @@ Text = str | None
 
 
 def fit(
-    areas: Annotated[Path, file_argument("A vector file, with a row an area.")],
+    areas: flags.Areas,
     columns: Annotated[
         list[str] | None,
         flag("A yearly column, or a quoted glob. Repeatable.", "--columns", "-c"),
     ] = None,
-    p: Annotated[
-        list[float] | None,
-        flag("A level. Repeatable.  [default: 0.5 and 0.9]", "-p", "--p"),
-    ] = None,
+    p: flags.Levels = None,
     per: flags.Per = None,
-    per_unit: Annotated[float, flag("Give results per this many of --per.")] = 1,
-    transform: Annotated[Text, flag("log1p, log or sqrt, after --per.")] = None,
-    out: Annotated[
-        list[Path] | None,
-        flag(
-            "A file to write: .gpkg, .shp, .geojson, .parquet, .csv, .html, .png, "
-            ".pdf, or .sq for the whole fit. Repeatable.",
-            "--out",
-            "-o",
-        ),
-    ] = None,
+    per_unit: flags.PerUnit = 1,
+    transform: flags.Transform = None,
+    out: flags.Out = None,
     overwrite: flags.Overwrite = False,
     layer: flags.Layer = None,
     encoding: flags.Encoding = None,
@@ -45,63 +34,50 @@ def fit(
     table_encoding: flags.TableEncoding = None,
     sheet: flags.Sheet = None,
     decimal: flags.Decimal = None,
-    time: Annotated[Text, flag("The time column of a long table or of events.")] = None,
-    value: Annotated[
-        Text, flag("The value column of a long table or of measurements.")
-    ] = None,
-    events: Annotated[
-        Path | None, file_flag("Dated points to count in each area.")
-    ] = None,
-    freq: Annotated[str, flag("Count by year, quarter, month or week.")] = "year",
-    dayfirst: Annotated[
-        bool | None, flag("How to read 01/02/2024.", "--dayfirst/--monthfirst")
-    ] = None,
+    time: flags.Time = None,
+    value: flags.Value = None,
+    events: flags.Events = None,
+    freq: flags.Freq = "year",
+    dayfirst: flags.Dayfirst = None,
     measurements: Annotated[
         Path | None, file_flag("Points with a --value each, such as sales.")
     ] = None,
-    events_layer: Annotated[Text, flag("--layer, for events or measurements.")] = None,
-    events_encoding: Annotated[Text, flag("--encoding, for the same.")] = None,
-    events_crs: Annotated[Text, flag("--crs, for the same.")] = None,
-    points: Annotated[
-        Path | None, file_flag("Named places to label the maps with.")
-    ] = None,
-    points_name: Annotated[str, flag("The column with their names.")] = "name",
-    points_layer: Annotated[Text, flag("--layer, for the places.")] = None,
-    points_encoding: Annotated[Text, flag("--encoding, for the places.")] = None,
-    points_crs: Annotated[Text, flag("--crs, for the places.")] = None,
+    events_layer: flags.EventsLayer = None,
+    events_encoding: flags.EventsEncoding = None,
+    events_crs: flags.EventsCrs = None,
+    points: flags.Points = None,
+    points_name: flags.PointsName = "name",
+    points_layer: flags.PointsLayer = None,
+    points_encoding: flags.PointsEncoding = None,
+    points_crs: flags.PointsCrs = None,
     show: Annotated[
         str, flag("What to map: estimate, rate or uncertainty.")
     ] = "estimate",
-    title: Annotated[Text, flag("The maps' title.")] = None,
-    legend_title: Annotated[Text, flag("The legend's title.")] = None,
-    credit: Annotated[Text, flag("A line of credit under the maps.")] = None,
-    graph: Annotated[str, flag("knn, queen or rook.")] = "knn",
-    k: Annotated[int, flag("The number of neighbours, for knn.", "--k", "-k")] = 5,
-    snap: Annotated[float | None, flag("The widest gap that touches, in m.")] = None,
+    title: flags.Title = None,
+    legend_title: flags.LegendTitle = None,
+    credit: flags.Credit = None,
+    graph: flags.Graph = "knn",
+    k: flags.K = 5,
+    snap: flags.Snap = None,
     model: Annotated[str, flag(", ".join(settings.MODELS) + ".")] = "horseshoe",
     order: Annotated[int, flag("0 for flat patches, up to 3 for smooth.")] = 1,
     covariates: Annotated[
         list[str] | None, flag("A column that enters linearly. Repeatable.")
     ] = None,
-    interval: Annotated[float, flag("The intervals' probability.")] = 0.95,
+    interval: flags.Interval = 0.95,
     calibrate: Annotated[bool, flag("Widen intervals so that they cover.")] = True,
     draws: Annotated[int | None, flag("Kept draws a chain.")] = None,
     tune: Annotated[int | None, flag("Warm-up sweeps.")] = None,
     thin: Annotated[int | None, flag("Sweeps a kept draw.")] = None,
     chains: Annotated[int, flag("Chains a level.")] = 4,
-    cores: Annotated[int | None, flag("Threads to use.")] = None,
-    seed: Annotated[int | None, flag("Makes the result repeatable.")] = None,
+    cores: flags.Cores = None,
+    seed: flags.Seed = None,
     backend: Annotated[str, flag("auto, numba or cholmod.")] = "auto",
     tile_size: Annotated[
         int | None, flag("Fit a larger map than this in tiles.")
     ] = None,
-    scheduler: Annotated[
-        Text,
-        flag(
-            "A Dask scheduler to run on.", "--scheduler", "--client", metavar="ADDRESS"
-        ),
-    ] = None,
-    progress_bar: Annotated[bool, flag("Show progress.")] = True,
+    scheduler: flags.Scheduler = None,
+    progress_bar: flags.ProgressBar = True,
 ) -> None:
     """Fit the areas of a boundary file, and write maps and data.
 
@@ -125,9 +101,6 @@ def fit(
     # This loads the map libraries, which --help should not wait for.
     from spatial_quantile.workflows.fit_files import fit_files
 
-    def layer_file(path: Path | None, *options: Any) -> LayerFile | None:
-        return LayerFile(path, *options) if path else None
-
     of_events = (events_layer, events_encoding, events_crs, "events_")
     of_points = (points_layer, points_encoding, points_crs, "points_")
     sources = Sources(
@@ -140,10 +113,10 @@ def fit(
         form=TableFormat(table_encoding, sheet, decimal, dayfirst),
         time=time,
         value=value,
-        events=layer_file(events, *of_events),
+        events=LayerFile.if_given(events, *of_events),
         freq=freq,
-        measurements=layer_file(measurements, *of_events),
-        points=layer_file(points, *of_points),
+        measurements=LayerFile.if_given(measurements, *of_events),
+        points=LayerFile.if_given(points, *of_points),
         points_name=points_name,
     )
     arguments = {

@@ -50,3 +50,50 @@ Per = Annotated[
     flag("Divide by km2, by a column, or by one column for each value column."),
 ]
 Overwrite = Annotated[bool, flag("Replace outputs that exist.", "--overwrite")]
+Areas = Annotated[Path, file_argument("A vector file, with a row an area.")]
+Levels = Annotated[
+    list[float] | None,
+    flag("A level. Repeatable.  [default: 0.5 and 0.9]", "-p", "--p"),
+]
+PerUnit = Annotated[float, flag("Give results per this many of --per.")]
+Transform = Annotated[str | None, flag("log1p, log or sqrt, after --per.")]
+Out = Annotated[
+    list[Path] | None,
+    flag(
+        "A file to write: .gpkg, .shp, .geojson, .parquet, .csv, .html, .png, "
+        ".pdf, or .sq for the whole fit. Repeatable.",
+        "--out",
+        "-o",
+    ),
+]
+Time = Annotated[str | None, flag("The time column of a long table or of events.")]
+Value = Annotated[
+    str | None, flag("The value column of a long table or of measurements.")
+]
+Events = Annotated[Path | None, file_flag("Dated points to count in each area.")]
+Freq = Annotated[str, flag("Count by year, quarter, month or week.")]
+Dayfirst = Annotated[
+    bool | None, flag("How to read 01/02/2024.", "--dayfirst/--monthfirst")
+]
+EventsLayer = Annotated[str | None, flag("--layer, for events or measurements.")]
+EventsEncoding = Annotated[str | None, flag("--encoding, for the same.")]
+EventsCrs = Annotated[str | None, flag("--crs, for the same.")]
+Points = Annotated[Path | None, file_flag("Named places to label the maps with.")]
+PointsName = Annotated[str, flag("The column with their names.")]
+PointsLayer = Annotated[str | None, flag("--layer, for the places.")]
+PointsEncoding = Annotated[str | None, flag("--encoding, for the places.")]
+PointsCrs = Annotated[str | None, flag("--crs, for the places.")]
+Title = Annotated[str | None, flag("The maps' title.")]
+LegendTitle = Annotated[str | None, flag("The legend's title.")]
+Credit = Annotated[str | None, flag("A line of credit under the maps.")]
+Graph = Annotated[str, flag("knn, queen or rook.")]
+K = Annotated[int, flag("The number of neighbours, for knn.", "--k", "-k")]
+Snap = Annotated[float | None, flag("The widest gap that touches, in m.")]
+Interval = Annotated[float, flag("The intervals' probability.")]
+Cores = Annotated[int | None, flag("Threads to use.")]
+Seed = Annotated[int | None, flag("Makes the result repeatable.")]
+Scheduler = Annotated[
+    str | None,
+    flag("A Dask scheduler to run on.", "--scheduler", "--client", metavar="ADDRESS"),
+]
+ProgressBar = Annotated[bool, flag("Show progress.")]

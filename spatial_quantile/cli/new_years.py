@@ -12,13 +12,14 @@ from spatial_quantile.cli.flags import file_argument, file_flag, flag
 from spatial_quantile.cli.reporting import print_rows, print_written
 from spatial_quantile.common.arguments import probability
 from spatial_quantile.data.attach.columns import attach_results
-from spatial_quantile.errors import counted, some
-from spatial_quantile.result import load
+from spatial_quantile.errors import InputError, counted, some
+from spatial_quantile.loading import load
+from spatial_quantile.series.result import SeriesFit
 from spatial_quantile.workflows.inputs import LayerFile, TableFormat
 from spatial_quantile.workflows.new_years import NewYears, monitor_file, score_file
 
 SavedFit = Annotated[
-    Path, file_argument("A fit saved with --out FIT.sq.", metavar="FIT.sq")
+    Path, file_argument("A fit or a series, saved with --out FIT.sq.", metavar="FIT.sq")
 ]
 Frame = Annotated[Path | None, file_flag("A vector file with the new values.")]
 Table = Annotated[Path | None, file_flag("A CSV or Excel table with the new values.")]
@@ -68,7 +69,13 @@ def score(
         TableFormat(table_encoding or encoding, sheet, decimal),
     )
     _check_outputs(out or [], overwrite, (".csv", ".parquet"), saved, years)
-    labels, scores = score_file(load(saved), years)
+    result = load(saved)
+    if isinstance(result, SeriesFit):
+        raise InputError(
+            f"{saved} is a series. To score its forecast, save that with "
+            "`series --forecast-out next.sq`, and give that file here."
+        )
+    labels, scores = score_file(result, years)
     typer.echo(f"Pinball loss on {some(labels)}, on the fitted scale; lower is better")
     typer.echo(scores.to_string(index=False, float_format="{:.4g}".format))
     _write(scores, out or [], overwrite)
@@ -105,6 +112,8 @@ def monitor(
 ) -> None:
     """List the areas that a new year puts above their own level.
 
+    A saved series judges the new period against its forecast.
+
     \b
     For example, with the year in the fitted file, or in a table:
       spatial-quantile monitor fit.sq --column violent_2022 --out alerts.gpkg
@@ -124,7 +133,10 @@ def monitor(
     probability("false_alarms", false_alarms)
     result = load(saved)
     areas, report = result._fitted.frame, monitor_file(result, years, p, false_alarms)
-    _print_alerts(report, areas, result.levels[-1] if p is None else p, false_alarms)
+    noun = "forecast" if isinstance(result, SeriesFit) else "trend"
+    _print_alerts(
+        report, areas, (result.levels[-1] if p is None else p, noun), false_alarms
+    )
     if out:
         _write(attach_results(areas, report), out, overwrite)
 
@@ -142,15 +154,18 @@ def _check_outputs(
 
 
 def _print_alerts(
-    report: pd.DataFrame, areas: pd.DataFrame, p: float, false_alarms: float
+    report: pd.DataFrame,
+    areas: pd.DataFrame,
+    level: tuple[float, str],
+    false_alarms: float,
 ) -> None:
     from spatial_quantile.output.content import area_names, level_title
 
-    n_judged = int(report["rank"].count())
+    n_judged, n_alerts = int(report["rank"].count()), int(report["alert"].sum())
     n_above = int((report["observed"] > report["expected"]).sum())
     typer.echo(
         f"{n_above:,} of {counted(n_judged, 'area')} came in above the "
-        f"{level_title(p)}.\n{counted(int(report['alert'].sum()), 'alert')}; chance "
+        f"{level_title(*level)}.\n{counted(n_alerts, 'alert')}; chance "
         f"alone would give up to {false_alarms * n_judged:,.1f} on average."
     )
     alerts = report.assign(area=area_names(areas))[report["alert"].to_numpy()]

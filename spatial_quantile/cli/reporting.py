@@ -4,6 +4,7 @@ import functools
 import re
 import sys
 import warnings
+from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,6 +18,7 @@ from spatial_quantile.output.summary import summarise_fit
 
 if TYPE_CHECKING:
     from spatial_quantile.output.files import Export
+    from spatial_quantile.output.series.files import SeriesExport
 
 ROWS_SHOWN = 10
 # Arguments whose flags have other names.
@@ -64,6 +66,45 @@ def report_fit(export: "Export", paths: Sequence[Path], overwrite: bool) -> None
         print_written(path)
 
 
+def report_series(
+    export: "SeriesExport",
+    ahead: "Export",
+    paths: Sequence[Path],
+    forecast_paths: Sequence[Path],
+    overwrite: bool,
+) -> None:
+    """Print the summary and the hotspots that changed, and write the files."""
+    from spatial_quantile.output.series.summary import summarise_series
+    from spatial_quantile.workflows.outputs import write_outputs
+
+    typer.echo(summarise_series(export.content.series))
+    _print_patterns(export)
+    for source, own in (export, paths), (ahead, forecast_paths):
+        for path in write_outputs(source, own, overwrite):
+            print_written(path)
+
+
+def _print_patterns(export: "SeriesExport") -> None:
+    from spatial_quantile.output.content import area_names
+
+    content = export.content
+    names = {"area": area_names(content.series.frame)}
+    table = pd.DataFrame(names | content.patterns | content.changes)
+    n_of = Counter([*table["pattern"], *table["direction"]])
+    kinds = ("emerging", "persistent", "fading", "sporadic")
+    typer.echo(f"\nHot areas: {', '.join(f'{n_of[kind]:,} {kind}' for kind in kinds)}")
+    typer.echo(
+        f"Against the whole map: {n_of['rising']:,} rising, {n_of['falling']:,} falling"
+    )
+    shown = table[(table["pattern"] == "emerging") | (table["direction"] == "rising")]
+    if len(shown):
+        shown = shown.assign(later=shown["pattern"] != "emerging")
+        shown = shown.sort_values(["later", "change"], ascending=[True, False])
+        print_rows(
+            shown[["area", "pattern", "direction", "change", "change_lo", "change_hi"]]
+        )
+
+
 def print_written(path: Path) -> None:
     typer.echo(f"Wrote {path}")
 
@@ -72,6 +113,7 @@ def _print_hotspots(export: "Export") -> None:
     from spatial_quantile.output.content import area_names, row_title
 
     frame, panel = export.fit.frame, export.content.panels[-1]
+    assert panel.hot
     title = row_title(export.fit, panel.hot.row).lower()
     typer.echo(f"\n{counted(len(panel.hotspots), 'hotspot')} in the {title}")
     if panel.hotspots.empty:

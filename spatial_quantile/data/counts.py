@@ -22,20 +22,26 @@ def are_counts(observations: Observations) -> bool:
     return not any(faulty.any() for faulty, _, _ in _faults(observations.raw))
 
 
-def check_counts(observations: Observations, index: pd.Index) -> None:
-    """Refuse values that cannot be numbers of events."""
-    for faulty, fault, way_out in _faults(observations.raw):
+def check_counts(
+    observations: Observations,
+    index: pd.Index,
+    argument: str = "model",
+    other: str = "auto",
+) -> None:
+    """Refuse values that cannot be numbers of events, naming the `other` choice."""
+    for faulty, fault, way_out in _faults(observations.raw, option(argument, other)):
         if faulty.any():
             cells = name_cells(observations, index, np.flatnonzero(faulty), raw=True)
             raise InputError(
-                f"{option('model', 'counts')} takes numbers of events, but "
+                f"{option(argument, 'counts')} takes numbers of events, but "
                 f"{counted(int(faulty.sum()), 'value is', 'values are')} {fault}: "
                 f"{cells}. {way_out}"
             )
 
 
-def _faults(raw: NDArray[np.float64]) -> list[tuple[NDArray[np.bool_], str, str]]:
-    other = option("model", "auto")
+def _faults(
+    raw: NDArray[np.float64], other: str = ""
+) -> list[tuple[NDArray[np.bool_], str, str]]:
     return [
         (raw < 0, "negative", "If that is a code for missing, replace it with NaN."),
         (

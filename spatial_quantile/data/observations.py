@@ -133,7 +133,7 @@ def read_observations(
         )
     resolved_per = denominators = None
     if per is not None:
-        resolved_per, denominators = _read_denominators(frame, per, len(labels))
+        resolved_per, denominators = read_denominators(frame, per, len(labels))
         table = _divide(table, denominators, unit, frame.index, resolved_per)
     for label, values in zip(labels, table.T, strict=True):
         _check_domain(values, frame.index, label, transform)
@@ -178,7 +178,7 @@ def _latest(
     return latest
 
 
-def _read_denominators(
+def read_denominators(
     frame: pd.DataFrame, per: object, n_columns: int
 ) -> tuple[Hashable, NDArray[np.float64]]:
     if isinstance(per, str) and per == "km2":

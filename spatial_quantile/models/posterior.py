@@ -35,6 +35,8 @@ class Posterior:
     A count fit has `shapes`, the negative binomial's by chain and draw. Its levels in
     `standard` are whole counts at each area's `exposure`, and `scale` is ``per_unit``.
     One more row follows them: the logarithm of each area's rate over `overall_rate`.
+
+    One period of a series has that `period`'s name, and its draws are independent.
     """
 
     standard: NDArray[np.float32]
@@ -49,6 +51,8 @@ class Posterior:
     shapes: NDArray[np.float64] | None = None
     exposure: NDArray[np.float64] | None = None
     overall_rate: float = 1.0
+    period: str | None = None
+    is_forecast: bool = False
 
     @property
     def is_counts(self) -> bool:

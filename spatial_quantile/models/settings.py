@@ -69,8 +69,6 @@ def check_settings(
         raise InputError(f"{subject('order')} must be 0, 1, 2 or 3, not {order}.")
     if not isinstance(calibrate, bool | np.bool_):
         raise InputError(f"calibrate must be True or False, not {calibrate!r}.")
-    if seed is None or isinstance(seed, np.random.Generator):
-        seed = np.random.default_rng(seed).integers(2**32)
     levels, model = check_levels(p), one_of("model", model, MODELS)
     chains = whole_number("chains", chains, 1)
     fewer = 1
@@ -99,10 +97,33 @@ def check_settings(
         tune=whole_number("tune", tune, 0),
         thin=whole_number("thin", thin, 1),
         chains=chains,
-        seed=whole_number("seed", seed, 0),
+        seed=_check_seed(seed),
         backend=one_of("backend", backend, BACKENDS),
         tile_size=tile_size,
     )
+
+
+def check_series_settings(*, p: Any, interval: Any, draws: Any, seed: Any) -> Settings:
+    """The same for a series, whose draws count as one chain with no warm-up."""
+    return Settings(
+        levels=check_levels(p),
+        model="series",
+        order=0,
+        interval=probability("interval", interval),
+        calibrate=True,
+        draws=DEFAULT_DRAWS if draws is None else whole_number("draws", draws, 1),
+        tune=0,
+        thin=1,
+        chains=1,
+        seed=_check_seed(seed),
+        backend="numba",
+    )
+
+
+def _check_seed(seed: Any) -> int:
+    if seed is None or isinstance(seed, np.random.Generator):
+        seed = np.random.default_rng(seed).integers(2**32)
+    return whole_number("seed", seed, 0)
 
 
 def _check_size(model: str, n_areas: int, tile_size: int | None) -> None:

@@ -21,6 +21,8 @@ MISSING_COLOUR, MISSING_LABEL = "#bdbdbd", "No estimate"
 # A blue stays distinct from the default palette under every kind of colour blindness.
 HOTSPOT_COLOUR = "#0057d9"
 POINT_COLOUR = "#1a1a1a"
+# Okabe and Ito's colours, which are safe for colour-blind readers.
+LINE_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 MAX_CLASSES = 20
 
 # Deterministic schemes only, so that every output of a fit has the same classes.
@@ -38,11 +40,13 @@ class Classes:
     """Class i holds ``bounds[i] < value <= bounds[i + 1]``.
 
     The outer bounds take in every value, and the first class holds both of its own.
+    Classes of text have `categories`, and a value is then a position among those.
     """
 
     bounds: tuple[float, ...]
     colours: tuple[str, ...]
     labels: tuple[str, ...]
+    categories: tuple[str, ...] = ()
 
     def index(self, values: Array) -> NDArray[np.intp]:
         """Each value's class, or -1 for a missing one."""

@@ -41,7 +41,8 @@ class Panel:
     title: str
     column: str
     values: NDArray[np.float64]
-    hot: HotAreas
+    # None for a map of a whole series, which outlines nothing.
+    hot: HotAreas | None
     hotspots: gpd.GeoDataFrame
 
 
@@ -59,14 +60,8 @@ class MapContent:
 
 def gather_content(fit: Fitted, options: MapOptions) -> MapContent:
     """Work out the panels for the chosen levels, by default all."""
-    frame, points = fit.frame, options.points
-    if not rows_with_shapes(frame).any():
-        raise InputError(
-            "A map needs geometry, and the fitted frame has none. Fit a GeoDataFrame, "
-            "or take the numbers from to_frame() or a .csv file."
-        )
+    places = check_mappable(fit.frame, options)
     chosen, alike = choose_rows(fit, options)
-    places = None if points is None else read_places(points, frame.crs)
     mapped, legend_title = _mapped_values(fit, options, alike)
     default_scheme: Any = (
         PROBABILITY_BREAKS if options.show == "exceedance" else "fisher_jenks"
@@ -83,7 +78,7 @@ def gather_content(fit: Fitted, options: MapOptions) -> MapContent:
 
     @cache
     def hotspots_of(row: int) -> tuple[HotAreas, gpd.GeoDataFrame]:
-        hot = find_hot_areas(fit, row, threshold=options.threshold)
+        hot = find_hot_areas(fit, row, options.top, options.threshold)
         found = find_hotspots(fit, hot, places)
         return hot, found if options.hotspots else found.iloc[:0]
 
@@ -105,6 +100,16 @@ def gather_content(fit: Fitted, options: MapOptions) -> MapContent:
         places,
         options,
     )
+
+
+def check_mappable(frame: pd.DataFrame, options: MapOptions) -> gpd.GeoDataFrame | None:
+    """Refuse a frame with no shapes, and give any places in the frame's CRS."""
+    if not rows_with_shapes(frame).any():
+        raise InputError(
+            "A map needs geometry, and the fitted frame has none. Fit a GeoDataFrame, "
+            "or take the numbers from to_frame() or a .csv file."
+        )
+    return None if options.points is None else read_places(options.points, frame.crs)
 
 
 def choose_rows(fit: Fitted, options: MapOptions) -> tuple[list[int], list[int]]:
@@ -138,12 +143,19 @@ def _mapped_values(
 
 
 def row_title(fit: Fitted, row: int) -> str:
-    is_rate = fit.posterior.is_rate(row)
-    return "Underlying rate" if is_rate else level_title(fit.settings.levels[row])
+    posterior = fit.posterior
+    is_rate, noun = (
+        posterior.is_rate(row),
+        "forecast" if posterior.is_forecast else "trend",
+    )
+    title = (
+        "Underlying rate" if is_rate else level_title(fit.settings.levels[row], noun)
+    )
+    return title if posterior.period is None else f"{title}, {posterior.period}"
 
 
-def level_title(p: float) -> str:
-    return f"{level_name(p)[1:].replace('_', '.')}% trend"
+def level_title(p: float, noun: str = "trend") -> str:
+    return f"{level_name(p)[1:].replace('_', '.')}% {noun}"
 
 
 def describe_units(fit: Fitted) -> str:
@@ -162,7 +174,10 @@ def _common_stem(labels: Sequence[object]) -> str:
     texts = [str(label) for label in labels]
     if len(set(texts)) == 1:
         return texts[0]
-    return re.sub(r"[\d\s_.:-]+$", "", os.path.commonprefix(texts))
+    # The second part is for the weeks or quarters of one year, as in 2020-W.
+    return re.sub(
+        r"[\d\s_.:-]+((?<=\d)Q|(?<=\d-)W\d?)?$", "", os.path.commonprefix(texts)
+    )
 
 
 def area_names(frame: pd.DataFrame) -> list[str]:

@@ -27,6 +27,7 @@ from spatial_quantile.output.formats import DATA_FORMATS
 from spatial_quantile.output.formats.field_names import NameRules, unused_name
 from spatial_quantile.output.formats.tables import Dataset, count_fields
 from spatial_quantile.output.options import MapOptions
+from spatial_quantile.output.saved.archive import save_fit
 
 
 def _write_page(content: MapContent, path: Path) -> None:
@@ -67,10 +68,13 @@ class Export:
         target = check_output(path, overwrite)
         suffix = target.suffix.lower()
         if suffix in DATA_FORMATS:
-            _write_data(self._dataset(target), target)
+            write_data(self._dataset(target), target)
             return
         with staged(target, suffix) as draft:
             MAP_FORMATS[suffix](self.content, draft)
+
+    def save(self, path: str | os.PathLike[str], overwrite: bool) -> None:
+        save_fit(self.fit, path, overwrite)
 
     def _dataset(self, target: Path) -> Dataset:
         frame, results = self.fit.to_frame(), list(self.fit.columns())
@@ -89,7 +93,7 @@ def write_table(
 ) -> None:
     """Write any frame to a data format, with no style."""
     target = check_output(path, overwrite, DATA_FORMATS)
-    _write_data(Dataset(frame, target.stem), target)
+    write_data(Dataset(frame, target.stem), target)
 
 
 def check_output(
@@ -139,7 +143,7 @@ def _making_way(frame: pd.DataFrame, names: Collection[str]) -> pd.DataFrame:
     return frame
 
 
-def _write_data(dataset: Dataset, target: Path) -> None:
+def write_data(dataset: Dataset, target: Path) -> None:
     suffix = target.suffix.lower()
     form = DATA_FORMATS[suffix]
     check_width(target, dataset.frame)

@@ -1,8 +1,13 @@
 """What the user may choose about a map. It loads no map library."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
+
+from spatial_quantile.analysis.hotspots import DEFAULT_TOP
+from spatial_quantile.common.paths import user_path
+from spatial_quantile.errors import InputError
 
 DEFAULT_PALETTE = "YlOrRd"
 DEFAULT_CLASSES = 7
@@ -19,6 +24,7 @@ class MapOptions:
     p: Any = None
     points: Any = None
     show: str = "estimate"
+    top: float = DEFAULT_TOP
     threshold: float | None = None
     scheme: Scheme = None
     n_classes: int = DEFAULT_CLASSES
@@ -30,3 +36,20 @@ class MapOptions:
     # For a web page only.
     tooltip: Any = None
     tiles: Any = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class SeriesOptions(MapOptions):
+    """A series' maps take one level `p`, and each output has its own default `show`."""
+
+    show: Any = None
+    periods: Any = None
+
+
+def refuse_page_options(path: str | os.PathLike[str], tooltip: Any, tiles: Any) -> None:
+    is_page = user_path(path).suffix.lower() == ".html"
+    if not is_page and (tooltip is not None or tiles is not None):
+        raise InputError(
+            "`tooltip` and `tiles` are for a web page. Leave them out, or write a "
+            "file that ends in .html."
+        )

@@ -10,6 +10,7 @@ from spatial_quantile.analysis.effects import coefficients
 from spatial_quantile.analysis.fitted import Fitted
 from spatial_quantile.common.levels import level_name
 from spatial_quantile.errors import counted, some
+from spatial_quantile.graph.area_graph import AreaGraph
 from spatial_quantile.models.priors import PRIORS
 
 LINE_WIDTH = 88
@@ -18,6 +19,7 @@ LINE_WIDTH = 88
 class Summary(str):
     """Text that shows without quotes at a prompt, and as a table in a notebook."""
 
+    caption: str
     rows: list[tuple[str, str]]
 
     def __repr__(self) -> str:
@@ -32,21 +34,27 @@ class Summary(str):
         # The classes keep MathJax from reading two dollar signs as a formula.
         return (
             '<table class="tex2jax_ignore mathjax_ignore">'
-            f"<caption>QuantileFit</caption>{rows}</table>"
+            f"<caption>{self.caption}</caption>{rows}</table>"
         )
 
 
 def summarise_fit(fit: Fitted) -> Summary:
-    rows = [
-        ("Data", _data(fit)),
-        ("Graph", _graph(fit)),
+    levels = [_level(fit, level) for level in range(len(fit.names))]
+    rows = [("Data", describe_data(fit)), ("Graph", describe_graph(fit.graph))]
+    if fit.posterior.period is not None:
+        return make_summary("QuantileFit", [*rows, ("Period", _period(fit)), *levels])
+    rows += [
         ("Model", _model(fit)),
         ("Sampling", _sampling(fit)),
-        *(_level(fit, level) for level in range(len(fit.names))),
+        *levels,
         *_effects(fit),
         *_candidates(fit),
         ("Verdict", judge_convergence(fit.estimates, fit.settings).words),
     ]
+    return make_summary("QuantileFit", rows)
+
+
+def make_summary(title: str, rows: list[tuple[str, str]]) -> Summary:
     margin = max(len(name) for name, _ in rows) + 4
     lines = [
         textwrap.fill(
@@ -58,12 +66,20 @@ def summarise_fit(fit: Fitted) -> Summary:
         )
         for name, text in rows
     ]
-    summary = Summary("\n".join(["QuantileFit", *lines]))
-    summary.rows = rows
+    summary = Summary("\n".join([title, *lines]))
+    summary.caption, summary.rows = title, rows
     return summary
 
 
-def _data(fit: Fitted) -> str:
+def _period(fit: Fitted) -> str:
+    what = "forecast by" if fit.posterior.is_forecast else "as seen from the whole of"
+    return (
+        f"{fit.posterior.period}, {what} a series; "
+        f"{100 * fit.settings.interval:g}% intervals"
+    )
+
+
+def describe_data(fit: Fitted) -> str:
     observations = fit.observations
     parts = [
         f"{counted(observations.n_areas, 'area')}, "
@@ -82,8 +98,7 @@ def _data(fit: Fitted) -> str:
     return "; ".join(parts)
 
 
-def _graph(fit: Fitted) -> str:
-    graph = fit.graph
+def describe_graph(graph: AreaGraph) -> str:
     return (
         f"{graph.rule}: {counted(len(graph.edges), 'edge')}, "
         f"{counted(graph.n_components, 'component')}, "
@@ -124,7 +139,7 @@ def _level(fit: Fitted, level: int) -> tuple[str, str]:
     least, median, most = np.nanquantile(fit.columns()[name], [0, 0.5, 1])
     text = f"median {median:,.4g}, from {least:,.4g} to {most:,.4g}"
     ess = fit.estimates.ess[level]
-    if not np.isnan(ess).all():
+    if fit.posterior.period is None and not np.isnan(ess).all():
         text += (
             f"; effective draws: median {np.nanmedian(ess):,.0f}, "
             f"least {np.nanmin(ess):,.0f}"

@@ -9,13 +9,17 @@ from typing import Any
 import geopandas as gpd
 
 from spatial_quantile import fitting
+from spatial_quantile.analysis.series.snapshots import check_steps
 from spatial_quantile.analysis.summaries import column_names
 from spatial_quantile.common.arguments import one_of
 from spatial_quantile.common.levels import check_levels
 from spatial_quantile.errors import InputError, warn
 from spatial_quantile.output.files import Export, check_width
-from spatial_quantile.output.options import MapOptions
+from spatial_quantile.output.options import MapOptions, SeriesOptions
+from spatial_quantile.output.series.content import check_series_options
+from spatial_quantile.output.series.files import SERIES_COLUMNS, SeriesExport
 from spatial_quantile.result import QuantileFit
+from spatial_quantile.series.fitting import fit_series
 from spatial_quantile.workflows.outputs import check_outputs
 from spatial_quantile.workflows.sources import (
     Sources,
@@ -47,21 +51,59 @@ def fit_files(
     is_counts = settings.get("model") == "counts"
     if one_of("show", maps.show, SHOWN_BY_FLAG) == "rate" and not is_counts:
         raise InputError("--show rate needs --model counts as well.")
-    areas = sources.areas.read()
-    _check_crs(areas, sources, outputs)
-    places = read_labels(sources, areas)
-    values = read_values(sources, areas)
     results = column_names(check_levels(settings["p"]), is_counts)
-    for path in outputs:
-        check_width(path, values.areas, results)
-    if not outputs:
-        warn("There is no --out, so the result will be printed but not kept.")
+    values, places = _read(sources, outputs, results)
     points_flags = (
         sources.measurements.flags() if sources.measurements else nullcontext()
     )
     with _connect(scheduler) as client, points_flags:
         result = _fit(values, {**settings, "client": client})
     return Export(result._fitted, replace(maps, points=places))
+
+
+def fit_series_files(
+    sources: Sources,
+    settings: Mapping[str, Any],
+    maps: SeriesOptions,
+    outputs: Sequence[Path],
+    forecasts: Sequence[Path],
+    *,
+    steps: int = 1,
+    overwrite: bool = False,
+    scheduler: str | None = None,
+) -> tuple[SeriesExport, Export]:
+    """The same for `spatial_quantile.fit_series`. It gives the forecast too."""
+    check_outputs([*outputs, *forecasts], overwrite, sources.files)
+    check_sources(sources)
+    check_steps(steps)
+    check_series_options(maps)
+    results = [*SERIES_COLUMNS, *column_names(check_levels(settings["p"]), True)]
+    values, places = _read(sources, [*outputs, *forecasts], results)
+    with _connect(scheduler) as client:
+        series = fit_series(
+            values.areas, values.columns, per=values.per, client=client, **settings
+        )
+    maps = replace(maps, points=places)
+    shared = ("points", "top", "threshold", "title", "legend_title", "credit")
+    ahead = MapOptions(**{name: getattr(maps, name) for name in shared})
+    return SeriesExport(series._content(maps)), Export(
+        series.forecast(steps)._fitted, ahead
+    )
+
+
+def _read(
+    sources: Sources, outputs: Sequence[Path], results: Sequence[str]
+) -> tuple[Values, gpd.GeoDataFrame | None]:
+    """The values and any places, once it is known that the outputs can hold them."""
+    areas = sources.areas.read()
+    _check_crs(areas, sources, outputs)
+    places = read_labels(sources, areas)
+    values = read_values(sources, areas)
+    for path in outputs:
+        check_width(path, values.areas, results)
+    if not outputs:
+        warn("There is no --out, so the result will be printed but not kept.")
+    return values, places
 
 
 def _check_crs(

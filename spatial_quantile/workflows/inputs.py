@@ -38,6 +38,10 @@ class LayerFile:
     crs: str | None = None
     prefix: str = ""
 
+    @classmethod
+    def if_given(cls, path: Path | None, *options: Any) -> "LayerFile | None":
+        return cls(path, *options) if path else None
+
     def flags(self) -> AbstractContextManager[None]:
         """Within this, messages name this file's own flags."""
         names = ("layer", "encoding", "crs")

@@ -11,6 +11,7 @@ from spatial_quantile.common.headers import find_header
 from spatial_quantile.data.attach.joining import join_table
 from spatial_quantile.errors import InputError, counted
 from spatial_quantile.result import QuantileFit
+from spatial_quantile.series.result import SeriesFit
 from spatial_quantile.workflows import inputs
 from spatial_quantile.workflows.inputs import LayerFile, TableFormat
 
@@ -55,7 +56,10 @@ def score_file(
 
 
 def monitor_file(
-    result: QuantileFit, years: NewYears, p: float | None, false_alarms: float
+    result: QuantileFit | SeriesFit,
+    years: NewYears,
+    p: float | None,
+    false_alarms: float,
 ) -> pd.DataFrame:
     """Give the columns of `QuantileFit.monitor`, without the geometry."""
     areas, new = result._fitted.frame, _read_new(result, years)
@@ -65,7 +69,7 @@ def monitor_file(
     return report.drop(columns="geometry")
 
 
-def _read_new(result: QuantileFit, years: NewYears) -> pd.DataFrame | None:
+def _read_new(result: QuantileFit | SeriesFit, years: NewYears) -> pd.DataFrame | None:
     """The new file's columns on the fitted index; None if there is no new file."""
     areas, fitted_per = result._fitted.frame, result._fitted.observations.per
     if years.table and years.on:

@@ -6,7 +6,7 @@ from pathlib import Path
 from spatial_quantile.common.paths import same_file
 from spatial_quantile.errors import InputError
 from spatial_quantile.output.files import SUFFIXES, Export, check_output
-from spatial_quantile.output.saved.archive import save_fit
+from spatial_quantile.output.series.files import SeriesExport
 from spatial_quantile.readers.layers.sources import dataset_on_disk
 from spatial_quantile.workflows.inputs import LayerFile
 
@@ -41,14 +41,14 @@ def _would_replace(target: Path, other: Path) -> bool:
 
 
 def write_outputs(
-    export: Export, paths: Sequence[Path], overwrite: bool
+    export: Export | SeriesExport, paths: Sequence[Path], overwrite: bool
 ) -> Iterator[Path]:
     """Yield each path once it is written. One failure does not stop the others."""
     failures = []
     for path in paths:
         try:
             if path.suffix.lower() == SAVED_FIT:
-                save_fit(export.fit, path, overwrite)
+                export.save(path, overwrite)
             else:
                 export.write(path, overwrite)
         except (InputError, OSError) as error:

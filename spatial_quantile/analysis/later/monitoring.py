@@ -9,39 +9,59 @@ from numpy.typing import NDArray
 
 from spatial_quantile.analysis.fitted import Fitted
 from spatial_quantile.analysis.later.count_alerts import count_surprise
-from spatial_quantile.analysis.later.new_values import NewValues, read_new_values
+from spatial_quantile.analysis.later.new_values import Array, NewValues, read_new_values
 from spatial_quantile.analysis.later.surprise import Surprise, measure_surprise
 from spatial_quantile.analysis.summaries import exceedance
 from spatial_quantile.common.arguments import probability
 from spatial_quantile.common.columns import name_rows
 from spatial_quantile.common.options import option
+from spatial_quantile.data.attach.columns import on_areas
 from spatial_quantile.errors import InputError, some, warn
-from spatial_quantile.geometry.shapes import has_geometry
 
 
 def monitor(
     fit: Fitted, column: Any, p: Any, frame: Any, per: Any, false_alarms: Any
 ) -> gpd.GeoDataFrame:
     """Give a row for each area, as `QuantileFit.monitor` describes."""
+    if fit.posterior.period is not None:
+        raise InputError(
+            f"This is one period of a series, {fit.posterior.period}. Call `monitor` "
+            "on the series itself, which allows for the trend and the season."
+        )
     level = fit.row(p if p is None else probability("p", p))
     false_alarms = probability("false_alarms", false_alarms)
+    new = read_new_column(fit, column, frame, per)
+    surprise = _surprise(fit, new, judged_areas(fit, new, level))
+    return list_alerts(fit, new, level, surprise, false_alarms)
+
+
+def read_new_column(fit: Fitted, column: Any, frame: Any, per: Any) -> NewValues:
     new = read_new_values(fit, column, frame, per, "column")
     if len(new.labels) > 1:
         raise InputError(
             f"{option('column')} names {some(new.labels)}. Monitor one column at a "
             "time."
         )
-    transform = fit.observations.transform
-    observed, expected = new.data[:, 0], fit.estimate(level)
-    judged = ~np.isnan(observed) & ~np.isnan(expected)
+    return new
+
+
+def judged_areas(fit: Fitted, new: NewValues, level: int) -> NDArray[np.bool_]:
+    """Those with both a value and an estimate."""
+    judged = ~np.isnan(new.data[:, 0]) & ~np.isnan(fit.estimate(level))
     if not judged.any():
         raise InputError(
             f"There is nothing to monitor: no area with a value in {some(new.labels)} "
             f"has an estimate. Check the index of {option('frame')}, or choose another "
             "column."
         )
+    return judged
 
-    surprise = _surprise(fit, new, judged)
+
+def list_alerts(
+    fit: Fitted, new: NewValues, level: int, surprise: Surprise, false_alarms: float
+) -> gpd.GeoDataFrame:
+    transform, judged = fit.observations.transform, judged_areas(fit, new, level)
+    observed, expected = new.data[:, 0], fit.estimate(level)
     if surprise.least_p_value > false_alarms:
         warn(
             f"No area can raise an alert at a false-alarm rate of {false_alarms:g}: "
@@ -62,20 +82,19 @@ def monitor(
         "alert": alert,
         "rank": pd.arrays.IntegerArray(rank, ~judged),
     }
-    areas = fit.frame
-    shapes = (
-        areas.geometry.array.copy()
-        if has_geometry(areas)
-        else gpd.GeoSeries([None] * len(areas)).array
-    )
-    return gpd.GeoDataFrame(table, index=areas.index.copy(), geometry=shapes)
+    return on_areas(fit.frame, table)
 
 
 def _surprise(fit: Fitted, new: NewValues, judged: NDArray[np.bool_]) -> Surprise:
-    posterior = fit.posterior
-    if posterior.exposure is None:
+    if not fit.posterior.is_counts:
         values = np.where(judged, new.fitted[:, 0], np.nan)
         return measure_surprise(fit.observations, values, fit.graph)
+    counts, exposure = new_counts(fit, new)
+    return count_surprise(fit.posterior, np.where(judged, counts, np.nan), exposure)
+
+
+def new_counts(fit: Fitted, new: NewValues) -> tuple[Array, Array]:
+    """For a count fit, the new values as counts, and their exposures."""
     if (negative := new.data[:, 0] < 0).any():
         raise InputError(
             f"Column {new.labels[0]!r} is negative in "
@@ -83,8 +102,6 @@ def _surprise(fit: Fitted, new: NewValues, judged: NDArray[np.bool_]) -> Surpris
             "is a code for missing, replace it with NaN."
         )
     # Values that come divided already are taken to be at the latest exposure.
-    exposure = np.where(
-        np.isnan(new.exposure[:, 0]), posterior.exposure, new.exposure[:, 0]
-    )
-    counts = np.where(judged, new.data[:, 0], np.nan) * exposure / posterior.scale
-    return count_surprise(posterior, counts, exposure)
+    latest, given = np.asarray(fit.posterior.exposure), new.exposure[:, 0]
+    exposure = np.where(np.isnan(given), latest, given)
+    return new.data[:, 0] * exposure / fit.posterior.scale, exposure

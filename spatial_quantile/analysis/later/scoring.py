@@ -37,9 +37,9 @@ def score(fit: Fitted, columns: Any, frame: Any, per: Any) -> pd.DataFrame:
         raw, extreme = own_quantiles(fit.observations, [p, float(p >= 0.5)])
         rows.append(
             {
-                "pinball": _pinball(values - estimate[area], p),
-                "pinball_raw": _pinball(values - raw[area], p),
-                "pinball_max": _pinball(values - extreme[area], p),
+                "pinball": pinball(values - estimate[area], p),
+                "pinball_raw": pinball(values - raw[area], p),
+                "pinball_max": pinball(values - extreme[area], p),
                 "below": np.mean(values <= estimate[area]),
                 "n_values": len(values),
             }
@@ -61,5 +61,5 @@ def own_quantiles(observations: Observations, levels: list[float]) -> Array:
     return quantiles
 
 
-def _pinball(residuals: Array, p: float) -> float:
+def pinball(residuals: Array, p: float) -> float:
     return float(np.mean(residuals * (p - (residuals < 0))))

@@ -1,8 +1,9 @@
 """The one way in which new columns join a copy of the user's frame."""
 
 from collections.abc import Callable, Hashable
-from typing import TypeVar
+from typing import Any, TypeVar
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 
@@ -54,6 +55,16 @@ def attach_table(frame: Frame, table: pd.DataFrame) -> Frame:
         )
     # Names that differ only in case are one name to a GeoPackage and to --columns.
     return attach_columns(frame, table.loc[:, ~is_geometry], "the table", fold)
+
+
+def on_areas(areas: pd.DataFrame, columns: dict[str, Any]) -> gpd.GeoDataFrame:
+    """The columns by themselves, with the areas' index and shapes."""
+    shapes = (
+        areas.geometry.array.copy()
+        if has_geometry(areas)
+        else gpd.GeoSeries([None] * len(areas)).array
+    )
+    return gpd.GeoDataFrame(columns, index=areas.index.copy(), geometry=shapes)
 
 
 def attach_results(frame: Frame, results: pd.DataFrame) -> Frame:

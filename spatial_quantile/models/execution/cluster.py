@@ -5,18 +5,23 @@ import uuid
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 from spatial_quantile.common.options import current_flags, spelt_as
 from spatial_quantile.common.progress import Progress
 from spatial_quantile.errors import InputError
-from spatial_quantile.models.execution.jobs import Job
-from spatial_quantile.sampler.runner import Samples
 
 INSTALL_DASK = "Install the 'dask' extra"
 # Enough to keep every thread busy, without the whole map waiting on the scheduler.
 JOBS_A_THREAD, LEAST_JOBS_AT_ONCE = 2, 16
 POLL_SECONDS = 0.01
+
+
+Result = TypeVar("Result", covariant=True)
+
+
+class Job(Protocol[Result]):
+    def run(self) -> Result: ...
 
 
 def check_client(client: Any) -> None:
@@ -37,14 +42,14 @@ def threads_of(client: Any) -> int:
     return sum(client.nthreads().values())
 
 
-def _run(job: Job, flags: Mapping[str, str] | None) -> tuple[Samples, str]:
+def _run(job: Job[Result], flags: Mapping[str, str] | None) -> Result:
     with spelt_as(flags):
         return job.run()
 
 
 def run_on_cluster(
-    client: Any, jobs: Iterable[Job], progress: Progress
-) -> Iterator[tuple[int, tuple[Samples, str]]]:
+    client: Any, jobs: Iterable[Job[Result]], progress: Progress
+) -> Iterator[tuple[int, Result]]:
     """Yield each job's position and result, as they finish.
 
     A job's data travels with its task and is never scattered. The scheduler can then

@@ -23,15 +23,17 @@ PILOT_SHARE = 0.1
 SAMPLING_SHARE = 0.95
 
 
+def check_cores(cores: Any) -> int:
+    return default_cores() if cores is None else whole_number("cores", cores, 1)
+
+
 class Engine:
     """Runs the chains of one fit."""
 
     def __init__(
         self, settings: Settings, cores: int | None, client: Any, progress: Progress
     ) -> None:
-        self.cores = (
-            default_cores() if cores is None else whole_number("cores", cores, 1)
-        )
+        self.cores = check_cores(cores)
         if client is None:
             require_backend(settings.backend)
         else:

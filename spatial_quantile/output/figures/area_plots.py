@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from spatial_quantile.analysis.fitted import Fitted
 from spatial_quantile.common.arguments import whole_number
 from spatial_quantile.errors import InputError
+from spatial_quantile.output.classes import LINE_COLOURS
 from spatial_quantile.output.content import (
     area_names,
     describe_units,
@@ -20,20 +21,18 @@ from spatial_quantile.output.figures.lettering import plain_text
 from spatial_quantile.output.figures.static_map import given_axes, one_or_all
 
 MAX_PANELS = 36
-# Okabe and Ito's colours, which are safe for colour-blind readers.
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 
 
 def plot_areas(fit: Fitted, areas: Any, ax: Any) -> Any:
     names, units = area_names(fit.frame), describe_units(fit)
-    rows = _find_rows(fit.frame.index, names, areas)
+    rows = find_rows(fit.frame.index, names, areas)
     observations, columns = fit.observations, fit.columns()
     ticks = [str(label) for label in observations.labels]
     with plain_text([units, *ticks, *(names[row] for row in rows)]):
-        axes = _axes(ax, len(rows), (3.8, 3.0), columns=3)
+        axes = area_axes(ax, len(rows), (3.8, 3.0), columns=3)
         for one, row in zip(axes, rows, strict=True):
             for number, name in reversed(list(enumerate(fit.names))):
-                colour = COLOURS[number % len(COLOURS)]
+                colour = LINE_COLOURS[number % len(LINE_COLOURS)]
                 estimate, lo, hi = (columns[name + s][row] for s in ("", "_lo", "_hi"))
                 if np.isfinite(estimate):
                     one.axhspan(lo, hi, color=colour, alpha=0.15, lw=0)
@@ -51,7 +50,7 @@ def plot_areas(fit: Fitted, areas: Any, ax: Any) -> Any:
             one.set_title(names[row])
             one.set_ylabel(units)
         interval = f"With {100 * fit.settings.interval:g}% intervals"
-        _add_legend(axes, interval, own_figure=ax is None)
+        add_legend(axes, interval, own_figure=ax is None)
     return one_or_all(axes)
 
 
@@ -61,11 +60,11 @@ def plot_traces(fit: Fitted, p: Any, n: int, ax: Any) -> Any:
     rows = np.argsort(-rhat, kind="stable")[: whole_number("n", n, 1)]
     name, transform = fit.names[level], fit.observations.transform
     with plain_text(names[row] for row in rows):
-        axes = _axes(ax, len(rows), (9.0, 1.8), columns=1)
+        axes = area_axes(ax, len(rows), (9.0, 1.8), columns=1)
         for one, row in zip(axes, rows, strict=True):
             draws = fit.draws(level, "fitted", np.array([row]))[..., 0]
             for chain, trace in enumerate(draws):
-                colour = COLOURS[chain % len(COLOURS)]
+                colour = LINE_COLOURS[chain % len(LINE_COLOURS)]
                 one.plot(trace, color=colour, lw=0.5, label=f"Chain {chain + 1}")
             title = (
                 f"{names[row]}: R-hat {rhat[row]:.2f}, {ess[row]:.0f} effective draws"
@@ -74,11 +73,11 @@ def plot_traces(fit: Fitted, p: Any, n: int, ax: Any) -> Any:
             one.set_ylabel(f"{transform}({name})" if transform else name)
             one.margins(x=0)
         axes[-1].set_xlabel("Draw")
-        _add_legend(axes, None, own_figure=ax is None)
+        add_legend(axes, None, own_figure=ax is None)
     return one_or_all(axes)
 
 
-def _find_rows(index: pd.Index, names: list[str], areas: Any) -> list[int]:
+def find_rows(index: pd.Index, names: list[str], areas: Any) -> list[int]:
     labels = list(index)
     if (
         isinstance(areas, pd.Series)
@@ -101,7 +100,9 @@ def _find_rows(index: pd.Index, names: list[str], areas: Any) -> list[int]:
     return rows
 
 
-def _axes(ax: Any, count: int, inches: tuple[float, float], columns: int) -> list[Axes]:
+def area_axes(
+    ax: Any, count: int, inches: tuple[float, float], columns: int
+) -> list[Axes]:
     if not 0 < count <= MAX_PANELS:
         raise InputError(f"Choose from 1 to {MAX_PANELS} areas, not {count:,}.")
     if ax is not None:
@@ -116,7 +117,7 @@ def _axes(ax: Any, count: int, inches: tuple[float, float], columns: int) -> lis
     return axes
 
 
-def _add_legend(axes: list[Axes], title: str | None, own_figure: bool) -> None:
+def add_legend(axes: list[Axes], title: str | None, own_figure: bool) -> None:
     handles = max((one.get_legend_handles_labels()[0] for one in axes), key=len)
     owner: Any = axes[0].figure if own_figure else axes[-1]
     place = "outside right upper" if own_figure else "best"

@@ -85,7 +85,11 @@ def _draw(
             shape = height * plane.aspect(bounds) / width
             axes = _new_axes(new_figure, len(panels), shape)
         else:
-            axes = given_axes(ax, len(panels), "level")
+            axes = given_axes(
+                ax,
+                len(panels),
+                "level" if content.fit.posterior.period is None else "map",
+            )
         for one, panel in zip(axes, panels, strict=True):
             _draw_panel(one, content, panel, shapes, plane)
             one.set(xlim=bounds[::2], ylim=bounds[1::2], aspect=plane.aspect(bounds))
@@ -122,10 +126,13 @@ def _new_axes(
     new_figure: Callable[..., Figure], count: int, shape: float
 ) -> list[Axes]:
     shape = float(np.clip(shape, 0.3, 2))
-    width = np.sqrt(PANEL_SQUARE_INCHES / shape)
+    # Small multiples share the room of four maps.
+    width = np.sqrt(PANEL_SQUARE_INCHES * min(4 / count, 1) / shape)
     # Wide maps go one above another, and others side by side.
     columns = min(count, 3 if shape > 0.7 else 1 if count < 4 else 2)
-    columns = 2 if count == 4 else columns
+    if count >= 4:
+        columns = 2 if count == 4 else int(np.ceil(np.sqrt(1.3 * count * shape)))
+        columns = -(-count // -(-count // columns))
     rows = -(-count // columns)
     figure = new_figure(
         figsize=(columns * width + LEGEND_INCHES, rows * (width * shape + 0.4) + 0.4),

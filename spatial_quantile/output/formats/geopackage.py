@@ -43,16 +43,18 @@ def write_geopackage(dataset: Dataset, path: Path) -> list[str]:
     """Write the layer ``areas``, and any style and its layers. Returns the changes."""
     frame, first = dataset.frame, dataset.results
     if dataset.content:
-        return _write_styled(frame, path, first, dataset.content)
-    metadata = _provenance(dataset.fit) if dataset.fit else None
-    return _add_layer(frame, path, "areas", first, dataset_metadata=metadata).changes
+        return _write_styled(dataset, path, dataset.content)
+    metadata = _provenance(dataset.fit, dataset.summary) if dataset.fit else None
+    changes = _add_layer(frame, path, "areas", first, dataset_metadata=metadata).changes
+    if dataset.periods:
+        _add_layer(dataset.periods.frame, path, "periods", dataset.periods.results)
+    return changes
 
 
-def _write_styled(
-    frame: pd.DataFrame, path: Path, first: Collection[str], content: MapContent
-) -> list[str]:
+def _write_styled(dataset: Dataset, path: Path, content: MapContent) -> list[str]:
+    frame, first = dataset.frame, dataset.results
     shown, options = content.panels[-1], content.options
-    metadata = _provenance(content.fit) | {
+    metadata = _provenance(content.fit, dataset.summary) | {
         "legend": content.legend_title,
         "class_bounds": json.dumps(content.classes.bounds),
         "title": options.title,
@@ -75,7 +77,9 @@ def _write_styled(
         )
         for panel in content.panels
     ]
-    if options.hotspots:
+    if dataset.periods:
+        styles += _add_periods(dataset.periods, path, family)
+    if options.hotspots and shown.hot:
         # An empty layer has no shapes to take its type from, and QGIS needs one.
         kind = None if shown.hotspots.geometry.notna().any() else f"Multi{family}"
         table = _add_layer(shown.hotspots, path, "hotspots", geometry_type=kind)
@@ -96,6 +100,27 @@ def _write_styled(
         layer_options={"FID": "id"},
     )
     return changes
+
+
+def _add_periods(periods: Dataset, path: Path, family: str) -> list[dict[str, Any]]:
+    """Write a series' long layer, and give its styles."""
+    table, content = (
+        _add_layer(periods.frame, path, "periods", periods.results),
+        periods.content,
+    )
+    times = [name for name in ("period_start", "period_end") if name in periods.results]
+    if content is None:
+        return []
+    return [
+        _style_row(
+            "periods",
+            table,
+            panel.title,
+            qgis_style.areas_style(content, panel, panel.column, family, times),
+            is_default=panel is content.panels[-1],
+        )
+        for panel in content.panels
+    ]
 
 
 def _add_layer(
@@ -157,7 +182,7 @@ def _style_row(
     }
 
 
-def _provenance(fit: Fitted) -> dict[str, Any]:
+def _provenance(fit: Fitted, summary: str | None) -> dict[str, Any]:
     observations = fit.observations
     data = {
         "columns": observations.labels,
@@ -169,5 +194,5 @@ def _provenance(fit: Fitted) -> dict[str, Any]:
         "spatial_quantile_version": fit.version,
         "settings": json.dumps(dataclasses.asdict(fit.settings)),
         "data": json.dumps(data, ensure_ascii=False, default=str),
-        "summary": str(summarise_fit(fit)),
+        "summary": str(summary or summarise_fit(fit)),
     }

@@ -27,25 +27,29 @@ MANY_AREAS = 500
 NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def areas_style(content: MapContent, panel: Panel, field: str, family: str) -> str:
+def areas_style(
+    content: MapContent,
+    panel: Panel,
+    field: str,
+    family: str,
+    times: Sequence[str] = (),
+) -> str:
     """Colour each class of a field. `family` is Point, LineString or Polygon.
 
+    `times` are the fields with each row's start and end, for QGIS's time control.
     Rules are used because a graduated style draws neither a missing value nor one
     that a format has rounded past the outer bounds.
     """
     classes = content.classes
     column = '"' + field.replace('"', '""') + '"'
-    rules = list(
-        zip(
-            _class_filters(column, classes.bounds[1:-1]),
-            classes.labels,
-            classes.colours,
-            strict=True,
-        )
-    )
-    if np.isnan(panel.values).any():
+    filters = [f"{column} = '{category}'" for category in classes.categories]
+    filters = filters or _class_filters(column, classes.bounds[1:-1])
+    rules = list(zip(filters, classes.labels, classes.colours, strict=True))
+    if classes.categories:
+        rules.reverse()
+    elif np.isnan(panel.values).any():
         rules.append((f"{column} IS NULL", MISSING_LABEL, MISSING_COLOUR))
-    crowded = len(panel.values) > MANY_AREAS
+    crowded = len(content.fit.frame) > MANY_AREAS
     return _document(
         _renderer(
             [
@@ -53,7 +57,8 @@ def areas_style(content: MapContent, panel: Panel, field: str, family: str) -> s
                 for condition, label, colour in rules
             ],
             heading=f"{panel.title}: {content.legend_title}",
-        )
+        ),
+        times=times,
     )
 
 
@@ -181,16 +186,24 @@ def _add_symbol(symbols: Element, name: str, strokes: Sequence[Stroke]) -> None:
             SubElement(options, "Option", name=key, type="QString", value=str(value))
 
 
-def _document(renderer: Element, labelling: Element | None = None) -> str:
+def _document(
+    renderer: Element, labelling: Element | None = None, times: Sequence[str] = ()
+) -> str:
     root = Element(
         "qgis",
         version=QGIS_VERSION,
-        styleCategories="Symbology|Labeling|Rendering",
+        styleCategories="Symbology|Labeling|Rendering" + "|Temporal" * bool(times),
         labelsEnabled="0" if labelling is None else "1",
         # QGIS's simplifying on the fly opens slivers between small areas.
         simplifyDrawingHints="0",
     )
     root.extend([renderer] if labelling is None else [renderer, labelling])
+    if times:
+        # Mode 2 takes a start and an end from each row.
+        start, end = times
+        SubElement(
+            root, "temporal", enabled="1", mode="2", startField=start, endField=end
+        )
     indent(root)
     return tostring(root, encoding="unicode") + "\n"
 

@@ -37,6 +37,9 @@ class Dataset:
     fit: Fitted | None = None
     # The classes and layers of a style.
     content: MapContent | None = None
+    # For a series: its summary, and a row for each area and period.
+    summary: str | None = None
+    periods: "Dataset | None" = None
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,16 @@ from typing import Any, NamedTuple
 
 from spatial_quantile.analysis.summaries import Estimates
 from spatial_quantile.data.observations import Observations
+from spatial_quantile.data.timeline import Timeline
 from spatial_quantile.graph.area_graph import AreaGraph
 from spatial_quantile.models.posterior import Posterior
+from spatial_quantile.models.series.outlook import Outlook
+from spatial_quantile.models.series.paths import Paths
 from spatial_quantile.models.settings import Settings
 
 
 class Part(NamedTuple):
-    """An attribute of `Fitted`, its class, and that class's attributes by key."""
+    """An attribute of a fit or a series, its class, and the attributes by key."""
 
     attribute: str
     kind: Any
@@ -83,6 +86,8 @@ PARTS = {
             "shapes": "shapes",
             "exposure": "exposure",
             "overall_rate": "overall_rate",
+            "period": "period",
+            "is_forecast": "is_forecast",
         },
     ),
     "estimates": Part(
@@ -96,6 +101,62 @@ PARTS = {
             "data_sd": "data_sd",
             "rhat": "rhat",
             "ess": "ess",
+        },
+    ),
+}
+SERIES_PARTS = {
+    **{name: PARTS[name] for name in ("observations", "graph", "settings")},
+    "timeline": Part(
+        "timeline",
+        Timeline,
+        {
+            "names": "names",
+            "places": "places",
+            "unit": "unit",
+            "long_years": "long_years",
+            "first": "first",
+            "stride": "stride",
+            "season": "season",
+        },
+    ),
+    "paths": Part(
+        "paths",
+        Paths,
+        {
+            "centre": "centre",
+            "scale": "scale",
+            "codes": "codes",
+            "least": "least",
+            "step": "step",
+            "noise": "noise",
+            "seasonal": "seasonal",
+            "effect": "effect",
+            "season": "season",
+            "effect_draws": "effect_draws",
+            "noise_shape": "noise_shape",
+        },
+    ),
+    "outlook": Part(
+        "outlook",
+        Outlook,
+        {
+            "is_counts": "is_counts",
+            "centre": "centre",
+            "scale": "scale",
+            "season": "season",
+            "map_move": "map_move",
+            "map_deviation": "map_deviation",
+            "faded": "faded",
+            "widened": "widened",
+            "mean": "mean",
+            "passing": "passing",
+            "variance": "variance",
+            "noise": "noise",
+            "drift": "drift",
+            "loading": "loading",
+            "seasonal": "seasonal",
+            "group": "group",
+            "errors": "errors",
         },
     ),
 }

@@ -34,10 +34,29 @@ OTHER_MEASURES = {"uncertainty": "Std. deviation", "exceedance": "Probability"}
 
 def page_data(content: MapContent, geometry: WebGeometry) -> dict[str, Any]:
     """Every list with an entry for each area is in the order of `geometry.rows`."""
+    fit, options = content.fit, content.options
+    shared, columns = shared_data(content, geometry), fit.columns()
+    digits = significant_digits(fit.on_scale(fit.estimates.mean, "data"))
+    return shared | {
+        "units": str(content.legend_title)
+        if options.show not in OTHER_MEASURES
+        else describe_units(fit),
+        "measureTitle": OTHER_MEASURES.get(options.show),
+        "levels": [
+            _level(content, panel, geometry, columns, digits)
+            for panel in content.panels
+        ],
+        "observed": _observed(fit, geometry.rows, digits),
+    }
+
+
+def shared_data(content: MapContent, geometry: WebGeometry) -> dict[str, Any]:
+    """What a fit's page and a series' have alike."""
     fit, options, rows = content.fit, content.options, geometry.rows
-    extras = _extra_columns(fit.frame, options.tooltip, rows)
-    columns, names = fit.columns(), area_names(fit.frame)
-    digits = _digits(fit.on_scale(fit.estimates.mean, "data"))
+    extras, names = (
+        _extra_columns(fit.frame, options.tooltip, rows),
+        area_names(fit.frame),
+    )
     west, south, east, north = geometry.bounds
     undrawn = len(fit.frame) - len(rows)
     return {
@@ -47,11 +66,7 @@ def page_data(content: MapContent, geometry: WebGeometry) -> dict[str, Any]:
         "note": f"Not drawn: {counted(undrawn, 'area')} with no geometry"
         if undrawn
         else "",
-        "units": str(content.legend_title)
-        if options.show not in OTHER_MEASURES
-        else describe_units(fit),
         "intervalTitle": f"{100 * fit.settings.interval:g}% interval",
-        "measureTitle": OTHER_MEASURES.get(options.show),
         "colours": content.classes.colours,
         "labels": content.classes.labels,
         "missing": {"colour": MISSING_COLOUR, "label": MISSING_LABEL},
@@ -63,11 +78,6 @@ def page_data(content: MapContent, geometry: WebGeometry) -> dict[str, Any]:
         "typicalWidth": geometry.typical_width,
         "shapes": geometry.pack(simplify(geometry.shapes, geometry.tolerance)),
         "names": [names[row] for row in rows],
-        "levels": [
-            _level(content, panel, geometry, columns, digits)
-            for panel in content.panels
-        ],
-        "observed": _observed(fit, rows, digits),
         "extras": extras,
         "places": _places(content, geometry),
     }
@@ -98,7 +108,7 @@ def _hotspots(
 ) -> dict[str, Any] | None:
     hotspots = panel.hotspots
     outlines = geometry.place(hotspots)
-    if not shapely.get_num_coordinates(outlines).any():
+    if not (panel.hot and shapely.get_num_coordinates(outlines).any()):
         return None
     threshold, chance = panel.hot.threshold, panel.hot.chance[geometry.rows]
     what = "rate " * fit.posterior.is_rate(panel.hot.row)
@@ -169,7 +179,7 @@ def _cell(value: Any) -> str:
     return str(value)
 
 
-def _digits(estimates: NDArray[np.float64]) -> int:
+def significant_digits(estimates: NDArray[np.float64]) -> int:
     """Three significant digits, and more where all areas share their leading ones."""
     finite = estimates[np.isfinite(estimates)]
     if not len(finite) or not np.ptp(finite):

@@ -39,7 +39,7 @@ function frameMap(map, data, legend) {
   const isOneSpot = bounds.getSouthWest().equals(bounds.getNorthEast(), 0);
   map.fitBounds(bounds, {
     paddingTopLeft: [56, 16],
-    paddingBottomRight: [size.x > 2.5 * beside ? beside : 16, 24],
+    paddingBottomRight: [size.x > 2.5 * beside ? beside : 16, data.roomBelow ?? 24],
     maxZoom: isOneSpot ? 14 : undefined,
     animate: false,
   });
@@ -49,15 +49,15 @@ function frameMap(map, data, legend) {
   }
 }
 
-function drawChoropleth(map, data) {
+function drawChoropleth(map, data, makeLegend = createLegend, makeTooltip = createTooltip) {
   const container = map.getContainer();
   // The areas lie under Leaflet's overlay pane, where the user's own layers go.
   const areaCanvas = L.canvas({ pane: createPane(map, "sq-areas", 350) });
   const outlineSvg = L.svg({ pane: createPane(map, "sq-outlines", 360) });
   const placeCanvas = L.canvas({ pane: createPane(map, "sq-places", 450) });
   const view = { level: data.levels.at(-1), hotspots: true, places: true };
-  const legend = createLegend(map, data, view, refresh);
-  const tooltip = createTooltip(container, data, view);
+  const legend = makeLegend(map, data, view, refresh);
+  const tooltip = makeTooltip(container, data, view);
   const placeLabels = createLabels(map, createPane(map, "sq-labels", 460), data, view);
 
   const radius = Math.max(3, Math.min(8, 200 / Math.sqrt(data.shapes.length)));
@@ -88,7 +88,8 @@ function drawChoropleth(map, data) {
   function colourAreas() {
     const border = borderWeight();
     areas.forEach((layers, area) => {
-      const colour = data.colours[view.level.classes[area]] ?? data.missing.colour;
+      const { colours = data.colours, classes } = view.level;
+      const colour = colours[classes[area]] ?? data.missing.colour;
       const style = [
         { fillColor: colour, color: "#444", weight: 0.7 },
         { color: colour, weight: 4 },

@@ -1,5 +1,6 @@
 """The interactive map: a folium map that needs a network only for a basemap."""
 
+from collections.abc import Callable
 from html import escape
 from typing import Any
 from urllib.parse import urlsplit
@@ -19,7 +20,10 @@ LARGE_PAGE_BYTES, MANY_AREAS = 10_000_000, 30_000
 OTHER_WAYS = "Use plot() for a figure, or to_file('map.gpkg') and open that in QGIS."
 
 
-def draw_web_map(content: MapContent) -> folium.Map:
+def draw_web_map(
+    content: MapContent,
+    page_data: Callable[[MapContent, WebGeometry], dict[str, Any]] = page_data,
+) -> folium.Map:
     """Build a map whose `save` and notebook display are self-contained pages."""
     frame = content.fit.frame
     if len(frame) > MAX_AREAS:

@@ -51,6 +51,7 @@ class Choropleth(MacroElement):
         self._name = "Choropleth"
         self.payload = script_literal(data)
         self._bounds = data["bounds"]
+        self._is_series = "periods" in data
 
     def _get_self_bounds(self) -> Any:
         return self._bounds
@@ -58,10 +59,12 @@ class Choropleth(MacroElement):
     def render(self, **_: Any) -> Any:
         page: Any = self.get_root()
         parent: Any = self._parent
+        scripts = ["labels.js", "panels.js", "map.js", *["series.js"] * self._is_series]
+        draw = "drawSeries" if self._is_series else "drawChoropleth"
         code = (
             f"var {self.get_name()} = (function () {{\n'use strict';\n"
-            f"{_asset('labels.js')}{_asset('panels.js')}{_asset('map.js')}"
-            f"return drawChoropleth({parent.get_name()}, {self.payload});\n}})();\n"
+            f"{''.join(map(_asset, scripts))}"
+            f"return {draw}({parent.get_name()}, {self.payload});\n}})();\n"
         )
         page.script.add_child(_Verbatim(code), name=self.get_name())
 

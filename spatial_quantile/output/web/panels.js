@@ -14,6 +14,38 @@ function appendSwitch(parent, type, checked, onChange) {
   return label;
 }
 
+// A row for each class, the highest first, with its number of areas.
+function fillClasses(table, title, classes, { colours, labels }, missing) {
+  function appendClass(colour, label, count) {
+    const row = append(table, "tr");
+    append(append(row, "td"), "i", "sq-swatch").style.background = colour;
+    append(row, "td", "sq-range", label);
+    append(row, "td", "sq-count", count.toLocaleString("en"));
+  }
+
+  const count = index => classes.filter(found => found === index).length;
+  table.replaceChildren();
+  const heading = append(table, "tr");
+  append(heading, "th", "sq-level", title).colSpan = 2;
+  append(heading, "th", "sq-count", "Areas");
+  for (let index = colours.length - 1; index >= 0; index--) {
+    appendClass(colours[index], labels[index], count(index));
+  }
+  if (count(-1)) appendClass(missing.colour, missing.label, count(-1));
+}
+
+function addControl(map, node, position) {
+  L.DomEvent.disableClickPropagation(node).disableScrollPropagation(node);
+  Object.assign(L.control({ position }), { onAdd: () => node }).addTo(map);
+}
+
+function placeTooltip(node, position, container) {
+  const beside = (at, size, room) =>
+    Math.max(4, at + 16 + size < room ? at + 16 : at - 16 - size);
+  node.style.left = `${beside(position.x, node.offsetWidth, container.clientWidth)}px`;
+  node.style.top = `${beside(position.y, node.offsetHeight, container.clientHeight)}px`;
+}
+
 function createLegend(map, data, view, refresh) {
   const node = append(null, "details", "sq-legend");
   node.open = !(map.getSize().x > 0 && map.getSize().x < 500);
@@ -49,31 +81,15 @@ function createLegend(map, data, view, refresh) {
   if (data.note) append(node, "div", "sq-small", data.note);
   if (data.credit) append(node, "div", "sq-small sq-credit", data.credit);
 
-  function appendClass(colour, label, count) {
-    const row = append(classes, "tr");
-    append(append(row, "td"), "i", "sq-swatch").style.background = colour;
-    append(row, "td", "sq-range", label);
-    append(row, "td", "sq-count", count.toLocaleString("en"));
-  }
-
   function update() {
     const { title, hotspots } = view.level;
-    const count = index => view.level.classes.filter(found => found === index).length;
-    classes.replaceChildren();
-    const heading = append(classes, "tr");
-    append(heading, "th", "sq-level", title).colSpan = 2;
-    append(heading, "th", "sq-count", "Areas");
-    for (let index = data.colours.length - 1; index >= 0; index--) {
-      appendClass(data.colours[index], data.labels[index], count(index));
-    }
-    if (count(-1)) appendClass(data.missing.colour, data.missing.label, count(-1));
+    fillClasses(classes, title, view.level.classes, data, data.missing);
     if (hotspotKey) hotspotKey.textContent = hotspots ? hotspots.key : "No hotspots at this level";
     if (hotspots) append(hotspotKey, "div", "sq-small", hotspots.condition);
     node.style.maxHeight = `${Math.max(map.getSize().y - 40, 60)}px`;
   }
 
-  L.DomEvent.disableClickPropagation(node).disableScrollPropagation(node);
-  Object.assign(L.control({ position: "topright" }), { onAdd: () => node }).addTo(map);
+  addControl(map, node, "topright");
   map.on("resize", update);
   return { node, update };
 }
@@ -125,9 +141,6 @@ function createTooltip(container, data, view) {
     node.hidden = area < 0;
     if (node.hidden) return;
     describe(area);
-    const beside = (at, size, room) =>
-      Math.max(4, at + 16 + size < room ? at + 16 : at - 16 - size);
-    node.style.left = `${beside(position.x, node.offsetWidth, container.clientWidth)}px`;
-    node.style.top = `${beside(position.y, node.offsetHeight, container.clientHeight)}px`;
+    placeTooltip(node, position, container);
   };
 }

@@ -1,0 +1,1 @@
+"""A fitted series as levels, forecasts, changes, patterns and alerts."""

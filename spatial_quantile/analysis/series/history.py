@@ -1,0 +1,48 @@
+"""Whether each area's time as a hotspot is beginning, lasting or over."""
+
+from typing import Any
+
+import numpy as np
+
+from spatial_quantile.analysis.hotspots import find_hot_areas
+from spatial_quantile.analysis.series.change import change_draws
+from spatial_quantile.analysis.series.fitted import FittedSeries
+from spatial_quantile.analysis.series.snapshots import snapshot
+
+PATTERNS = ("persistent", "emerging", "fading", "sporadic", "none")
+# A persistent hotspot is likely to be hot in this share of the periods, and surely so
+# in the second.
+LIKELY_SHARE, SURE_SHARE = 0.85, 0.6
+# How sure an area's own rise or fall must be. Otherwise one that stood still would
+# fade whenever others overtook it.
+SURE_CHANGE = 0.95
+
+
+def find_patterns(
+    series: FittedSeries, p: Any, top: Any, threshold: Any, probability: Any
+) -> dict[str, Any]:
+    """Give the columns that `SeriesFit.hotspot_history` describes."""
+    latest = snapshot(series, series.last)
+    row = latest.hot_row(p)
+    levels = series.settings.levels[row : row + 1]
+    chances = np.empty((series.last + 1, len(series.frame)))
+    for place, chance in enumerate(chances):
+        fit = snapshot(series, place, levels)
+        found = find_hot_areas(fit, 0, top, threshold, probability)
+        chance[:] = found.chance
+    hot, cold = chances >= found.probability, chances <= 1 - max(found.probability, 0.8)
+    rise = (change_draws(series, 0, against_map=threshold is None) > 0).mean(axis=1)
+    is_lasting = ((hot | (chances > 0.5)).mean(axis=0) >= LIKELY_SHARE) & (
+        hot.mean(axis=0) >= SURE_SHARE
+    )
+    emerging = cold[0] & hot[-1] & (rise >= SURE_CHANGE)
+    fading = hot[0] & cold[-1] & (rise <= 1 - SURE_CHANGE)
+    ever = hot.any(axis=0)
+    kinds = [is_lasting & ~emerging & ~fading, emerging, fading, ever]
+    names = np.array([*series.timeline.names, None], dtype=object)
+    return {
+        "pattern": np.select(kinds, PATTERNS[:-1], PATTERNS[-1]).astype(object),
+        "first_hot": names[np.where(ever, hot.argmax(axis=0), -1)],
+        "last_hot": names[np.where(ever, series.last - hot[::-1].argmax(axis=0), -1)],
+        "n_hot": hot.sum(axis=0),
+    }

@@ -1,0 +1,58 @@
+"""Every period's estimates, as arrays and as frames."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from spatial_quantile.analysis.series.fitted import FittedSeries
+from spatial_quantile.analysis.series.snapshots import snapshot
+from spatial_quantile.data.attach.columns import attach_results
+from spatial_quantile.models.series.panel import Array
+
+ENDINGS = ("", "_lo", "_hi")
+Estimates = dict[str, Array]
+
+
+def estimate_periods(series: FittedSeries) -> Estimates:
+    """Each estimate and interval end, such as ``q90_lo``, as areas by periods."""
+    tables: Estimates = {}
+    for place in range(series.last + 1):
+        fit = snapshot(series, place)
+        columns = fit.columns()
+        for name in (name + ending for name in fit.names for ending in ENDINGS):
+            if not place:
+                tables[name] = np.empty(series.observed.shape)
+            tables[name][:, place] = columns[name]
+    return tables
+
+
+def wide_columns(series: FittedSeries, estimates: Estimates) -> dict[str, Array]:
+    return {
+        f"{name}_{period}": table[:, place]
+        for name, table in estimates.items()
+        for place, period in enumerate(series.timeline.names)
+    }
+
+
+def long_frame(series: FittedSeries, estimates: Estimates) -> pd.DataFrame:
+    """A row for each area and period, less the input's columns that went by period."""
+    frame, timeline, per = series.frame, series.timeline, series.observations.per
+    by_period = {*series.observations.labels}
+    if isinstance(per, tuple) and len(set(per)) > 1:
+        by_period |= set(per)
+    kept = frame.loc[:, [label not in by_period for label in frame.columns]]
+    n_periods = len(timeline.names)
+    times: dict[str, object] = {"period": np.array(timeline.names, dtype=object)}
+    if timeline.start(0):
+        edges = np.array(
+            [timeline.start(t) for t in range(n_periods + 1)], "datetime64[s]"
+        )
+        # QGIS counts an end as within the period, so it is the period's last second.
+        times |= {"period_start": edges[:-1], "period_end": edges[1:] - 1}
+    columns = {
+        name: np.tile(np.asarray(own), len(frame)) for name, own in times.items()
+    }
+    tables = {"observed": series.observed, **estimates}
+    columns |= {name: table.ravel() for name, table in tables.items()}
+    repeated: gpd.GeoDataFrame = kept.iloc[np.repeat(np.arange(len(frame)), n_periods)]
+    return attach_results(repeated, pd.DataFrame(columns))

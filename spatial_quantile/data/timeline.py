@@ -1,0 +1,202 @@
+"""Put a series' columns in time: which period each is, and which lie between."""
+
+import math
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import Any
+
+import pandas as pd
+
+from spatial_quantile.common.arguments import finite_number
+from spatial_quantile.common.options import either, option, subject
+from spatial_quantile.common.periods import MAX_PERIODS
+from spatial_quantile.data.calendar import NUMBER, Calendar, Stamp, read_stamps
+from spatial_quantile.errors import InputError, counted, some, warn
+
+LEAST_PERIODS = 3
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Evenly spaced periods, from a series' first to its last.
+
+    Attributes
+    ----------
+    names : tuple of str
+        Every period, those with no column too.
+    places : tuple of int
+        The position in `names` of each column.
+    unit, long_years
+        The `Calendar`'s. The unit is None if the periods are only in order.
+    first, stride : int
+        The calendar's number for the first period, and the gap to the next.
+    season : float or None
+        The periods in a cycle.
+    """
+
+    names: tuple[str, ...]
+    places: tuple[int, ...]
+    unit: str | None = None
+    long_years: tuple[int, ...] = ()
+    first: int = 0
+    stride: int = 1
+    season: float | None = None
+
+    @property
+    def calendar(self) -> Calendar:
+        return Calendar(self.unit or NUMBER, self.long_years)
+
+    @property
+    def noun(self) -> str:
+        """What to call a period."""
+        return (
+            self.unit
+            if self.unit and self.unit != NUMBER and self.stride == 1
+            else "period"
+        )
+
+    def name(self, place: int) -> str:
+        """Of any period from the first on, those still to come too."""
+        if self.unit:
+            return self.calendar.name(self.first + self.stride * place)
+        beyond = place - len(self.names) + 1
+        return f"{self.names[-1]}+{beyond}" if beyond > 0 else self.names[place]
+
+    def start(self, place: int) -> date | None:
+        return self.calendar.start(self.first + self.stride * place)
+
+    def locate(self, period: Any) -> int | None:
+        """The place that a name or date stands for, even outside the series."""
+        if str(period) in self.names:
+            return self.names.index(str(period))
+        number = self.calendar.find(period) if self.unit else None
+        if number is None or (number - self.first) % self.stride:
+            return None
+        return (number - self.first) // self.stride
+
+    def gap_for(self, count: int, n_ahead: int = 0) -> int:
+        """How far apart to pick at most so many periods, in whole cycles if it can."""
+        gap = -(-(len(self.names) + n_ahead) // count)
+        if self.season and gap > self.season / 2:
+            return round(self.season * math.ceil(gap / self.season))
+        return gap
+
+    def season_until(self, n_periods: int) -> float | None:
+        """The season, if so many periods cover two cycles."""
+        return (
+            self.season if self.season and n_periods >= 2 * int(self.season) else None
+        )
+
+
+def read_timeline(labels: Sequence[Hashable], periods: Any, season: Any) -> Timeline:
+    """Check the columns' periods, which are in their names or in `periods`."""
+    if len(labels) < LEAST_PERIODS:
+        raise InputError(
+            f"A series needs at least {LEAST_PERIODS} periods, and {option('columns')} "
+            f"names {len(labels)}: {some(labels)}. Add more, or treat them as repeats "
+            f"with {either('`fit`', 'the command fit')}."
+        )
+    given = list(labels) if periods is None else _check_given(periods, len(labels))
+    stamps = read_stamps(given, plain_numbers=periods is not None)
+    if any(stamps):
+        timeline = _on_calendar(given, stamps)
+    else:
+        timeline = _in_order(given)
+        if periods is None:
+            warn(
+                f"The names {some(labels, 3)} hold no year or date, so the columns are "
+                "taken in this order, evenly spaced and with no season. To say when "
+                f"each is, name them like 'cases_2024-01' or give {option('periods')}."
+            )
+    cycle = _check_season(season, timeline)
+    return replace(timeline, season=cycle)
+
+
+def _check_given(periods: Any, n_columns: int) -> list[Any]:
+    given = list(periods) if pd.api.types.is_list_like(periods) else [periods]
+    if len(given) != n_columns:
+        raise InputError(
+            f"{option('periods')} has {counted(len(given), 'period')}, but "
+            f"{option('columns')} names {n_columns}. Give one for each column."
+        )
+    if any(pd.api.types.is_scalar(period) and pd.isna(period) for period in given):
+        raise InputError(f"{option('periods')} has a missing value. Give every period.")
+    return given
+
+
+def _in_order(given: Sequence[Any]) -> Timeline:
+    names = tuple(map(str, given))
+    _refuse_repeats(given, names)
+    _refuse_too_many(len(names), names[0], names[-1])
+    return Timeline(names, tuple(range(len(names))))
+
+
+def _on_calendar(given: Sequence[Any], stamps: Sequence[Stamp | None]) -> Timeline:
+    kinds: dict[str, list[Any]] = {}
+    for one, stamp in zip(given, stamps, strict=True):
+        kinds.setdefault(f"a {stamp.unit}" if stamp else "no period", []).append(one)
+    if len(kinds) > 1:
+        found = "; ".join(f"{kind} in {some(own, 2)}" for kind, own in kinds.items())
+        raise InputError(
+            f"The periods are of mixed kinds: {found}. Choose columns of one kind, or "
+            f"say when each is with {option('periods')}."
+        )
+    known = [stamp for stamp in stamps if stamp]
+    calendar = Calendar.of(known)
+    numbers = [calendar.number(stamp) for stamp in known]
+    _refuse_repeats(given, [calendar.name(number) for number in numbers])
+    first, last = min(numbers), max(numbers)
+    stride = math.gcd(*(number - first for number in numbers))
+    _refuse_too_many(
+        (last - first) // stride + 1, calendar.name(first), calendar.name(last)
+    )
+    return Timeline(
+        tuple(map(calendar.name, range(first, last + 1, stride))),
+        tuple((number - first) // stride for number in numbers),
+        calendar.unit,
+        calendar.long_years,
+        first,
+        stride,
+    )
+
+
+def _refuse_repeats(given: Sequence[Any], names: Sequence[str]) -> None:
+    name, count = Counter(names).most_common(1)[0]
+    if count > 1:
+        same = [one for one, own in zip(given, names, strict=True) if own == name]
+        raise InputError(
+            f"The period {name} is repeated, in {some(same)}. A series takes one "
+            "column for each period: choose one variable's, or add them up first."
+        )
+
+
+def _refuse_too_many(n_periods: int, first: str, last: str) -> None:
+    if n_periods > MAX_PERIODS:
+        raise InputError(
+            f"From {first} to {last} there are {n_periods:,} periods, and a series "
+            f"takes at most {MAX_PERIODS:,}. Check those two, and then leave out the "
+            "earliest or add them up into longer periods."
+        )
+
+
+def _check_season(season: Any, timeline: Timeline) -> float | None:
+    n_periods = len(timeline.names)
+    if season is None:
+        cycle = timeline.calendar.cycle(timeline.stride)
+        return cycle if cycle and n_periods >= 2 * int(cycle) else None
+    cycle = 0.0 if season is False else finite_number("season", season)
+    if cycle in (0, 1):
+        return None
+    if cycle < 2:
+        raise InputError(
+            f"{subject('season')} must be the number of periods in a cycle, such as "
+            f"12, or 1 for no season, not {season!r}."
+        )
+    if n_periods < 2 * int(cycle):
+        raise InputError(
+            f"{option('season', season)} needs two cycles to tell a season from a "
+            f"trend, and there are {n_periods} periods. Add more, or leave it out."
+        )
+    return cycle

@@ -1,0 +1,18 @@
+"""Open what `save` wrote."""
+
+import os
+
+from spatial_quantile.analysis.fitted import Fitted
+from spatial_quantile.result import QuantileFit
+from spatial_quantile.series.result import SeriesFit
+
+
+def load(path: str | os.PathLike[str]) -> QuantileFit | SeriesFit:
+    """Open a fit or a series that `save` wrote, in this release or an earlier one.
+
+    The file holds data only, so opening it runs no code.
+    """
+    from spatial_quantile.output.saved.archive import load_fit
+
+    found = load_fit(path)
+    return QuantileFit(found) if isinstance(found, Fitted) else SeriesFit(found)

@@ -1,0 +1,1 @@
+"""The model in time: each area's path, and what comes next."""

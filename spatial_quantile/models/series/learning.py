@@ -1,0 +1,108 @@
+"""Fit the shared constants, by how well each value is predicted from earlier ones."""
+
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spatial_quantile.common.progress import Progress
+from spatial_quantile.models.series.constants import Constants, build_model, list_priors
+from spatial_quantile.models.series.panel import Array, Panel
+from spatial_quantile.models.series.predictors import Predictors
+from spatial_quantile.sampler.paths.filtering import filter_paths
+
+Result = TypeVar("Result")
+
+# A few dozen constants are settled by this many values, however large the panel.
+SAMPLE_CELLS, LEAST_SAMPLE_AREAS = 40_000, 40
+N_COMPONENTS = 2
+MOST_ROUNDS = 14
+# In prior deviations: the nudge that measures a slope, and the longest step.
+NUDGE, LONGEST_STEP = 0.01, 1.5
+STEP_LENGTHS = ((1.0, 2.0), (0.4, 0.12))
+# The search ends once a round gains less than this in the log posterior.
+LEAST_GAIN, LEAST_GAIN_A_CELL = 0.2, 3e-5
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Threads for compiled work, and the progress that the calling thread reports."""
+
+    cores: int
+    progress: Progress
+
+    def map(
+        self, function: Callable[[Any], Result], items: Iterable[Any], each: float = 0
+    ) -> Iterator[Result]:
+        pool = ThreadPoolExecutor(self.cores)
+        try:
+            for result in pool.map(function, items):
+                self.progress.advance(each)
+                yield result
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def sample_rows(panel: Panel, levels: Array) -> NDArray[np.intp]:
+    """Areas evenly spread from the lowest to the highest. No seed has a say."""
+    rows = np.flatnonzero(panel.observed.any(axis=1))
+    rows = rows[np.argsort(levels[rows], kind="stable")]
+    most = max(SAMPLE_CELLS // panel.n_periods, LEAST_SAMPLE_AREAS)
+    places = (np.arange(most) + 0.5) * len(rows) / most
+    return np.sort(rows if len(rows) <= most else rows[places.astype(int)])
+
+
+def learn_constants(
+    panel: Panel,
+    predictors: Predictors,
+    rows: NDArray[np.intp],
+    workers: Workers,
+    *,
+    weights: Array | float = 1.0,
+    first_guess: Constants | None = None,
+) -> Constants:
+    """Find the posterior's mode by the method of Berndt, Hall, Hall and Hausman.
+
+    `weights` are by period. It advances the progress by up to 1.
+    """
+    values, predictors = panel.values[rows], predictors.take(rows)
+    priors = list_priors(predictors, panel.is_counts)
+    mean, deviation = np.array(list(priors.values())).T
+    seen = ~np.isnan(values)
+    weight = np.broadcast_to(weights, values.shape)[seen]
+
+    def constants_at(point: Array) -> Constants:
+        return dict(zip(priors, (mean + deviation * point).tolist(), strict=True))
+
+    def densities(point: Array) -> Array:
+        model = build_model(values, predictors, constants_at(point), panel.is_counts)
+        return filter_paths(model, N_COMPONENTS).log_density[seen]
+
+    def height(point: Array, cells: Array) -> float:
+        return float(np.nan_to_num(weight @ cells - point @ point / 2, nan=-np.inf))
+
+    guess = constants_at(np.zeros(len(mean))) | (first_guess or {})
+    point = (np.array([guess[name] for name in priors]) - mean) / deviation
+    cells, nudges = densities(point), NUDGE * np.eye(len(point))
+    for _ in range(MOST_ROUNDS):
+        nudged = workers.map(densities, point + nudges, 1 / MOST_ROUNDS / len(point))
+        slopes = (
+            np.nan_to_num(np.array(list(nudged)) - cells, posinf=0, neginf=0) / NUDGE
+        )
+        curvature = (slopes * weight) @ slopes.T + np.eye(len(point))
+        step = np.linalg.solve(curvature, slopes @ weight - point)
+        step *= LONGEST_STEP / max(np.abs(step).max(), LONGEST_STEP)
+        before = height(point, cells)
+        for lengths in STEP_LENGTHS:
+            points = [point + length * step for length in lengths]
+            tried = zip(points, list(workers.map(densities, points)), strict=True)
+            best = max(tried, key=lambda pair: height(*pair))
+            if height(*best) > before:
+                point, cells = best
+                break
+        if height(point, cells) - before < LEAST_GAIN + LEAST_GAIN_A_CELL * len(cells):
+            break
+    return constants_at(point)

@@ -1,0 +1,243 @@
+"""What an area's path may borrow: figures from its neighbours and its other periods.
+
+No figure for an area and period holds that cell's own value. For a forecast, none holds
+a later one either. How much each counts for is fitted to the panel.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from spatial_quantile.models.series import pooling
+from spatial_quantile.models.series.baseline import Baseline, Evidence, weigh
+from spatial_quantile.models.series.panel import Array, Panel
+
+Figures = dict[str, Array]
+
+# How much of a past period's surprise is still counted one period later.
+MEMORIES = {"last": 0.1, "recent": 0.6, "slow": 0.88}
+LEAST_PERIODS_FOR_SLOW = 24
+# The running level remembers about this many periods, or two cycles.
+LEVEL_PERIODS = 10
+# A pooled ratio of counts is shrunk by this many half cases.
+SHRINKAGE = 4.0
+# Levels beyond this many deviations are peaks, which say less of their neighbours.
+PEAK = 1.5
+# An area's own moves count for half once there are this many.
+HALF_TRUSTED_MOVES = 3.0
+
+
+@dataclass(frozen=True)
+class Predictors:
+    """Figures by name, each areas by periods or broadcasting to that."""
+
+    # The map's effect, and any log exposure.
+    known: Array
+    # Added to the path. Those whose names begin with "season" repeat each cycle.
+    offset: Figures
+    # Added to the logarithms of the noise and the drift.
+    spread: Figures
+    # Each has one column, and is in units of `level_spread`.
+    start: Figures
+    level_spread: float
+    # The neighbours' chances of a step up, and down.
+    stepping: Figures = field(default_factory=dict)
+
+    def take(self, rows: Array | slice) -> "Predictors":
+        def chosen(figures: Figures) -> Figures:
+            return {
+                name: np.asarray(cells[rows], dtype=float)
+                for name, cells in figures.items()
+            }
+
+        offset, spread, start, stepping = map(
+            chosen, (self.offset, self.spread, self.start, self.stepping)
+        )
+        return Predictors(
+            self.known[rows], offset, spread, start, self.level_spread, stepping
+        )
+
+
+class Surroundings:
+    """Makes the predictors of one panel, given its baseline and the map's effects."""
+
+    def __init__(self, panel: Panel, baseline: Baseline, effects: Array) -> None:
+        self.panel, self.baseline, self.effects = panel, baseline, effects
+        self.sums = pooling.neighbourhoods(panel.graph)
+        seen = baseline.levels[baseline.weights > 0]
+        self.centre = float(np.median(seen))
+        self.level_spread = max(float(seen.std()), 0.3 if panel.is_counts else 1.0)
+
+    def for_smoothing(
+        self, steps: Array | None = None, chances: Figures | None = None
+    ) -> Predictors:
+        """The season alone; or, once the `steps` are known, the neighbours too."""
+        panel, levels = self.panel, self.baseline.levels[:, np.newaxis]
+        evidence = self._weigh(levels + (0.0 if steps is None else steps))
+        offset, stepping = self._seasons(past_only=False), {}
+        if chances is not None:
+            width = max(1.5, panel.n_periods / 15)
+            lately = evidence.summed(pooling.around(panel.n_periods, width))
+            for name, add_up in self.sums.items():
+                offset[f"{name} now"] = _deviation(evidence.summed(add_up))
+                offset[f"{name} lately"] = _deviation(lately.summed(add_up))
+            about = pooling.around(panel.n_periods, 0.7)
+            n_near = np.maximum(panel.graph.degrees, 1)[:, np.newaxis]
+            stepping = {
+                way: (about(self.sums["near"](chance)) / n_near).astype(np.float32)
+                for way, chance in chances.items()
+            }
+        # By the neighbours' levels, since an area's own would give its values away.
+        offset["loading"] = self._loading(self._start["near"])
+        # A move into a period, or out of it, holds that period's value.
+        others = pooling.over_periods(
+            panel.n_periods, lambda lag: (lag < -1) | (lag > 0)
+        )
+        spread = self._spread(levels, evidence, others)
+        return self._gather(offset, spread, stepping)
+
+    def for_forecasts(self) -> Predictors:
+        n_periods = self.panel.n_periods
+        evidence = self._weigh(self.running_level(0))
+        offset = self._seasons(past_only=True)
+        for name, cells in list(offset.items()):
+            offset[f"last {name}"] = np.pad(cells[:, :-1], ((0, 0), (1, 0)))
+        for when, memory in MEMORIES.items():
+            if when == "slow" and n_periods < LEAST_PERIODS_FOR_SLOW:
+                continue
+            own = evidence.summed(pooling.fading(n_periods, memory, 1))
+            offset[f"own {when}"] = _deviation(own)
+            for name, add_up in self.sums.items():
+                offset[f"{name} {when}"] = _deviation(own.summed(add_up))
+        before = self.running_level(1)
+        offset["loading"] = self._loading(self._standard(before))
+        spread = self._spread(
+            before, evidence, pooling.fading(n_periods, self._memory, 1)
+        )
+        return self._gather(offset, spread, {})
+
+    def running_level(self, first_lag: int) -> Array:
+        """Each area's level by the periods from `first_lag` before each."""
+        guess = self.centre + self.level_spread * self._start["near"]
+        add_up = pooling.fading(self.panel.n_periods, self._memory, first_lag)
+        evidence = weigh(self.panel, self.effects + guess, self.baseline.variation)
+        return guess + evidence.summed(add_up).deviation(2.0)
+
+    def loadings(self, period: int) -> Array:
+        """What the predictor ``loading`` gains for each unit that the map moves."""
+        return self._standard(self.running_level(1)[:, period])
+
+    @property
+    def _memory(self) -> float:
+        return 1 - 1 / max(LEVEL_PERIODS, 2 * (self.panel.season or 0))
+
+    def _gather(
+        self, offset: Figures, spread: Figures, stepping: Figures
+    ) -> Predictors:
+        known = self.effects + self.panel.known_offset + self.centre
+        return Predictors(
+            known, offset, spread, self._start, self.level_spread, stepping
+        )
+
+    def _weigh(self, levels: Array) -> Evidence:
+        found = weigh(self.panel, self.effects + levels, self.baseline.variation)
+        if found.is_counts:
+            return found
+        # A wild value must not become its neighbours' trend.
+        limit = 2 * np.quantile(np.abs(found.excess[self.panel.observed]), 0.98)
+        return found._replace(excess=found.excess.clip(-limit, limit))
+
+    def _standard(self, levels: Array) -> Array:
+        return ((levels - self.centre) / self.level_spread).clip(-8, 8)
+
+    def _loading(self, standard_levels: Array) -> Array:
+        """High areas may follow the map's moves more, or less, than low ones."""
+        moves = np.diff(self.effects, prepend=self.effects[0])
+        return np.cumsum(standard_levels * moves, axis=1).astype(np.float32)
+
+    def _seasons(self, past_only: bool) -> Figures:
+        panel = self.panel
+        if not panel.season:
+            return {}
+        levels = self.baseline.levels[:, np.newaxis]
+        whole = weigh(panel, self.effects + levels, self.baseline.variation)
+        cycle = whole.summed(pooling.one_cycle(panel.n_periods, panel.season))
+        own = self._weigh(levels + cycle.deviation()).summed(
+            pooling.same_season(panel.n_periods, panel.season, past_only)
+        )
+        return {"season own": _deviation(own)} | {
+            f"season {name}": _deviation(own.summed(add_up))
+            for name, add_up in self.sums.items()
+        }
+
+    def _spread(
+        self, levels: Array, evidence: Evidence, add_up: pooling.Sum
+    ) -> Figures:
+        panel, seen = self.panel, self.panel.observed
+        is_move = np.pad(seen[:, 1:] & seen[:, :-1], ((0, 0), (1, 0)))
+        moves = np.abs(np.diff(evidence.residuals(), axis=1, prepend=0))
+        # The mean of square roots is nearly as exact as that of squares, and resists.
+        roots = np.sqrt(moves + (0.5 if panel.is_counts else 0.02)) * is_move
+        usual = roots.sum() / is_move.sum() if is_move.any() else 1.0
+        total, count = add_up(roots / usual), add_up(is_move * 1.0)
+        if panel.is_counts:
+            height = _scores(levels + panel.log_exposure, seen)
+        else:
+            height = _normal_scores(levels, self.baseline.levels[seen.any(axis=1)])
+        found = {
+            "own moves": _log_size(total, count),
+            "near moves": _log_size(*map(self.sums["wide"], (total, count))),
+            "level": height,
+            "exposure": _scores(panel.log_exposure, seen),
+            "map": _scores(np.broadcast_to(self.effects, seen.shape), seen),
+        }
+        if not panel.is_counts and not panel.season:
+            # With no season it would be a trend in the noise, fitted to few periods.
+            del found["map"]
+        return {
+            name: cells.astype(np.float32)
+            for name, cells in found.items()
+            if cells.any()
+        }
+
+    @cached_property
+    def _start(self) -> Figures:
+        baseline, seen = self.baseline, self.panel.observed
+        levels = self._standard(baseline.levels)[:, np.newaxis]
+        # An area with many values counts for 1, and one with next to none for 0.
+        information = baseline.weights[:, np.newaxis] * (self.level_spread / 2) ** 2
+        trust, usual = information / (1 + information), levels.clip(-PEAK, PEAK)
+        near, wide = self.sums["near"], self.sums["wide"]
+        exposure = _scores(self.panel.log_exposure, seen).mean(axis=1, keepdims=True)
+        return {
+            "near": near(trust * usual) / (near(trust) + 0.3),
+            "wide": wide(trust * usual) / (wide(trust) + 0.3),
+            "peaks": near(trust * (levels - usual)) / (near(trust) + 0.3),
+            "size": exposure,
+            "alone": 1 / (1 + near(trust)),
+        }
+
+
+def _deviation(evidence: Evidence) -> Array:
+    return evidence.deviation(SHRINKAGE).astype(np.float32)
+
+
+def _log_size(total: Array, count: Array) -> Array:
+    mean = np.divide(total, count, out=np.ones(total.shape), where=count > 1e-9)
+    return 2 * np.log(mean) * count / (count + HALF_TRUSTED_MOVES)
+
+
+def _scores(cells: Array, seen: Array) -> Array:
+    """Standard scores by the observed cells, and 0 if those are all alike."""
+    cells = np.broadcast_to(cells, seen.shape)
+    mean, deviation = cells[seen].mean(), cells[seen].std()
+    if deviation < 1e-9:
+        return np.zeros((len(seen), 1))
+    return ((cells - mean) / max(deviation, 0.3)).clip(-4, 4)
+
+
+def _normal_scores(cells: Array, among: Array) -> Array:
+    shares = np.linspace(0.005, 0.995, 45)
+    return np.interp(cells, np.quantile(among, shares), ndtri(shares))

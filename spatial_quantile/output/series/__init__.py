@@ -1,0 +1,1 @@
+"""A series as maps, plots, a page, files and words."""

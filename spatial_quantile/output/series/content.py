@@ -1,0 +1,186 @@
+"""What a series' maps show: patterns, changes, or each period's estimates."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from spatial_quantile.analysis.fitted import Fitted
+from spatial_quantile.analysis.hotspots import DEFAULT_PROBABILITY
+from spatial_quantile.analysis.series.change import find_changes
+from spatial_quantile.analysis.series.fitted import FittedSeries
+from spatial_quantile.analysis.series.history import find_patterns
+from spatial_quantile.analysis.series.snapshots import snapshot
+from spatial_quantile.analysis.series.tables import Estimates, estimate_periods
+from spatial_quantile.analysis.summaries import RATE
+from spatial_quantile.common import arguments
+from spatial_quantile.common.options import option
+from spatial_quantile.errors import InputError
+from spatial_quantile.output.classes import Classes, classify
+from spatial_quantile.output.content import (
+    MapContent,
+    Panel,
+    check_mappable,
+    describe_units,
+    gather_content,
+    level_title,
+)
+from spatial_quantile.output.options import MapOptions, SeriesOptions
+
+SHOWN = ("pattern", "change", "estimate", RATE)
+MOST_DEFAULT_MAPS, MOST_MAPS = 12, 36
+# From the bottom of the legend up. Colour-blind readers can tell these apart.
+PATTERN_COLOURS = {
+    "none": "#f4f4f2",
+    "sporadic": "#f0d58c",
+    "fading": "#3d8fc6",
+    "persistent": "#5e2a62",
+    "emerging": "#e4501e",
+}
+DIRECTION_COLOURS = {"falling": "#3d8fc6", "steady": "#f4f4f2", "rising": "#e4501e"}
+
+
+def check_series_options(options: SeriesOptions) -> None:
+    if options.show is not None:
+        arguments.one_of("show", options.show, SHOWN)
+    if options.threshold is not None:
+        arguments.finite_number("threshold", options.threshold)
+    arguments.probability("top", options.top)
+
+
+class SeriesContent:
+    """Works out, once each and only if asked, the parts that outputs share."""
+
+    def __init__(
+        self, series: FittedSeries, options: SeriesOptions, estimates: Estimates
+    ) -> None:
+        """`estimates` is a cache that belongs to the series, and may still be empty."""
+        check_series_options(options)
+        self.series, self.options, self._estimates = series, options, estimates
+        self.latest: Fitted = snapshot(series, series.last)
+        self.row = self.latest.row(RATE if options.show == RATE else options.p)
+
+    @property
+    def estimates(self) -> Estimates:
+        if not self._estimates:
+            self._estimates |= estimate_periods(self.series)
+        return self._estimates
+
+    @cached_property
+    def patterns(self) -> dict[str, Any]:
+        options = self.options
+        return find_patterns(
+            self.series, options.p, options.top, options.threshold, DEFAULT_PROBABILITY
+        )
+
+    @cached_property
+    def changes(self) -> dict[str, Any]:
+        return find_changes(self.series, None, "map", 0.01)
+
+    def figure(self) -> MapContent:
+        """The map or maps that `show` asks for."""
+        show, periods = self.options.show, self.options.periods
+        if show in ("estimate", RATE) or (show is None and periods is not None):
+            return self._small_multiples()
+        if periods is not None:
+            raise InputError(
+                f"{option('show', show)} is one map of the whole series, so it takes "
+                f"no {option('periods')}. Leave out one of the two."
+            )
+        return self.summary_map(show)
+
+    def summary_map(self, show: str | None) -> MapContent:
+        """One map of the whole series: of "change", or else of the patterns."""
+        names = self.series.timeline.names
+        if show == "change":
+            title, legend = "Change", "Against the whole map"
+            column, texts, colours = "direction", self.changes, DIRECTION_COLOURS
+        else:
+            title, legend = "Hotspots", "Pattern"
+            column, texts, colours = "pattern", self.patterns, PATTERN_COLOURS
+        kinds = tuple(colours)
+        labels = tuple("Never hot" if k == "none" else k.capitalize() for k in kinds)
+        bounds = tuple(np.arange(len(kinds) + 1) - 0.5)
+        classes = Classes(bounds, tuple(colours.values()), labels, kinds)
+        codes = pd.Index(kinds).get_indexer(texts[column])
+        values = np.where(self.series.has_estimate, codes, np.nan)
+        panel = self._panel(column, f"{title}, {names[0]} to {names[-1]}", values)
+        return self._content([panel], classes, self.options.legend_title or legend)
+
+    def levels_map(self) -> MapContent:
+        """A panel for each level with every period's values, the chosen one last."""
+        names = self.latest.names
+        rows = sorted(range(len(names)), key=lambda row: row == self.row)
+        tables = [self.estimates[names[row]].ravel() for row in rows]
+        panels = [
+            self._panel(names[row], self.title(row), table)
+            for row, table in zip(rows, tables, strict=True)
+        ]
+        return self._content(panels, self._classify(tables), self.units)
+
+    def title(self, row: int) -> str:
+        levels = self.series.settings.levels
+        return level_title(levels[row]) if row < len(levels) else "Underlying rate"
+
+    @property
+    def units(self) -> str:
+        return self.options.legend_title or describe_units(self.latest)
+
+    def _small_multiples(self) -> MapContent:
+        series, is_rate = self.series, self.latest.names[self.row] == RATE
+        # Each period is drawn as its own fit would be, with its own hotspots.
+        options = MapOptions(
+            p=None if self.options.p == RATE else self.options.p,
+            show=RATE if is_rate else "estimate",
+            top=self.options.top,
+            threshold=self.options.threshold,
+            hotspots=self.options.hotspots,
+        )
+        panels = []
+        for place in self._places():
+            own = gather_content(snapshot(series, place), options).panels[-1]
+            panels.append(replace(own, title=series.timeline.names[place]))
+        classes = self._classify([panel.values for panel in panels])
+        legend = self.options.legend_title or f"{self.title(self.row)}, {self.units}"
+        return self._content(panels, classes, legend)
+
+    def _places(self) -> list[int]:
+        given, last = self.options.periods, self.series.last
+        if given is None:
+            return sorted(
+                range(last, -1, -self.series.timeline.gap_for(MOST_DEFAULT_MAPS))
+            )
+        given = list(given) if pd.api.types.is_list_like(given) else [given]
+        if not 0 < len(given) <= MOST_MAPS:
+            raise InputError(
+                f"{option('periods')} must name from 1 to {MOST_MAPS} periods, not "
+                f"{len(given):,}. To step through more, use `explore`."
+            )
+        return [self.series.place(period, "periods") for period in given]
+
+    def _classify(self, tables: list[Any]) -> Classes:
+        options = self.options
+        return classify(
+            np.concatenate(tables),
+            "fisher_jenks" if options.scheme is None else options.scheme,
+            options.n_classes,
+            options.palette,
+            skewed=self.series.observations.transform is not None,
+        )
+
+    def _panel(self, column: str, title: str, values: Any) -> Panel:
+        crs = getattr(self.series.frame, "crs", None)
+        return Panel(
+            column, title, column, values, None, gpd.GeoDataFrame(geometry=[], crs=crs)
+        )
+
+    def _content(
+        self, panels: list[Panel], classes: Classes, legend: str
+    ) -> MapContent:
+        places = check_mappable(self.series.frame, self.options)
+        return MapContent(
+            self.latest, tuple(panels), classes, legend, places, self.options
+        )

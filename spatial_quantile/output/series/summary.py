@@ -1,0 +1,97 @@
+"""The summary of a series, with the whole map's trend and season in words."""
+
+import numpy as np
+
+from spatial_quantile.analysis.series.change import is_ratio
+from spatial_quantile.analysis.series.fitted import FittedSeries
+from spatial_quantile.analysis.series.snapshots import snapshot
+from spatial_quantile.data.transforms import to_data
+from spatial_quantile.errors import counted
+from spatial_quantile.output.summary import (
+    Summary,
+    describe_data,
+    describe_graph,
+    make_summary,
+)
+
+# A trend or a season is clear at this many standard errors.
+CLEAR = 2.0
+
+
+def summarise_series(series: FittedSeries) -> Summary:
+    settings = series.settings
+    rows = [
+        ("Data", describe_data(snapshot(series, series.last))),
+        ("Periods", _periods(series)),
+        ("Graph", describe_graph(series.graph)),
+        ("Family", _family(series)),
+        ("Trend", _trend(series)),
+        ("Season", _season(series)),
+        (
+            "Sampling",
+            f"{counted(settings.draws, 'independent draw')}, seed {settings.seed}, "
+            f"{100 * settings.interval:g}% intervals, {series.seconds:.1f} s",
+        ),
+    ]
+    return make_summary("SeriesFit", rows)
+
+
+def _periods(series: FittedSeries) -> str:
+    names = series.timeline.names
+    text = f"{counted(len(names), series.timeline.noun)}, {names[0]} to {names[-1]}"
+    n_empty = int(np.isnan(series.observed).all(axis=0).sum())
+    return text + f"; {n_empty:,} with no value" * bool(n_empty)
+
+
+def _family(series: FittedSeries) -> str:
+    if not series.is_counts:
+        return "continuous"
+    variation = np.median(series.paths.noise)
+    return f"counts, varying by {variation:.0%} between periods beyond Poisson noise"
+
+
+def _trend(series: FittedSeries) -> str:
+    paths, names = series.paths, series.timeline.names
+    trend = paths.effect - paths.season
+    error = (paths.effect_draws[-1] - paths.effect_draws[0]).std()
+    span = f"from {names[0]} to {names[-1]}"
+    if abs(trend[-1] - trend[0]) <= CLEAR * error:
+        text = f"The map as a whole shows no clear change {span}"
+    else:
+        way = "rose" if trend[-1] > trend[0] else "fell"
+        text = (
+            f"The map as a whole {way} by {_size(series, trend[0], trend[-1])} {span}"
+        )
+    ends, margin = trend[[0, -1]], max(CLEAR * error, np.ptp(trend) / 4)
+    if trend.max() > ends.max() + margin:
+        text += f". It was highest in {names[trend.argmax()]}"
+    if trend.min() < ends.min() - margin:
+        text += f". It was lowest in {names[trend.argmin()]}"
+    return text + "."
+
+
+def _season(series: FittedSeries) -> str:
+    cycle, paths = series.timeline.season, series.paths
+    if not cycle:
+        return "None was fitted."
+    length = f"A cycle is {cycle:.4g} {series.timeline.noun}s"
+    season, names = (
+        part[-round(cycle) :] for part in (paths.season, series.timeline.names)
+    )
+    if np.ptp(season) <= CLEAR * np.median(paths.effect_draws.std(axis=1)):
+        return f"{length}, and the map as a whole has no clear season."
+    level = (paths.effect - paths.season)[-1]
+    size = _size(series, level + np.min(season), level + np.max(season))
+    return (
+        f"{length}. The last had its peak in {names[np.argmax(season)]}, {size} above "
+        f"its low in {names[np.argmin(season)]}."
+    )
+
+
+def _size(series: FittedSeries, start: float, end: float) -> str:
+    """How far apart two of the map's effects are, as a share or in the data's units."""
+    ends = series.paths.centre + series.paths.scale * np.array([start, end])
+    if is_ratio(series):
+        change = abs(np.expm1(ends[1] - ends[0]))
+        return f"{change:,.{0 if change >= 0.095 else 1}%}"
+    return f"{np.ptp(to_data(ends, series.observations.transform)):,.4g}"

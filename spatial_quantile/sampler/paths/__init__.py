@@ -1,0 +1,1 @@
+"""Filter and sample each area's path through time."""

@@ -1,0 +1,1 @@
+"""Values that move in time: the call, its steps and its result."""

@@ -1,0 +1,118 @@
+"""The function that fits a series, with its arguments and documentation."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from spatial_quantile.common.progress import Callback, Progress
+from spatial_quantile.fitting import count_rows
+from spatial_quantile.models.settings import check_series_settings
+from spatial_quantile.series.result import SeriesFit
+
+
+def fit_series(
+    frame: pd.DataFrame,
+    columns: Any,
+    p: float | Iterable[float] = (0.5, 0.9),
+    *,
+    periods: Any = None,
+    season: float | None = None,
+    family: str = "auto",
+    per: Any = None,
+    per_unit: float = 1,
+    transform: str | None = None,
+    graph: Any = "knn",
+    k: int = 5,
+    snap: float | None = None,
+    interval: float = 0.95,
+    draws: int | None = None,
+    cores: int | None = None,
+    seed: int | None = None,
+    progress_bar: bool = True,
+    callback: Callback | None = None,
+    client: Any = None,
+) -> SeriesFit:
+    """Follow each area through time: its level, its changes, and what comes next.
+
+    Parameters
+    ----------
+    frame : GeoDataFrame
+        A row an area, polygons or points. It is not changed.
+    columns : list of labels or glob
+        Each column is one period, and there are 3 to 1,500. NaN means not observed.
+    p : float or list of float
+        The levels: 0.5 is a typical period, 0.9 a bad one.
+    periods : list, optional
+        One period for each column, such as 2020, ``"2020-01"`` or a date. By default
+        they are read from names such as ``v_2020``, ``v_2020Q1``, ``v_2020-01`` and
+        ``v_2020-W05``. The columns may be in any order, and periods may be missing.
+    season : float, optional
+        The periods in a cycle, or 1 for none. By default it is the calendar's (4, 12,
+        52, or 7 for days) if the series covers two cycles.
+    family : {"auto", "counts", "continuous"}
+        Whether the values are numbers of events, with `per` as their exposure. The
+        summary says which ``"auto"`` took them for.
+    draws : int, optional
+        Independent draws of each area's path: by default 1,000, and down to 200 for a
+        large series. The forecasts' estimates depend on neither this nor `seed`.
+    progress_bar : bool
+        Whether to show progress. Ctrl-C stops the fit, with no result.
+    client : dask.distributed.Client, optional
+        Draw the paths on a cluster. The result is the same.
+
+    Returns
+    -------
+    SeriesFit
+
+    Raises
+    ------
+    InputError
+        For input that cannot be used, before any slow work.
+
+    See Also
+    --------
+    fit : Describes the other arguments, which are the same.
+
+    Examples
+    --------
+    >>> from spatial_quantile.data_loaders import make_series
+    >>> city, truth = make_series(300, seed=1)
+    >>> series = city.sq.fit_series("cases_*", per="population", progress_bar=False)
+    >>> series.periods[-1], series.family
+    ('2024', 'counts')
+    >>> "q90" in series.forecast()
+    True
+    """
+    # These load numba, which importing this package must not.
+    from spatial_quantile.models.execution.cluster import check_client
+    from spatial_quantile.models.execution.engine import check_cores
+    from spatial_quantile.models.series.learning import Workers
+    from spatial_quantile.series import pipeline
+
+    n_areas = count_rows(frame)
+    settings = check_series_settings(p=p, interval=interval, draws=draws, seed=seed)
+    workers = Workers(check_cores(cores), Progress(progress_bar, callback))
+    if client is not None:
+        check_client(client)
+    observations, timeline = pipeline.read_series(
+        frame, columns, periods, season, per, transform, per_unit
+    )
+    if draws is None:
+        n_cells = n_areas * len(timeline.names)
+        settings = replace(settings, draws=pipeline.default_draws(n_cells))
+    return SeriesFit(
+        pipeline.run_series(
+            frame,
+            observations,
+            timeline,
+            settings,
+            workers,
+            family=family,
+            graph=graph,
+            k=k,
+            snap=snap,
+            client=client,
+        )
+    )

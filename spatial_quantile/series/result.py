@@ -1,0 +1,395 @@
+"""The result of a series' fit."""
+
+import os
+from typing import TYPE_CHECKING, Any, Literal
+
+import geopandas as gpd
+import pandas as pd
+
+from spatial_quantile.analysis.hotspots import DEFAULT_PROBABILITY, DEFAULT_TOP
+from spatial_quantile.data.attach.columns import attach_results, on_areas
+from spatial_quantile.models.settings import Settings
+from spatial_quantile.output.options import (
+    DEFAULT_CLASSES,
+    DEFAULT_PALETTE,
+    Palette,
+    Scheme,
+    SeriesOptions,
+    refuse_page_options,
+)
+from spatial_quantile.output.summary import Summary
+from spatial_quantile.result import Level, QuantileFit
+
+# These load numba and the map libraries, so the methods import them when called.
+if TYPE_CHECKING:
+    import folium
+
+    from spatial_quantile.analysis.series.fitted import FittedSeries
+    from spatial_quantile.analysis.series.tables import Estimates
+    from spatial_quantile.output.series.content import SeriesContent
+
+
+class SeriesFit:
+    """Each area's path through time, and what comes next.
+
+    Made by `spatial_quantile.fit_series` or ``gdf.sq.fit_series``. Wherever a method
+    takes a period, it may be one of `periods`, a column's label or a date.
+    """
+
+    def __init__(self, fitted: "FittedSeries") -> None:
+        self._fitted = fitted
+        self._estimates: Estimates = {}
+
+    @property
+    def periods(self) -> tuple[str, ...]:
+        """The names of the periods in order, with any that had no column."""
+        return self._fitted.timeline.names
+
+    @property
+    def season(self) -> float | None:
+        """The periods in a cycle, or None if no season was fitted."""
+        return self._fitted.timeline.season
+
+    @property
+    def family(self) -> Literal["counts", "continuous"]:
+        """What the values were taken to be."""
+        return "counts" if self._fitted.is_counts else "continuous"
+
+    @property
+    def levels(self) -> tuple[float, ...]:
+        """The fitted levels, rising."""
+        return self._fitted.settings.levels
+
+    @property
+    def settings(self) -> Settings:
+        """The settings that made this fit, with the seed even if none was given."""
+        return self._fitted.settings
+
+    def at(self, period: Any = None) -> QuantileFit:
+        """One period, by default the last, as estimated from all of them.
+
+        It has every map, export and hotspot call of a fit.
+        """
+        from spatial_quantile.analysis.series.snapshots import snapshot
+
+        series = self._fitted
+        place = series.last if period is None else series.place(period)
+        return QuantileFit(snapshot(series, place))
+
+    def forecast(self, steps: int = 1, *, per: Any = ...) -> QuantileFit:
+        """The quantiles of the value to come, so many periods after the last.
+
+        One value in ten will exceed ``q90``. Its interval shows how far the area's
+        underlying level may turn out to lie from the one forecast.
+
+        Parameters
+        ----------
+        steps : int
+        per : label or "km2", optional
+            That period's denominator, by default the latest.
+        """
+        from spatial_quantile.analysis.series.snapshots import forecast
+
+        return QuantileFit(forecast(self._fitted, steps, per))
+
+    def change(
+        self,
+        since: Any = None,
+        *,
+        against: Literal["map"] | None = "map",
+        false_alarms: float = 0.01,
+    ) -> gpd.GeoDataFrame:
+        """How each area's level has changed up to the last period, season aside.
+
+        Parameters
+        ----------
+        since : period, optional
+            By default the first.
+        against : "map" or None
+            Whether to take out the change of the map as a whole.
+        false_alarms : float
+            About the greatest share of unchanged areas that may be other than steady.
+
+        Returns
+        -------
+        GeoDataFrame
+            On the input's index: ``change`` with its interval ``change_lo`` to
+            ``change_hi``, the ``probability`` of a rise, and ``direction``, which is
+            "rising", "falling" or "steady". The change is a ratio for counts and for
+            logged values, and otherwise a difference in the user's units.
+        """
+        from spatial_quantile.analysis.series.change import find_changes
+
+        columns = find_changes(self._fitted, since, against, false_alarms)
+        return on_areas(self._fitted.frame, columns)
+
+    def hotspot_history(
+        self,
+        p: Level = None,
+        *,
+        top: float = DEFAULT_TOP,
+        threshold: float | None = None,
+        probability: float = DEFAULT_PROBABILITY,
+    ) -> gpd.GeoDataFrame:
+        """Whether each area is a new, a lasting or a former hotspot.
+
+        Each period's hot areas are those of `QuantileFit.hotspots`, which describes
+        the arguments.
+
+        Returns
+        -------
+        GeoDataFrame
+            On the input's index: ``first_hot``, ``last_hot``, ``n_hot`` (a number of
+            periods) and ``pattern``. An "emerging" area was surely not hot at first, is
+            hot now, and has itself surely risen. A "fading" one is the reverse. A
+            "persistent" one is hot nearly throughout, a "sporadic" one at some time,
+            and the rest are "none".
+        """
+        from spatial_quantile.analysis.series.history import find_patterns
+
+        columns = find_patterns(self._fitted, p, top, threshold, probability)
+        return on_areas(self._fitted.frame, columns)
+
+    def monitor(
+        self,
+        column: Any,
+        p: float | None = None,
+        *,
+        frame: pd.DataFrame | None = None,
+        per: Any = ...,
+        false_alarms: float = 0.01,
+    ) -> gpd.GeoDataFrame:
+        """Find the areas that came in above their forecast in a new period.
+
+        The column is the next period's, unless its name holds a later one. `per` is by
+        default the latest denominator. The other arguments and the result are as for
+        `QuantileFit.monitor`.
+        """
+        from spatial_quantile.analysis.series.alerts import monitor
+
+        return monitor(self._fitted, column, p, frame, per, false_alarms)
+
+    def backtest(self, n: int = 3) -> pd.DataFrame:
+        """Forecast each of the last `n` periods from the earlier ones alone.
+
+        The forecaster is fitted anew for each, in about half the time of the series.
+
+        Returns
+        -------
+        DataFrame
+            By ``period`` and ``p``: the forecast's mean ``pinball`` loss on the fitted
+            scale, that of each area's last value (``pinball_last``) and of its own
+            quantile (``pinball_raw``), the share of values at or ``below`` the
+            forecast, and ``n_values``.
+        """
+        from spatial_quantile.analysis.series.backtest import backtest
+
+        return backtest(self._fitted, n)
+
+    def to_frame(self, long: bool = False) -> pd.DataFrame:
+        """A copy of the input with every period's estimates, such as ``q90_2024``.
+
+        Their intervals are ``q90_lo_2024`` to ``q90_hi_2024``. With `long`, there is a
+        row for each area and ``period``, with the ``observed`` value and ``q90``.
+        """
+        from spatial_quantile.analysis.series.tables import long_frame, wide_columns
+
+        series, estimates = self._fitted, self._content(SeriesOptions()).estimates
+        if long:
+            return long_frame(series, estimates)
+        return attach_results(
+            series.frame, pd.DataFrame(wide_columns(series, estimates))
+        )
+
+    def plot(
+        self,
+        p: float | None = None,
+        *,
+        show: str | None = None,
+        periods: Any = None,
+        top: float = DEFAULT_TOP,
+        threshold: float | None = None,
+        points: gpd.GeoDataFrame | None = None,
+        ax: Any = None,
+        scheme: Scheme = None,
+        n_classes: int = DEFAULT_CLASSES,
+        palette: Palette = DEFAULT_PALETTE,
+        hotspots: bool = True,
+        title: str | None = None,
+        legend_title: str | None = None,
+        credit: str | None = None,
+    ) -> Any:
+        """Draw a map of the hotspots' patterns or of changes, or one for each period.
+
+        Parameters
+        ----------
+        p : float, optional
+            One level, by default the highest.
+        show : {"pattern", "change", "estimate", "rate"}
+            By default the patterns. The last two give a small map for each period.
+        periods : list, optional
+            The periods of the small maps, by default up to twelve, evenly spaced.
+            Giving them asks for small maps.
+        top, threshold : float, optional
+            What counts as hot, as for `hotspot_history`.
+
+        Returns
+        -------
+        Axes or array of Axes
+
+        See Also
+        --------
+        QuantileFit.plot : Describes the other arguments.
+        """
+        from spatial_quantile.output.figures.static_map import draw_map
+
+        options = SeriesOptions(
+            p=p,
+            show=show,
+            periods=periods,
+            top=top,
+            threshold=threshold,
+            points=points,
+            scheme=scheme,
+            n_classes=n_classes,
+            palette=palette,
+            hotspots=hotspots,
+            title=title,
+            legend_title=legend_title,
+            credit=credit,
+        )
+        return draw_map(self._content(options).figure(), ax)
+
+    def plot_areas(
+        self, areas: Any, *, steps: int | None = None, ax: Any = None
+    ) -> Any:
+        """Plot some areas' values inside their band, with `steps` of forecast beyond.
+
+        `areas` are index labels, or names from a column such as ``name``. Returns their
+        Axes.
+        """
+        from spatial_quantile.output.series.area_plots import plot_areas
+
+        return plot_areas(self._fitted, areas, steps, ax)
+
+    def explore(
+        self,
+        p: float | None = None,
+        *,
+        show: str | None = None,
+        top: float = DEFAULT_TOP,
+        threshold: float | None = None,
+        points: gpd.GeoDataFrame | None = None,
+        tooltip: Any = None,
+        tiles: Any = None,
+        scheme: Scheme = None,
+        n_classes: int = DEFAULT_CLASSES,
+        palette: Palette = DEFAULT_PALETTE,
+        title: str | None = None,
+        legend_title: str | None = None,
+        credit: str | None = None,
+    ) -> "folium.Map":
+        """An interactive map with a time slider, and a chart for each area.
+
+        It can switch between the levels, the patterns and the changes. `p` and `show`
+        say which it opens with, by default the highest level.
+
+        See Also
+        --------
+        plot, QuantileFit.explore : Describe the other arguments.
+        """
+        from spatial_quantile.output.series.page import draw_series_page
+
+        options = SeriesOptions(
+            p=p,
+            show=show,
+            top=top,
+            threshold=threshold,
+            points=points,
+            tooltip=tooltip,
+            tiles=tiles,
+            scheme=scheme,
+            n_classes=n_classes,
+            palette=palette,
+            title=title,
+            legend_title=legend_title,
+            credit=credit,
+        )
+        return draw_series_page(self._content(options))
+
+    def to_file(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        overwrite: bool = False,
+        p: float | None = None,
+        show: str | None = None,
+        periods: Any = None,
+        top: float = DEFAULT_TOP,
+        threshold: float | None = None,
+        points: gpd.GeoDataFrame | None = None,
+        tooltip: Any = None,
+        tiles: Any = None,
+        scheme: Scheme = None,
+        n_classes: int = DEFAULT_CLASSES,
+        palette: Palette = DEFAULT_PALETTE,
+        hotspots: bool = True,
+        title: str | None = None,
+        legend_title: str | None = None,
+        credit: str | None = None,
+    ) -> None:
+        """Write the results or a map, in the format that the suffix names.
+
+        A data file has a row an area, with the columns of `hotspot_history` and
+        `change`, and those of `to_frame` if the format has room for them. A GeoPackage
+        opens in QGIS styled by pattern. Its second layer, ``periods``, has a row for
+        each area and period, and works with QGIS's time control.
+
+        See Also
+        --------
+        plot, explore, QuantileFit.to_file : Describe the arguments.
+        """
+        from spatial_quantile.output.series.files import SeriesExport
+
+        refuse_page_options(path, tooltip, tiles)
+        options = SeriesOptions(
+            p=p,
+            show=show,
+            periods=periods,
+            top=top,
+            threshold=threshold,
+            points=points,
+            tooltip=tooltip,
+            tiles=tiles,
+            scheme=scheme,
+            n_classes=n_classes,
+            palette=palette,
+            hotspots=hotspots,
+            title=title,
+            legend_title=legend_title,
+            credit=credit,
+        )
+        SeriesExport(self._content(options)).write(path, overwrite)
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Save the whole series in one file, for `spatial_quantile.load`."""
+        from spatial_quantile.output.saved.archive import save_fit
+
+        save_fit(self._fitted, path, overwrite)
+
+    def summary(self) -> Summary:
+        """The data, the family, and the whole map's trend and season in words."""
+        from spatial_quantile.output.series.summary import summarise_series
+
+        return summarise_series(self._fitted)
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+    def _content(self, options: SeriesOptions) -> "SeriesContent":
+        from spatial_quantile.output.series.content import SeriesContent
+
+        return SeriesContent(self._fitted, options, self._estimates)
