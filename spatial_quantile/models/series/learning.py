@@ -3,10 +3,11 @@
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import ndtri
 
 from spatial_quantile.common.progress import Progress
 from spatial_quantile.models.series.constants import Constants, build_model, list_priors
@@ -46,6 +47,27 @@ class Workers:
             pool.shutdown(cancel_futures=True)
 
 
+class Learnt(NamedTuple):
+    """The constants at the posterior's mode, and its covariance about there."""
+
+    constants: Constants
+    covariance: Array
+
+    def variants(self, n_pairs: int) -> list[Constants]:
+        """Constants that the data allow as well, in mirrored pairs. No seed has a say."""
+        mode = np.array(list(self.constants.values()))
+        # A Latin hypercube, so that a few variants have each constant's whole spread.
+        scores = ndtri(0.5 + (np.arange(n_pairs) + 0.5) / (2 * n_pairs))
+        scores = np.tile(scores / np.sqrt(np.mean(scores**2)), (len(mode), 1))
+        rng = np.random.default_rng(0)
+        scores = rng.permuted(scores, axis=1) * rng.choice([-1, 1], scores.shape)
+        shifts = (np.linalg.cholesky(self.covariance) @ scores).T
+        points = (mode + sign * shift for shift in shifts for sign in (1, -1))
+        return [
+            dict(zip(self.constants, point.tolist(), strict=True)) for point in points
+        ]
+
+
 def sample_rows(panel: Panel, levels: Array) -> NDArray[np.intp]:
     """Areas evenly spread from the lowest to the highest. No seed has a say."""
     rows = np.flatnonzero(panel.observed.any(axis=1))
@@ -63,7 +85,7 @@ def learn_constants(
     *,
     weights: Array | float = 1.0,
     first_guess: Constants | None = None,
-) -> Constants:
+) -> Learnt:
     """Find the posterior's mode by the method of Berndt, Hall, Hall and Hausman.
 
     `weights` are by period. It advances the progress by up to 1.
@@ -105,4 +127,5 @@ def learn_constants(
                 break
         if height(point, cells) - before < LEAST_GAIN + LEAST_GAIN_A_CELL * len(cells):
             break
-    return constants_at(point)
+    covariance = np.linalg.inv(curvature) * np.outer(deviation, deviation)
+    return Learnt(constants_at(point), covariance)

@@ -124,7 +124,7 @@ def fit_outlook(panel: Panel, workers: Workers) -> Outlook:
     ages = (n_periods - 1 - np.arange(longer.n_periods)).clip(0)
     weights = 0.5 ** (ages / max(n_periods / 2, LEAST_HALF_LIFE))
     rows = sample_rows(panel, baseline.levels)
-    constants = learn_constants(longer, predictors, rows, workers, weights=weights)
+    constants, _ = learn_constants(longer, predictors, rows, workers, weights=weights)
     mean, variance, noise, drift = _predict(longer, predictors, constants, workers)
     seasons = {n: f for n, f in predictors.offset.items() if n.startswith("season")}
     seasonal = np.broadcast_to(combine(seasons, constants), mean.shape)

@@ -26,6 +26,8 @@ Single = NDArray[np.float32]
 Runner = Callable[[Iterable[Any]], Iterator[tuple[int, Any]]]
 
 SCOUTING_DRAWS = 40
+# Each pair of variants of the constants makes at least this many draws.
+DRAWS_A_PAIR, MOST_PAIRS = 100, 10
 DRAWS_A_BLOCK = 1_500_000
 LARGEST_CODE = 2**16 - 1
 # The shares of a fit's progress at which each stage here ends.
@@ -85,24 +87,37 @@ class PathJob:
 
     values: Array
     predictors: Predictors
-    constants: Constants
+    # The draws are shared out among these, so that they carry the constants' doubt.
+    variants: list[Constants]
     is_counts: bool
     n_draws: int
     seed: np.random.SeedSequence
 
     def run(self) -> Drawn:
         predictors = self.predictors.take(slice(None))
-        model = build_model(self.values, predictors, self.constants, self.is_counts)
-        found = sample_paths(model, self.n_draws, np.random.default_rng(self.seed))
-        paths = found.paths
-        residuals = (self.values - model.offset - paths[..., 0]) / model.noise
+        rng, n_variants = np.random.default_rng(self.seed), len(self.variants)
+        shape = self.values.shape
+        paths, log_noise, moves = (
+            np.empty((*shape, self.n_draws)),
+            0.0,
+            np.zeros((3, *shape)),
+        )
+        edges = np.linspace(0, self.n_draws, n_variants + 1).astype(int)
+        for constants, first, end in zip(self.variants, edges, edges[1:], strict=False):
+            model = build_model(self.values, predictors, constants, self.is_counts)
+            found = sample_paths(model, end - first, rng)
+            offset = (model.offset - predictors.known)[..., np.newaxis]
+            np.add(found.paths, offset, out=paths[..., first:end])
+            log_noise += np.log(model.noise) / n_variants
+            moves += np.array(found[1:]) / n_variants
+        noise = np.exp(log_noise)
+        residuals = (self.values - predictors.known - paths[..., 0]) / noise
         least = paths.min(axis=2)
         step = np.maximum(paths.max(axis=2) - least, 1e-12) / LARGEST_CODE
         paths -= least[..., np.newaxis]
         paths /= step[..., np.newaxis]
         codes = np.rint(paths, out=paths).astype(np.uint16)
-        least += model.offset - predictors.known
-        return Drawn(codes, least, step, model.noise, residuals, *found[1:])
+        return Drawn(codes, least, step, noise, residuals, *moves)
 
 
 def fit_paths(
@@ -118,7 +133,11 @@ def fit_paths(
         return Surroundings(panel, baseline, course.effect), course
 
     def draw(
-        predictors: Predictors, constants: Constants, count: int, seed: int, end: float
+        predictors: Predictors,
+        variants: list[Constants],
+        count: int,
+        seed: int,
+        end: float,
     ) -> Iterator[tuple[slice, Drawn]]:
         blocks = panel.blocks(DRAWS_A_BLOCK // count)
         seeds = np.random.SeedSequence(seed).spawn(len(blocks))
@@ -126,7 +145,7 @@ def fit_paths(
         def job(number: int) -> PathJob:
             rows = blocks[number]
             own = panel.values[rows], predictors.take(rows)
-            return PathJob(*own, constants, panel.is_counts, count, seeds[number])
+            return PathJob(*own, variants, panel.is_counts, count, seeds[number])
 
         progress.begin(len(blocks), end)
         numbers = range(len(blocks))
@@ -141,10 +160,10 @@ def fit_paths(
     alone, _ = surroundings(0.0)
     predictors, rows = alone.for_smoothing(), sample_rows(panel, alone.baseline.levels)
     progress.begin(1, STAGES[0])
-    constants = learn_constants(panel, predictors, rows, workers)
+    constants, _ = learn_constants(panel, predictors, rows, workers)
     steps, up, down = np.empty((3, *panel.values.shape))
     # With a seed of its own, so that the user's changes the draws and not the model.
-    for block, drawn in draw(predictors, constants, SCOUTING_DRAWS, 0, STAGES[1]):
+    for block, drawn in draw(predictors, [constants], SCOUTING_DRAWS, 0, STAGES[1]):
         steps[block], up[block], down[block] = drawn.steps, drawn.up, drawn.down
     steps = np.cumsum(steps, axis=1)
 
@@ -152,10 +171,12 @@ def fit_paths(
     predictors = together.for_smoothing(steps, {"up": up, "down": down})
     del steps, up, down
     progress.begin(1, STAGES[2])
-    constants = learn_constants(panel, predictors, rows, workers, first_guess=constants)
+    learnt = learn_constants(panel, predictors, rows, workers, first_guess=constants)
+    constants, n_pairs = learnt.constants, min(n_draws // DRAWS_A_PAIR, MOST_PAIRS)
+    variants = learnt.variants(n_pairs) if n_pairs else [constants]
     codes = np.empty((panel.n_periods, panel.n_areas, n_draws), np.uint16)
     least, step, noise, residuals = np.empty((4, panel.n_periods, panel.n_areas))
-    for block, drawn in draw(predictors, constants, n_draws, seed, STAGES[3]):
+    for block, drawn in draw(predictors, variants, n_draws, seed, STAGES[3]):
         codes[:, block] = drawn.codes.swapaxes(0, 1)
         least[:, block], step[:, block] = drawn.least.T, drawn.step.T
         noise[:, block], residuals[:, block] = drawn.noise.T, drawn.residuals.T
