@@ -1,8 +1,6 @@
 """Example and simulated data sets."""
 
-from spatial_quantile.data_loaders.city import make_city
-from spatial_quantile.data_loaders.city_counts import make_counts
-from spatial_quantile.data_loaders.city_series import make_series
+from spatial_quantile.data_loaders.city import make_city, make_counts, make_series
 from spatial_quantile.data_loaders.lattice import make_lattice
 from spatial_quantile.data_loaders.st_louis import load_st_louis, load_st_louis_towns
 from spatial_quantile.data_loaders.tokyo import TOKYO_CREDIT, load_tokyo

@@ -12,7 +12,7 @@ from series_rivals import getis_ord_trend
 
 from spatial_quantile import SpatialQuantileWarning
 from spatial_quantile.data_loaders import make_series
-from spatial_quantile.data_loaders.city_series import (
+from spatial_quantile.data_loaders.city.series import (
     COUNT_SHAPE,
     PLANTED,
     PRICE_NOISE,

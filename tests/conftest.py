@@ -6,6 +6,8 @@ import pytest
 from hypothesis import settings
 
 import spatial_quantile
+from spatial_quantile.data_loaders import make_series
+from tests.helpers import quick_series
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=50, database=None
@@ -57,3 +59,10 @@ def tokyo_fit(tokyo):
     return spatial_quantile.fit(
         tokyo, years, per="km2", transform="log1p", seed=1, progress_bar=False
     )
+
+
+@pytest.fixture(scope="session")
+def city_series():
+    """Ten years of counts with planted hotspots: the frame, the truth and the fit."""
+    frame, truth = make_series(576, seed=31)
+    return frame, truth, quick_series(frame, per="population", draws=600)

@@ -2,6 +2,7 @@ import warnings
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 
 import spatial_quantile
@@ -45,3 +46,21 @@ def assert_same_posterior(first, second):
         scores = (a.mean(axis=0) - b.mean(axis=0)) / error
         assert abs(scores).max() < 5
         assert np.sqrt(np.mean(scores**2)) < 2
+
+
+def quick_series(frame, columns="cases_*", **options):
+    short = {"draws": 200, "seed": 1, "progress_bar": False}
+    return spatial_quantile.fit_series(frame, columns, **short | options)
+
+
+def grid_series(values, periods=None, stem="v"):
+    """Square cells, with a column for each period of areas-by-periods values."""
+    n_areas, n_periods = np.shape(values)
+    frame = grid_frame(int(np.ceil(np.sqrt(n_areas))), 0)[:n_areas]
+    periods = range(2025 - n_periods, 2025) if periods is None else periods
+    table = pd.DataFrame(values, columns=[f"{stem}_{period}" for period in periods])
+    return frame.join(table)
+
+
+def months(count):
+    return pd.period_range(end="2024-12", periods=count, freq="M")

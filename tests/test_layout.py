@@ -19,7 +19,7 @@ SOURCES = {
         f: f.relative_to(PACKAGE).with_suffix("").parts[0]
         for f in PACKAGE.rglob("*.py")
     },
-    **dict.fromkeys((ROOT / "data_loaders").glob("*.py"), "data_loaders"),
+    **dict.fromkeys((ROOT / "data_loaders").rglob("*.py"), "data_loaders"),
 }
 
 
@@ -69,6 +69,7 @@ def test_every_folder_is_installed_and_has_tests():
     folders = {file.parent.relative_to(ROOT) for file in PACKAGE.rglob("*.py")}
     assert set(project["tool"]["setuptools"]["packages"]) == {
         "spatial_quantile.data_loaders",
+        "spatial_quantile.data_loaders.city",
         *(".".join(folder.parts) for folder in folders),
     }
     for folder in folders:

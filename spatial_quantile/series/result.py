@@ -140,8 +140,8 @@ class SeriesFit:
         -------
         GeoDataFrame
             On the input's index: ``first_hot``, ``last_hot``, ``n_hot`` (a number of
-            periods) and ``pattern``. An "emerging" area was surely not hot at first, is
-            hot now, and has itself surely risen. A "fading" one is the reverse. A
+            periods) and ``pattern``. An "emerging" area was not hot at first, is hot
+            now, and has itself surely risen. A "fading" one is the reverse. A
             "persistent" one is hot nearly throughout, a "sporadic" one at some time,
             and the rest are "none".
         """
@@ -228,8 +228,9 @@ class SeriesFit:
         show : {"pattern", "change", "estimate", "rate"}
             By default the patterns. The last two give a small map for each period.
         periods : list, optional
-            The periods of the small maps, by default up to twelve, evenly spaced.
-            Giving them asks for small maps.
+            The periods of the small maps, by default up to twelve, evenly spaced,
+            and at the season's peak if they are a cycle apart. Giving them asks for
+            small maps.
         top, threshold : float, optional
             What counts as hot, as for `hotspot_history`.
 

@@ -10,6 +10,7 @@ from spatial_quantile.analysis.later.surprise import Surprise
 from spatial_quantile.analysis.series import snapshots
 from spatial_quantile.analysis.series.fitted import FittedSeries
 from spatial_quantile.common.arguments import probability
+from spatial_quantile.errors import warn
 from spatial_quantile.models.series.course import MOST_STEPS
 
 
@@ -45,7 +46,17 @@ def steps_ahead(series: FittedSeries, label: Any) -> int:
     """A column is the next period's, unless its name holds a later one."""
     place = series.timeline.locate(label)
     steps = 1 if place is None else place - series.last
-    return steps if 1 <= steps <= MOST_STEPS else 1
+    if 1 <= steps <= MOST_STEPS:
+        return steps
+    # A column that was itself fitted has had its warning.
+    if label not in series.observations.labels:
+        timeline = series.timeline
+        warn(
+            f"The column {label!r} is judged as {timeline.name(series.last + 1)}, the "
+            "period after the series' last, although its name holds another. To judge "
+            "that one, fit the series on the periods just before it."
+        )
+    return 1
 
 
 def _latest(series: FittedSeries) -> Any:

@@ -1,5 +1,6 @@
 """Whether each area's time as a hotspot is beginning, lasting or over."""
 
+from spatial_quantile.models.series.panel import Array
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ LIKELY_SHARE, SURE_SHARE = 0.85, 0.6
 # How sure an area's own rise or fall must be. Otherwise one that stood still would
 # fade whenever others overtook it.
 SURE_CHANGE = 0.95
+SURELY_COLD, BEYOND_DOUBT = 0.2, 0.99
 
 
 def find_patterns(
@@ -30,13 +32,13 @@ def find_patterns(
         fit = snapshot(series, place, levels)
         found = find_hot_areas(fit, 0, top, threshold, probability)
         chance[:] = found.chance
-    hot, cold = chances >= found.probability, chances <= 1 - max(found.probability, 0.8)
+    hot = chances >= found.probability
     rise = (change_draws(series, 0, against_map=threshold is None) > 0).mean(axis=1)
     is_lasting = ((hot | (chances > 0.5)).mean(axis=0) >= LIKELY_SHARE) & (
         hot.mean(axis=0) >= SURE_SHARE
     )
-    emerging = cold[0] & hot[-1] & (rise >= SURE_CHANGE)
-    fading = hot[0] & cold[-1] & (rise <= 1 - SURE_CHANGE)
+    emerging = _crossed(chances[0], chances[-1], rise, found.probability)
+    fading = _crossed(chances[-1], chances[0], 1 - rise, found.probability)
     ever = hot.any(axis=0)
     kinds = [is_lasting & ~emerging & ~fading, emerging, fading, ever]
     names = np.array([*series.timeline.names, None], dtype=object)
@@ -46,3 +48,16 @@ def find_patterns(
         "last_hot": names[np.where(ever, series.last - hot[::-1].argmax(axis=0), -1)],
         "n_hot": hot.sum(axis=0),
     }
+
+
+def _crossed(low: Array, high: Array, higher: Array, probability: float) -> Array:
+    """Whether an area is hot at one end of the series and not at the other.
+
+    `low` and `high` are its chances of being hot at the two ends, and `higher` is the
+    chance that its own level is the higher at the second.
+    """
+    was_cold = (low <= min(1 - probability, SURELY_COLD) + 1e-9) & (higher >= SURE_CHANGE)
+    # With few hotspots the threshold lies among the ordinary areas, and none of those
+    # is surely under it. An area far above them at the other end does not just hover.
+    is_far = (low < probability) & (np.minimum(high, higher) >= BEYOND_DOUBT)
+    return (high >= probability) & (was_cold | is_far)

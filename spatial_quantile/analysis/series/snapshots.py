@@ -11,11 +11,12 @@ from spatial_quantile.analysis.fitted import Fitted
 from spatial_quantile.analysis.series.fitted import FittedSeries
 from spatial_quantile.analysis.summaries import summarise
 from spatial_quantile.common.arguments import whole_number
+from spatial_quantile.common.columns import name_rows
 from spatial_quantile.common.options import option, subject
 from spatial_quantile.common.progress import Progress
 from spatial_quantile.data.observations import read_denominators
 from spatial_quantile.data.transforms import to_data
-from spatial_quantile.errors import InputError
+from spatial_quantile.errors import InputError, warn
 from spatial_quantile.models.counts.quantiles import count_quantiles
 from spatial_quantile.models.posterior import Areas, Posterior
 from spatial_quantile.models.series.course import MOST_STEPS
@@ -129,6 +130,13 @@ def future_exposure(series: FittedSeries, per: Any) -> Array:
             f"forecast in other units. Leave {option('per')} out."
         )
     given = read_denominators(series.frame, per, 1)[1][:, 0]
+    # An area that never had a denominator, such as a park, is no news.
+    if (lacking := ~(given > 0) & (observations.counts > 0)).any():
+        warn(
+            f"{option('per', per)} is 0 or missing in "
+            f"{name_rows(series.frame.index, lacking)}, so the forecast there is for "
+            "the latest denominator."
+        )
     return np.where(given > 0, given, latest)
 
 

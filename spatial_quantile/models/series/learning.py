@@ -54,7 +54,7 @@ class Learnt(NamedTuple):
     covariance: Array
 
     def variants(self, n_pairs: int) -> list[Constants]:
-        """Constants that the data allow as well, in mirrored pairs. No seed has a say."""
+        """Other constants that the data allow, in mirrored pairs, whatever the seed."""
         mode = np.array(list(self.constants.values()))
         # A Latin hypercube, so that a few variants have each constant's whole spread.
         scores = ndtri(0.5 + (np.arange(n_pairs) + 0.5) / (2 * n_pairs))

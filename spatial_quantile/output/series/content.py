@@ -150,9 +150,12 @@ class SeriesContent:
     def _places(self) -> list[int]:
         given, last = self.options.periods, self.series.last
         if given is None:
-            return sorted(
-                range(last, -1, -self.series.timeline.gap_for(MOST_DEFAULT_MAPS))
-            )
+            gap = self.series.timeline.gap_for(MOST_DEFAULT_MAPS)
+            cycle = round(self.series.timeline.season or 0)
+            if cycle and gap >= cycle:
+                # With one map a cycle, the season's peak is the one to see.
+                last -= int(self.series.paths.season[: -cycle - 1 : -1].argmax())
+            return sorted(range(last, -1, -gap))
         given = list(given) if pd.api.types.is_list_like(given) else [given]
         if not 0 < len(given) <= MOST_MAPS:
             raise InputError(

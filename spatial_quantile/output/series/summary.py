@@ -16,6 +16,8 @@ from spatial_quantile.output.summary import (
 
 # A trend or a season is clear at this many standard errors.
 CLEAR = 2.0
+# A larger rise reads better as a factor than as a percentage.
+LARGEST_SHARE = 3.0
 
 
 def summarise_series(series: FittedSeries) -> Summary:
@@ -54,14 +56,16 @@ def _trend(series: FittedSeries) -> str:
     paths, names = series.paths, series.timeline.names
     trend = paths.effect - paths.season
     error = (paths.effect_draws[-1] - paths.effect_draws[0]).std()
-    span = f"from {names[0]} to {names[-1]}"
-    if abs(trend[-1] - trend[0]) <= CLEAR * error:
+    span, ends = f"from {names[0]} to {names[-1]}", trend[[0, -1]]
+    if cycle := round(series.timeline.season or 0):
+        # A season that comes early or late would pass for a change between two periods.
+        span = "from its first cycle to its last"
+        ends = np.array([trend[:cycle].mean(), trend[-cycle:].mean()])
+    if abs(ends[1] - ends[0]) <= CLEAR * error:
         text = f"The map as a whole shows no clear change {span}"
     else:
-        way = "rose" if trend[-1] > trend[0] else "fell"
-        text = (
-            f"The map as a whole {way} by {_size(series, trend[0], trend[-1])} {span}"
-        )
+        way = "rose" if ends[1] > ends[0] else "fell"
+        text = f"The map as a whole {way} by {_size(series, *ends)} {span}"
     ends, margin = trend[[0, -1]], max(CLEAR * error, np.ptp(trend) / 4)
     if trend.max() > ends.max() + margin:
         text += f". It was highest in {names[trend.argmax()]}"
@@ -83,8 +87,8 @@ def _season(series: FittedSeries) -> str:
     level = (paths.effect - paths.season)[-1]
     size = _size(series, level + np.min(season), level + np.max(season))
     return (
-        f"{length}. The last had its peak in {names[np.argmax(season)]}, {size} above "
-        f"its low in {names[np.argmin(season)]}."
+        f"{length}. The last peaked in {names[np.argmax(season)]}, higher by {size} "
+        f"than its low in {names[np.argmin(season)]}."
     )
 
 
@@ -93,5 +97,7 @@ def _size(series: FittedSeries, start: float, end: float) -> str:
     ends = series.paths.centre + series.paths.scale * np.array([start, end])
     if is_ratio(series):
         change = abs(np.expm1(ends[1] - ends[0]))
+        if change >= LARGEST_SHARE:
+            return f"a factor of {float(f'{1 + change:.2g}'):,g}"
         return f"{change:,.{0 if change >= 0.095 else 1}%}"
     return f"{np.ptp(to_data(ends, series.observations.transform)):,.4g}"

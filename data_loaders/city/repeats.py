@@ -8,8 +8,8 @@ import pandas as pd
 import shapely
 
 from spatial_quantile.common.arguments import one_of, probability, whole_number
-from spatial_quantile.data_loaders.city_blocks import scatter_sites, voronoi_cells
-from spatial_quantile.data_loaders.city_surface import SURFACES, draw_surface
+from spatial_quantile.data_loaders.city.blocks import scatter_sites, voronoi_cells
+from spatial_quantile.data_loaders.city.surface import SURFACES, draw_surface
 from spatial_quantile.data_loaders.lattice import ORIGIN, SIMULATED_CRS, TrueQuantile
 from spatial_quantile.errors import InputError
 

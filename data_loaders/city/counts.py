@@ -14,9 +14,9 @@ from spatial_quantile.common.arguments import (
     probability,
     whole_number,
 )
-from spatial_quantile.data_loaders.city import check_city_size, city_frame
-from spatial_quantile.data_loaders.city_blocks import scatter_sites
-from spatial_quantile.data_loaders.city_surface import district_field, smooth_field
+from spatial_quantile.data_loaders.city.blocks import scatter_sites
+from spatial_quantile.data_loaders.city.repeats import check_city_size, city_frame
+from spatial_quantile.data_loaders.city.surface import district_field, smooth_field
 from spatial_quantile.errors import InputError
 
 # The standard deviations, in the log rate, of waves, districts and single areas.

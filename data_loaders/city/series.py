@@ -8,9 +8,9 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from spatial_quantile.common.arguments import finite_number, one_of, whole_number
-from spatial_quantile.data_loaders.city import check_city_size, city_frame
-from spatial_quantile.data_loaders.city_blocks import scatter_sites
-from spatial_quantile.data_loaders.city_surface import smooth_field
+from spatial_quantile.data_loaders.city.blocks import scatter_sites
+from spatial_quantile.data_loaders.city.repeats import check_city_size, city_frame
+from spatial_quantile.data_loaders.city.surface import smooth_field
 from spatial_quantile.errors import InputError
 
 PERIODS_A_YEAR = {"year": 1, "month": 12}

@@ -1,0 +1,76 @@
+from datetime import date
+
+import pandas as pd
+import pytest
+
+from spatial_quantile import InputError, SpatialQuantileWarning
+from spatial_quantile.data.timeline import read_timeline
+
+
+@pytest.mark.parametrize(
+    ("labels", "names", "following"),
+    [
+        ("y2021 y2019 y2020", "2019 2020 2021", "2022"),
+        ("v_2019 v_2020 v_2022", "2019 2020 2021 2022", "2023"),
+        ("HR1960 HR1970 HR1990", "1960 1970 1980 1990", "2000"),
+        ("v_2020Q3 v_2020Q4 v_2021Q1", "2020Q3 2020Q4 2021Q1", "2021Q2"),
+        ("v_2020-10 v_2020-11 v_2020-12", "2020-10 2020-11 2020-12", "2021-01"),
+        ("2020M9 2020M10 2020M11", "2020-09 2020-10 2020-11", "2020-12"),
+        ("Jan_2020 Feb_2020 Mar_2020", "2020-01 2020-02 2020-03", "2020-04"),
+        ("2010-11 2011-12 2012-13", "2010 2011 2012", "2013"),
+        ("2020-W52 2020-W53 2021-W01", "2020-W52 2020-W53 2021-W01", "2021-W02"),
+        ("2020-W51 2020-W52 2021-W01", "2020-W51 2020-W52 2021-W01", "2021-W02"),
+        ("2020-01-31 2020-02-29 2020-03-31", "2020-01 2020-02 2020-03", "2020-04"),
+        ("d20200227 d20200228 d20200229", None, "2020-03-01"),
+        ("p2019_base2015 p2020_base2015 p2021_base2015", "2019 2020 2021", "2022"),
+    ],
+)
+def test_periods_are_read_from_names(labels, names, following):
+    timeline = read_timeline(labels.split(), None, None)
+    assert names is None or timeline.names == tuple(names.split())
+    assert timeline.name(len(timeline.names)) == following
+
+
+@pytest.mark.parametrize(
+    ("freq", "season"), [("Y", None), ("Q", 4), ("M", 12), ("W", 52.18), ("D", 7)]
+)
+def test_periods_start_where_pandas_says_and_have_the_calendars_season(freq, season):
+    periods = pd.period_range("1920-12-27", periods=200, freq=freq)
+    timeline = read_timeline(range(200), periods[::-1], None)
+    assert timeline.places == tuple(range(200))[::-1]
+    assert [timeline.start(t) for t in range(200)] == list(periods.start_time.date)
+    assert timeline.season == (season and pytest.approx(season, abs=0.01))
+    assert timeline.locate(periods[77].end_time.date()) == 77
+
+
+def test_a_season_needs_two_cycles():
+    labels = [f"v_{month}" for month in pd.period_range("2020", periods=24, freq="M")]
+    assert read_timeline(labels, None, None).season == 12
+    assert read_timeline(labels[1:], None, None).season is None
+    assert read_timeline(labels, None, 1).season is None
+    with pytest.raises(InputError, match="two cycles"):
+        read_timeline(labels[1:], None, 12)
+
+
+def test_names_with_no_period_are_taken_in_order():
+    with pytest.warns(SpatialQuantileWarning, match="taken in this order"):
+        timeline = read_timeline(["c", "a", "b"], None, None)
+    assert timeline.names == ("c", "a", "b") and timeline.name(3) == "b+1"
+    assert read_timeline("cab", [1, 2, 4], None).names == ("1", "2", "3", "4")
+
+
+@pytest.mark.parametrize(
+    ("labels", "periods", "message"),
+    [
+        ("v_2020 v_2021", None, "at least 3 periods"),
+        ("a_2020 b_2020 a_2021", None, "2020 is repeated, in 'a_2020'.*'b_2020'"),
+        ("v_2019 v_2020-01 v_2020-02", None, "mixed kinds"),
+        ("v_2019 v_2020 v_total", None, "no period in 'v_total'"),
+        ("a b c", [2019, 2020], "one for each column"),
+        ("a b c", [2019, None, 2021], "missing value"),
+        ("a b c", [date(2001, 1, 1), date(2001, 1, 2), date(2020, 1, 1)], "1,500"),
+    ],
+)
+def test_bad_periods(labels, periods, message):
+    with pytest.raises(InputError, match=message):
+        read_timeline(labels.split(), periods, None)
