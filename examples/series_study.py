@@ -140,11 +140,12 @@ def run_case(part, **case):
 
 
 def list_cases(arguments):
-    seeds = range(arguments.seed, arguments.seed + arguments.data_sets)
+    n_sets = 1 if arguments.quick else arguments.data_sets
+    seeds = range(arguments.seed, arguments.seed + n_sets)
     cases = [
         {"part": part, "setting": setting, "seed": seed}
         for part, settings in SETTINGS_OF.items()
-        for setting in settings
+        for setting in (settings[:1] if arguments.quick else settings)
         for seed in seeds
     ]
     if arguments.panels:

@@ -2,12 +2,13 @@ import os
 from pathlib import Path
 
 import geopandas as gpd
+import numpy as np
 import pytest
 from hypothesis import settings
 
 import spatial_quantile
 from spatial_quantile.data_loaders import make_series
-from tests.helpers import quick_series
+from tests.helpers import grid_series, quick_series
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=50, database=None
@@ -66,3 +67,13 @@ def city_series():
     """Ten years of counts with planted hotspots: the frame, the truth and the fit."""
     frame, truth = make_series(576, seed=31)
     return frame, truth, quick_series(frame, per="population", draws=600)
+
+
+@pytest.fixture(scope="session")
+def small_series():
+    """Six years in 36 cells. Cell 7 stays hot, 15 emerges and 28 fades."""
+    means = np.full((36, 6), 20.0)
+    means[7], means[15, 3:], means[28, :3] = 150, 150, 150
+    frame = grid_series(np.random.default_rng(0).poisson(means))
+    frame = frame.assign(name=[f"Ward {row}" for row in range(36)])
+    return quick_series(frame, "v_*")

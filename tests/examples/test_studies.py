@@ -51,3 +51,12 @@ def test_the_accuracy_study_runs(tmp_path):
     effects = pd.read_csv(tmp_path / "covariates.csv").query("covariate == 'patchy'")
     assert effects.estimate.between(0.3, 0.7).all()
     assert pd.read_csv(tmp_path / "monitoring.csv").false_alerts.max() < 0.1
+
+
+def test_the_series_study_runs(tmp_path):
+    pytest.importorskip("esda", reason="needs the examples extra")
+    run_quickly("series_study.py", tmp_path)
+    changes = pd.read_csv(tmp_path / "changes.csv").iloc[0]
+    assert changes["false"] < 0.03 < changes["Gi* false"]
+    assert pd.read_csv(tmp_path / "alerts.csv").found[0] > 0.6
+    assert pd.read_csv(tmp_path / "ahead.csv")["above q90"].between(0.02, 0.2).all()

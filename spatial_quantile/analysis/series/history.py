@@ -1,6 +1,5 @@
 """Whether each area's time as a hotspot is beginning, lasting or over."""
 
-from spatial_quantile.models.series.panel import Array
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ from spatial_quantile.analysis.hotspots import find_hot_areas
 from spatial_quantile.analysis.series.change import change_draws
 from spatial_quantile.analysis.series.fitted import FittedSeries
 from spatial_quantile.analysis.series.snapshots import snapshot
+from spatial_quantile.models.series.panel import Array
 
 PATTERNS = ("persistent", "emerging", "fading", "sporadic", "none")
 # A persistent hotspot is likely to be hot in this share of the periods, and surely so
@@ -56,7 +56,9 @@ def _crossed(low: Array, high: Array, higher: Array, probability: float) -> Arra
     `low` and `high` are its chances of being hot at the two ends, and `higher` is the
     chance that its own level is the higher at the second.
     """
-    was_cold = (low <= min(1 - probability, SURELY_COLD) + 1e-9) & (higher >= SURE_CHANGE)
+    was_cold = (low <= min(1 - probability, SURELY_COLD) + 1e-9) & (
+        higher >= SURE_CHANGE
+    )
     # With few hotspots the threshold lies among the ordinary areas, and none of those
     # is surely under it. An area far above them at the other end does not just hover.
     is_far = (low < probability) & (np.minimum(high, higher) >= BEYOND_DOUBT)

@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 from spatial_quantile import InputError
 from spatial_quantile.cli import app
-from tests.helpers import grid_frame, quick_fit
+from tests.helpers import grid_frame, quick_fit, quick_series
 
 
 @pytest.fixture(scope="module")
@@ -98,3 +98,9 @@ def test_a_worker_killed_in_mid_fit_costs_only_time(client, tmp_path):
     assert Path(marker).exists()
     local = quick_fit(grid_frame(12), tile_size=30)
     np.testing.assert_array_equal(remote.draws(), local.draws())
+
+
+def test_a_cluster_gives_the_local_series(client, small_series):
+    frame = small_series.to_frame()
+    remote = quick_series(frame, "v_*", client=client)
+    np.testing.assert_array_equal(remote.at().draws(), small_series.at().draws())

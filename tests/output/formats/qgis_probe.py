@@ -1,9 +1,10 @@
 """Report how QGIS styles some layers. Run by the system's Python, which has QGIS.
 
-Usage: qgis_probe.py [--png FILE] SOURCE...
+Usage: qgis_probe.py [--png FILE] [--during START END] SOURCE...
 
 A source is a path, or ``path|layername=areas``. Prints JSON by source. With ``--png``
-it also draws the layers, the first at the bottom, beside their legend.
+it also draws the layers, the first at the bottom, beside their legend. ``--during``
+sets the time control to that range of days.
 """
 
 import argparse
@@ -11,7 +12,7 @@ import json
 import os
 
 from qgis import core
-from qgis.PyQt.QtCore import QSize
+from qgis.PyQt.QtCore import QDateTime, QSize, Qt
 from qgis.PyQt.QtGui import QPainter
 
 
@@ -54,8 +55,20 @@ def stored_styles(layer):
     return names[:n_related]
 
 
-def draw(layers, path):
+def shown_during(layer, span):
+    context = core.QgsVectorLayerTemporalContext()
+    context.setLayer(layer)
+    request = core.QgsFeatureRequest()
+    if condition := layer.temporalProperties().createFilterString(context, span):
+        request.setFilterExpression(condition)
+    return [feature.id() for feature in layer.getFeatures(request)]
+
+
+def draw(layers, path, span):
     settings = core.QgsMapSettings()
+    if span:
+        settings.setIsTemporal(True)
+        settings.setTemporalRange(span)
     settings.setLayers(layers[::-1])
     settings.setDestinationCrs(layers[0].crs())
     extent = layers[0].extent()
@@ -85,6 +98,7 @@ def draw(layers, path):
 def main():
     parser = argparse.ArgumentParser()
     parser.add_argument("--png")
+    parser.add_argument("--during", nargs=2)
     parser.add_argument("sources", nargs="+")
     arguments = parser.parse_args()
     application = core.QgsApplication([], False)
@@ -98,8 +112,18 @@ def main():
         for source in arguments.sources
     }
     report = {source: describe(layer) for source, layer in layers.items()}
+    span = None
+    if arguments.during:
+        ends = (
+            QDateTime.fromString(f"{day}T00:00Z", Qt.ISODate)
+            for day in arguments.during
+        )
+        # As in the time control's frames, the end is left out.
+        span = core.QgsDateTimeRange(*ends, True, False)
+        for source, layer in layers.items():
+            report[source]["shown"] = shown_during(layer, span)
     if arguments.png:
-        draw(list(layers.values()), arguments.png)
+        draw(list(layers.values()), arguments.png, span)
     print(json.dumps({"layers": report, "messages": messages}), flush=True)
     # QGIS can crash while Python tears its objects down.
     os._exit(0)

@@ -1,8 +1,4 @@
 import dataclasses
-import json
-import os
-import subprocess
-from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
@@ -12,22 +8,13 @@ import shapely
 from spatial_quantile.output.classes import MISSING_COLOUR, MISSING_LABEL
 from spatial_quantile.output.content import MapOptions, gather_content
 from tests.helpers import grid_frame, quick_fit
+from tests.qgis import probe, require_qgis
 
-SYSTEM_PYTHON = "/usr/bin/python3"
-PROBE = Path(__file__).with_name("qgis_probe.py")
 AWKWARD = ["a<b & \"c\" 'd'", "[% 6*7 %]", "'); --", "新宿"]
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::spatial_quantile.SpatialQuantileWarning"
 )
-
-
-def has_qgis():
-    find = "import importlib.util as u, sys; sys.exit(not u.find_spec('qgis'))"
-    return (
-        Path(SYSTEM_PYTHON).exists()
-        and subprocess.run([SYSTEM_PYTHON, "-c", find]).returncode == 0
-    )
 
 
 def without_first_estimate(fit):
@@ -61,8 +48,7 @@ def make_cases():
 @pytest.fixture(scope="module")
 def qgis(tmp_path_factory):
     """Each case's content, and what QGIS makes of its files, from one run of QGIS."""
-    if not has_qgis():
-        pytest.skip("needs QGIS under the system's Python (Debian's python3-qgis)")
+    require_qgis()
     folder = tmp_path_factory.mktemp("qgis")
     points = gpd.GeoDataFrame({"name": AWKWARD}, geometry=grid_frame().centroid[:4])
     contents, sources = {}, []
@@ -73,19 +59,7 @@ def qgis(tmp_path_factory):
         sources.append(f"{name}.shp")
         for layer in "areas", "hotspots", "points":
             sources.append(f"{name}.gpkg|layername={layer}")
-    run = subprocess.run(
-        [SYSTEM_PYTHON, PROBE, *sources],
-        cwd=folder,
-        env=os.environ | {"QT_QPA_PLATFORM": "offscreen", "HOME": str(folder)},
-        capture_output=True,
-        text=True,
-        timeout=120,
-    )
-    assert run.returncode == 0, run.stderr
-    report = json.loads(run.stdout)
-    assert not report["messages"]
-    assert "GPKG" not in run.stderr
-    return contents, report["layers"]
+    return contents, probe(folder, *sources)
 
 
 @pytest.mark.parametrize("ending", [".shp", ".gpkg|layername=areas"])

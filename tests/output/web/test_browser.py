@@ -1,9 +1,7 @@
 """The saved page in real Chromium, with every network request blocked."""
 
 import html
-import io
 import re
-import shutil
 from itertools import combinations
 
 import folium
@@ -12,93 +10,17 @@ import numpy as np
 import pytest
 import shapely
 import xyzservices
-from matplotlib.colors import to_hex
-from matplotlib.image import imread
 
 from spatial_quantile.output.classes import MISSING_COLOUR, format_number
 from spatial_quantile.output.content import gather_content
 from spatial_quantile.output.options import MapOptions
 from tests.helpers import grid_frame, quick_fit
-
-playwright = pytest.importorskip("playwright.sync_api", reason="needs playwright")
-
-QUIET = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--disable-quic",
-    "--no-first-run",
-]
-AWKWARD = "a<b {% x {{7*7}} {# ${1} </script> <!-- <script> `\\n' \"&amp; 新宿"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = shutil.which("chromium") or shutil.which("chromium-browser")
-    if path is None:
-        pytest.skip("needs chromium on PATH")
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=path, args=QUIET)
-        yield browser.new_context(viewport={"width": 900, "height": 600})
-        browser.close()
-
-
-class Viewer:
-    def __init__(self, page, path):
-        self.page, self.path = page, path
-        self.errors, self.requests = [], []
-        page.set_default_timeout(10_000)
-        page.on("pageerror", lambda error: self.errors.append(error))
-        page.route("**/*", self.block)
-
-    def block(self, route):
-        if route.request.url == self.path.as_uri():
-            route.continue_()
-        else:
-            self.requests.append(route.request.resource_type)
-            route.abort()
-
-    def open(self, drawn):
-        self.map = drawn.get_name()
-        drawn.save(self.path)
-        self.page.goto(self.path.as_uri())
-
-    def pixels(self, points):
-        return self.page.evaluate(
-            f"points => points.map(([x, y]) => {self.map}"
-            ".latLngToContainerPoint([y, x])).map(at => [at.x, at.y])",
-            shapely.get_coordinates(points).tolist(),
-        )
-
-    def hover(self, point):
-        self.page.mouse.move(*self.pixels(point)[0])
-        assert self.page.is_visible(".sq-tooltip")
-        return self.texts(".sq-name")[0]
-
-    def colours(self, points):
-        image = imread(io.BytesIO(self.page.screenshot()))
-        return [to_hex(image[int(y), int(x)]) for x, y in self.pixels(points)]
-
-    def texts(self, selector):
-        return self.page.locator(selector).all_inner_texts()
-
-
-@pytest.fixture
-def viewer(browser, tmp_path):
-    viewer = Viewer(browser.new_page(), tmp_path / "map.html")
-    yield viewer
-    viewer.page.close()
-    assert not viewer.errors
-    assert set(viewer.requests) <= {"image"}
+from tests.output.web.pages import AWKWARD, centres
 
 
 @pytest.fixture(scope="module")
 def fit():
     return quick_fit(grid_frame())
-
-
-def centres(frame):
-    return frame.representative_point().to_crs(4326).to_numpy()
 
 
 def test_switching_level_recolours_the_map_and_the_legend(viewer, fit):

@@ -1,0 +1,49 @@
+"""A series' time beside the default fit's on Tokyo, and how its time and memory grow.
+
+Run from the checkout: ``python -m tests.benchmarks.series_speed``.
+"""
+
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import geopandas as gpd
+
+from spatial_quantile.data_loaders import make_series
+from tests.benchmarks.common import DATA, fit_tokyo, peak_gigabytes, read_tokyo, timed
+
+QUIET = {"seed": 1, "progress_bar": False}
+# Areas and months.
+SIZES = [(300, 120), (3000, 120), (30_000, 120), (3000, 12), (300, 1200)]
+
+
+def simulated(n_areas, n_months):
+    make_series(50, 0)[0].sq.fit_series("cases_*", **QUIET)
+    frame, _ = make_series(n_areas, 1, periods=n_months, freq="month")
+    seconds, _ = timed(frame.sq.fit_series, "cases_*", per="population", **QUIET)
+    return seconds, peak_gigabytes()
+
+
+def main():
+    tokyo, chicago = read_tokyo(), gpd.read_file(DATA / "panels/chicago.gpkg")
+    fit_tokyo(tokyo, tune=10, draws=10)
+    make_series(50, 0)[0].sq.fit_series("cases_*", **QUIET)
+    default, _ = timed(fit_tokyo, tokyo)
+    print(f"Tokyo's default fit: {default:.1f} s")
+    for name, frame, columns, options in [
+        ("Tokyo, 8 years", tokyo, "violent_*", {"per": "km2", "transform": "log1p"}),
+        ("Chicago, 120 months", chicago, "assaults_*", {}),
+    ]:
+        seconds, _ = timed(frame.sq.fit_series, columns, **options, **QUIET)
+        print(
+            f"{name}: {seconds:.1f} s, {seconds / default:.2f} times that", flush=True
+        )
+    for size in SIZES:
+        # A process of its own, for a true peak.
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            figures = pool.submit(simulated, *size).result()
+        line = "{:,} areas by {:,} months: {:.1f} s, peak {:.2f} GB"
+        print(line.format(*size, *figures), flush=True)
+
+
+if __name__ == "__main__":
+    main()

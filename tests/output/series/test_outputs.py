@@ -1,0 +1,106 @@
+import geopandas as gpd
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+
+from spatial_quantile import InputError, SeriesFit, load
+from spatial_quantile.output.series.content import PATTERN_COLOURS
+from tests.helpers import grid_series, months, quick_series
+from tests.qgis import probe, require_qgis
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*(is named|is written)")
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+def test_the_default_map_shows_the_patterns(small_series):
+    ax = small_series.plot(threshold=70)
+    labels = [text.get_text() for text in ax.get_legend().get_texts()]
+    assert labels == ["Emerging", "Persistent", "Fading", "Sporadic", "Never hot"]
+    assert ax.get_title() == "Hotspots, 2019 to 2024"
+
+
+def test_small_multiples(small_series):
+    axes = small_series.plot(show="estimate")
+    assert tuple(ax.get_title() for ax in np.ravel(axes)) == small_series.periods
+    chosen = small_series.plot(periods=[2024, "2020"])
+    assert [ax.get_title() for ax in chosen] == ["2024", "2020"]
+    with pytest.raises(InputError, match="takes no"):
+        small_series.plot(show="change", periods=[2020])
+
+
+def test_maps_a_cycle_apart_show_the_seasons_peak():
+    means = 30 * np.exp(np.cos(2 * np.pi * (np.arange(84) - 2) / 12))
+    values = np.random.default_rng(0).poisson(means, (4, 84))
+    series = quick_series(grid_series(values, months(84)), "v_*", draws=20)
+    titles = [ax.get_title() for ax in np.ravel(series.plot(show="rate"))]
+    assert titles == [f"{year}-03" for year in range(2018, 2025)]
+
+
+def test_an_areas_plot_has_its_values_its_level_and_the_forecast(small_series):
+    ax = small_series.plot_areas("Ward 15", steps=2)
+    lines = {line.get_label(): line.get_ydata() for line in ax.lines}
+    row = small_series.to_frame().loc[15]
+    assert list(lines["Observed"]) == list(row.filter(like="v_"))
+    typical = row.filter(regex=r"q50_\d").astype(float)
+    np.testing.assert_allclose(lines["Typical level"], typical, rtol=1e-5)
+    assert lines["Forecast"][-1] == small_series.forecast(2)["q50"][15]
+
+
+@pytest.mark.parametrize("suffix", ["gpkg", "shp", "geojson", "csv"])
+def test_a_data_file_has_the_patterns_and_the_changes(small_series, tmp_path, suffix):
+    path = tmp_path / f"series.{suffix}"
+    small_series.to_file(path, threshold=70)
+    layer = {"layer": "areas"} if suffix == "gpkg" else {}
+    found = pd.read_csv(path) if suffix == "csv" else gpd.read_file(path, **layer)
+    assert found.pattern[[7, 15, 28]].tolist() == ["persistent", "emerging", "fading"]
+    np.testing.assert_allclose(found.change, small_series.change().change)
+    assert ("q90_2021" in found) == (suffix != "shp")
+    with pytest.raises(InputError, match="overwrite"):
+        small_series.to_file(path)
+
+
+def test_qgis_styles_the_patterns_and_steps_through_time(small_series, tmp_path):
+    require_qgis()
+    small_series.to_file(tmp_path / "s.gpkg", threshold=70)
+    sources = [f"s.gpkg|layername={name}" for name in ("areas", "periods")]
+    found = probe(tmp_path, "--during", "2021-01-01", "2022-01-01", *sources)
+    areas, periods = (found[source] for source in sources)
+    patterns = small_series.hotspot_history(threshold=70).pattern
+    assert areas["colours"] == [[PATTERN_COLOURS[kind]] for kind in patterns]
+    long = gpd.read_file(tmp_path / "s.gpkg", layer="periods", fid_as_index=True)
+    assert periods["shown"] == list(long.index[long.period == "2021"])
+    assert len(periods["shown"]) == 36 and all(periods["colours"])
+
+
+def test_a_frame_with_no_geometry(small_series, tmp_path):
+    frame = pd.DataFrame(small_series.to_frame().filter(like="v_"))
+    series = quick_series(frame, "v_*", graph=small_series.at().graph)
+    series.to_file(tmp_path / "series.csv")
+    found = pd.read_csv(tmp_path / "series.csv")
+    np.testing.assert_allclose(found.change, small_series.change().change)
+    with pytest.raises(InputError, match="geometry"):
+        series.plot()
+
+
+def test_a_loaded_series_is_the_original(small_series, tmp_path):
+    small_series.save(tmp_path / "series.sq")
+    loaded = load(tmp_path / "series.sq")
+    assert isinstance(loaded, SeriesFit) and loaded.summary() == small_series.summary()
+    new = pd.DataFrame({"new": np.arange(36) * 3})
+    for table in (
+        SeriesFit.to_frame,
+        SeriesFit.change,
+        SeriesFit.hotspot_history,
+        lambda series: series.forecast(3).to_frame(),
+        lambda series: series.monitor("new", frame=new),
+        lambda series: series.backtest(1),
+    ):
+        pd.testing.assert_frame_equal(
+            table(loaded), table(small_series), check_exact=True
+        )

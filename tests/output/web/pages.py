@@ -1,0 +1,5 @@
+AWKWARD = "a<b {% x {{7*7}} {# ${1} </script> <!-- <script> `\\n' \"&amp; 新宿"
+
+
+def centres(frame):
+    return frame.representative_point().to_crs(4326).to_numpy()

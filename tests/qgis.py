@@ -1,0 +1,35 @@
+"""Run scripts under the system's Python, which has real QGIS."""
+
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import pytest
+
+SYSTEM_PYTHON = "/usr/bin/python3"
+PROBE = Path(__file__).parent / "output/formats/qgis_probe.py"
+
+
+def require_qgis():
+    find = "import importlib.util as u, sys; sys.exit(not u.find_spec('qgis'))"
+    command = [SYSTEM_PYTHON, "-c", find]
+    if not Path(SYSTEM_PYTHON).exists() or subprocess.run(command).returncode:
+        pytest.skip("needs QGIS under the system's Python (Debian's python3-qgis)")
+
+
+def probe(folder, *arguments):
+    """What QGIS makes of each layer. It must have nothing to complain of."""
+    run = subprocess.run(
+        [SYSTEM_PYTHON, PROBE, *arguments],
+        cwd=folder,
+        env=os.environ | {"QT_QPA_PLATFORM": "offscreen", "HOME": str(folder)},
+        capture_output=True,
+        text=True,
+        timeout=120,
+    )
+    assert run.returncode == 0, run.stderr
+    report = json.loads(run.stdout)
+    assert not report["messages"]
+    assert "GPKG" not in run.stderr
+    return report["layers"]
