@@ -10,6 +10,7 @@ from spatial_quantile.data.attach.columns import attach_results
 from spatial_quantile.models.series.panel import Array
 
 ENDINGS = ("", "_lo", "_hi")
+PERIOD_DATES = ("period_start", "period_end")
 Estimates = dict[str, Array]
 
 
@@ -47,8 +48,8 @@ def long_frame(series: FittedSeries, estimates: Estimates) -> pd.DataFrame:
         edges = np.array(
             [timeline.start(t) for t in range(n_periods + 1)], "datetime64[s]"
         )
-        # QGIS counts an end as within the period, so it is the period's last second.
-        times |= {"period_start": edges[:-1], "period_end": edges[1:] - 1}
+        # A period runs up to its end without including it, as QGIS reads a range.
+        times |= dict(zip(PERIOD_DATES, (edges[:-1], edges[1:]), strict=True))
     columns = {
         name: np.tile(np.asarray(own), len(frame)) for name, own in times.items()
     }

@@ -97,11 +97,8 @@ class PathJob:
         predictors = self.predictors.take(slice(None))
         rng, n_variants = np.random.default_rng(self.seed), len(self.variants)
         shape = self.values.shape
-        paths, log_noise, moves = (
-            np.empty((*shape, self.n_draws)),
-            0.0,
-            np.zeros((3, *shape)),
-        )
+        paths = np.empty((*shape, self.n_draws))
+        log_noise, moves = np.zeros(shape), np.zeros((3, *shape))
         edges = np.linspace(0, self.n_draws, n_variants + 1).astype(int)
         for constants, first, end in zip(self.variants, edges, edges[1:], strict=False):
             model = build_model(self.values, predictors, constants, self.is_counts)

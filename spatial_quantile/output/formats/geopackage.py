@@ -2,12 +2,15 @@
 
 import dataclasses
 import json
+import warnings
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyogrio
+import pyogrio.raw
 
 from spatial_quantile.analysis.fitted import Fitted
 from spatial_quantile.errors import some
@@ -47,7 +50,7 @@ def write_geopackage(dataset: Dataset, path: Path) -> list[str]:
     metadata = _provenance(dataset.fit, dataset.summary) if dataset.fit else None
     changes = _add_layer(frame, path, "areas", first, dataset_metadata=metadata).changes
     if dataset.periods:
-        _add_layer(dataset.periods.frame, path, "periods", dataset.periods.results)
+        _add_periods(dataset.periods, path)
     return changes
 
 
@@ -78,7 +81,9 @@ def _write_styled(dataset: Dataset, path: Path, content: MapContent) -> list[str
         for panel in content.panels
     ]
     if dataset.periods:
-        styles += _add_periods(dataset.periods, path, family)
+        styles += _period_styles(
+            dataset.periods, _add_periods(dataset.periods, path), family
+        )
     if options.hotspots and shown.hot:
         # An empty layer has no shapes to take its type from, and QGIS needs one.
         kind = None if shown.hotspots.geometry.notna().any() else f"Multi{family}"
@@ -102,13 +107,49 @@ def _write_styled(dataset: Dataset, path: Path, content: MapContent) -> list[str
     return changes
 
 
-def _add_periods(periods: Dataset, path: Path, family: str) -> list[dict[str, Any]]:
-    """Write a series' long layer, and give its styles."""
-    table, content = (
-        _add_layer(periods.frame, path, "periods", periods.results),
-        periods.content,
+def _add_periods(periods: Dataset, path: Path) -> Table:
+    """Write a series' long layer, whose shapes are those of ``areas``."""
+    days = {
+        name: np.datetime_as_string(periods.frame[name].to_numpy(), "D").astype(object)
+        for name in periods.dates
+    }
+    frame = periods.frame.assign(**days)
+    table = lay_out(frame, _geopackage_column, NAME_RULES, periods.results)
+    # QGIS's time control needs fields of dates. A frame cannot ask for those, so the
+    # layer is made empty from arrays, which can, and then filled.
+    areas = pyogrio.read_info(path, layer="areas")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "'crs' was not provided")
+        pyogrio.raw.write(
+            str(path),
+            None if table.shapes is None else np.empty(0, object),
+            [
+                np.empty(0, "datetime64[D]" if name in days else _array_type(column))
+                for name, column in table.fields.items()
+            ],
+            list(table.fields),
+            layer="periods",
+            driver="GPKG",
+            geometry_type=areas["geometry_type"],
+            crs=areas["crs"],
+            layer_options=_own_columns(table),
+        )
+    write_layer(table, path, "GPKG", layer="periods", append=True)
+    return table
+
+
+def _array_type(column: pd.Series) -> Any:
+    if isinstance(column.dtype, pd.DatetimeTZDtype):
+        return "datetime64[ms]"
+    return getattr(
+        column.dtype,
+        "numpy_dtype",
+        column.dtype if column.dtype.kind != "O" else object,
     )
-    times = [name for name in ("period_start", "period_end") if name in periods.results]
+
+
+def _period_styles(periods: Dataset, table: Table, family: str) -> list[dict[str, Any]]:
+    content = periods.content
     if content is None:
         return []
     return [
@@ -116,7 +157,7 @@ def _add_periods(periods: Dataset, path: Path, family: str) -> list[dict[str, An
             "periods",
             table,
             panel.title,
-            qgis_style.areas_style(content, panel, panel.column, family, times),
+            qgis_style.areas_style(content, panel, panel.column, family, periods.dates),
             is_default=panel is content.panels[-1],
         )
         for panel in content.panels
@@ -137,14 +178,18 @@ def _add_layer(
         "GPKG",
         layer=layer,
         dataset_options=None if path.exists() else DATASET_OPTIONS,
-        # A user's own `fid` or `geom` would otherwise be taken over.
-        layer_options={
-            "FID": _own_column("fid", table),
-            "GEOMETRY_NAME": _own_column("geom", table),
-        },
+        layer_options=_own_columns(table),
         **options,
     )
     return table
+
+
+def _own_columns(table: Table) -> dict[str, str]:
+    """A user's own `fid` or `geom` would otherwise be taken over."""
+    return {
+        "FID": _own_column("fid", table),
+        "GEOMETRY_NAME": _own_column("geom", table),
+    }
 
 
 def _own_column(name: str, table: Table) -> str:

@@ -199,10 +199,16 @@ def _document(
     )
     root.extend([renderer] if labelling is None else [renderer, labelling])
     if times:
-        # Mode 2 takes a start and an end from each row.
-        start, end = times
+        # Mode 4 takes each row's start and end from expressions. Given the bare dates,
+        # QGIS 3.22 compares them with times as text, and shows two periods at once.
+        start, end = (f'to_datetime("{name}")' for name in times)
         SubElement(
-            root, "temporal", enabled="1", mode="2", startField=start, endField=end
+            root,
+            "temporal",
+            enabled="1",
+            mode="4",
+            startExpression=start,
+            endExpression=end,
         )
     indent(root)
     return tostring(root, encoding="unicode") + "\n"

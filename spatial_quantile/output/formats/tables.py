@@ -40,6 +40,8 @@ class Dataset:
     # For a series: its summary, and a row for each area and period.
     summary: str | None = None
     periods: "Dataset | None" = None
+    # The columns with the days on which each row starts and ends.
+    dates: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from spatial_quantile.analysis.series.tables import long_frame, wide_columns
+from spatial_quantile.analysis.series.tables import (
+    PERIOD_DATES,
+    long_frame,
+    wide_columns,
+)
 from spatial_quantile.common.staging import staged
 from spatial_quantile.data.attach.columns import attach_results
 from spatial_quantile.geometry.shapes import rows_with_shapes
@@ -20,7 +24,7 @@ SERIES_COLUMNS = (
     *("pattern", "first_hot", "last_hot", "n_hot"),
     *("change", "change_lo", "change_hi", "probability", "direction"),
 )
-LONG_COLUMNS = ("period", "period_start", "period_end", "observed")
+LONG_COLUMNS = ("period", *PERIOD_DATES, "observed")
 
 
 class SeriesExport:
@@ -79,4 +83,5 @@ class SeriesExport:
             name for name in (*LONG_COLUMNS, *content.estimates) if name in frame
         ]
         levels = content.levels_map() if is_styled else None
-        return Dataset(frame, "periods", results, content=levels)
+        dates = PERIOD_DATES if content.series.timeline.start(0) else ()
+        return Dataset(frame, "periods", results, content=levels, dates=dates)

@@ -111,12 +111,15 @@ def main():
         source: core.QgsVectorLayer(source, source.rpartition("=")[2], "ogr")
         for source in arguments.sources
     }
+    if arguments.during:
+        # The application does this to each layer added, and only it sets up time.
+        for layer in layers.values():
+            layer.loadDefaultStyle()
     report = {source: describe(layer) for source, layer in layers.items()}
     span = None
     if arguments.during:
         ends = (
-            QDateTime.fromString(f"{day}T00:00Z", Qt.ISODate)
-            for day in arguments.during
+            QDateTime.fromString(f"{day}T00:00", Qt.ISODate) for day in arguments.during
         )
         # As in the time control's frames, the end is left out.
         span = core.QgsDateTimeRange(*ends, True, False)

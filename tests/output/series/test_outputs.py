@@ -20,7 +20,7 @@ def close_figures():
 
 def test_the_default_map_shows_the_patterns(small_series):
     ax = small_series.plot(threshold=70)
-    labels = [text.get_text() for text in ax.get_legend().get_texts()]
+    labels = [text.get_text() for text in ax.figure.legends[0].get_texts()]
     assert labels == ["Emerging", "Persistent", "Fading", "Sporadic", "Never hot"]
     assert ax.get_title() == "Hotspots, 2019 to 2024"
 
@@ -74,6 +74,7 @@ def test_qgis_styles_the_patterns_and_steps_through_time(small_series, tmp_path)
     patterns = small_series.hotspot_history(threshold=70).pattern
     assert areas["colours"] == [[PATTERN_COLOURS[kind]] for kind in patterns]
     long = gpd.read_file(tmp_path / "s.gpkg", layer="periods", fid_as_index=True)
+    assert set(long.period_end[long.period == "2021"]) == {pd.Timestamp("2022-01-01")}
     assert periods["shown"] == list(long.index[long.period == "2021"])
     assert len(periods["shown"]) == 36 and all(periods["colours"])
 
@@ -104,3 +105,21 @@ def test_a_loaded_series_is_the_original(small_series, tmp_path):
         pd.testing.assert_frame_equal(
             table(loaded), table(small_series), check_exact=True
         )
+
+
+def test_the_long_layer_keeps_every_kind_of_field(tmp_path):
+    values = np.random.default_rng(0).poisson(20, (4, 3))
+    frame = grid_series(values, [2020, 2021, 2022]).assign(
+        fid=list("abcd"),
+        flag=[True, False, None, True],
+        whole=pd.array([1, None, 2**40, 4]),
+        seen=pd.Timestamp("2020-05-06 07:08", tz="UTC"),
+    )
+    quick_series(frame, "v_*").to_file(tmp_path / "s.gpkg")
+    areas, long = (
+        gpd.read_file(tmp_path / "s.gpkg", layer=name) for name in ("areas", "periods")
+    )
+    kept = ["fid", "flag", "whole", "seen", "geometry"]
+    pd.testing.assert_frame_equal(long[kept][::3].reset_index(drop=True), areas[kept])
+    assert long.crs == frame.crs
+    assert list(pd.to_datetime(long.period_start).dt.year[:3]) == [2020, 2021, 2022]
