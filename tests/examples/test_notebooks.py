@@ -41,7 +41,9 @@ def inline_figures(monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)
 
 
-@pytest.mark.parametrize("name", ["first_steps.ipynb", "tokyo.ipynb"])
+@pytest.mark.parametrize(
+    "name", [path.name for path in sorted(EXAMPLES.glob("*.ipynb"))]
+)
 def test_notebook_holds_no_outputs(name):
     notebook = json.loads((EXAMPLES / name).read_text(encoding="utf-8"))
     assert "widgets" not in notebook["metadata"]
@@ -84,3 +86,17 @@ def test_tokyo_shows_its_findings_in_quick_mode(shared, tmp_path, monkeypatch):
     correlations = json.loads((tmp_path / "r.json").read_text())
     assert len(correlations) == 4
     assert min(correlations) > 0.9
+
+
+def test_tokyo_in_time_shows_its_findings(shared, tmp_path, monkeypatch):
+    monkeypatch.setenv("TOKYO_DATA", str(shared / "data/tokyo"))
+    epilogue = (
+        "assert (history.pattern == 'persistent').sum() > 40\n"
+        "ways = dict(zip(report['name'], report.direction))\n"
+        "assert ways['Kabukicho 1'] == 'rising' and ways['Marunouchi 1'] == 'falling'\n"
+        "assert scores.pinball[0.9] < 0.8 * scores.pinball_raw[0.9]"
+    )
+    outputs = execute("tokyo_in_time.ipynb", tmp_path, epilogue)
+
+    assert len(shown(outputs, "image/png")) == 5
+    assert (tmp_path / "spatial-quantile-tokyo-in-time/trends.gpkg").exists()

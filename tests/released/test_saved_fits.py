@@ -11,7 +11,8 @@ import pytest
 
 from spatial_quantile import load
 
-FITS = sorted((Path(__file__).parent / "saved").glob("*-*-*.sq"))
+SAVED = Path(__file__).parent / "saved"
+FITS, SERIES = sorted(SAVED.glob("*-*-*.sq")), sorted(SAVED.glob("series/*.sq"))
 
 
 def results_of(fit):
@@ -64,7 +65,37 @@ def test_a_released_fit_gives_what_it_gave(path, saved_again, tmp_path):
     assert "Leaflet" in fit.explore().get_root().render()
 
 
+def results_of_series(series):
+    tables = {
+        "frame": series.to_frame(),
+        "change": series.change(),
+        "history": series.hotspot_history(top=0.2),
+        "forecast": series.forecast(2).to_frame().filter(regex="^(q|rate)"),
+        "monitor": series.monitor("later", false_alarms=0.2),
+    }
+    numbers = {
+        f"{name}.{column}": values.astype(float).tolist()
+        for name, table in tables.items()
+        for column, values in table.select_dtypes("number").items()
+    }
+    facts = [list(series.periods), series.season, series.family]
+    return {"numbers": numbers, "facts": facts}
+
+
+@pytest.mark.parametrize("path", SERIES, ids=lambda path: path.stem)
+def test_a_released_series_gives_what_it_gave(path):
+    expected = json.loads(path.with_suffix(".json").read_text())
+    results = results_of_series(load(path))
+    assert results["facts"] == expected["facts"]
+    for name, values in expected["numbers"].items():
+        # The paths are kept in single precision.
+        np.testing.assert_allclose(
+            results["numbers"][name], values, 1e-3, 1e-9, err_msg=name
+        )
+
+
 def test_each_kind_of_fit_is_kept():
+    assert len(SERIES) >= 2
     kinds = {"plain", "auto", "covariates", "tiled", "points"}
     assert {"version-2-counts", *(f"version-1-{kind}" for kind in kinds)} <= {
         path.stem for path in FITS
