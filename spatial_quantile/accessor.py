@@ -1,7 +1,7 @@
 """The ``gdf.sq`` accessor."""
 
 import re
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any, TypeVar
 
 import geopandas as gpd
@@ -12,6 +12,7 @@ from spatial_quantile.common.progress import Callback
 from spatial_quantile.data.attach.counting import count
 from spatial_quantile.data.attach.joining import join_table
 from spatial_quantile.data.attach.widening import widen
+from spatial_quantile.geometry.hexagons import grid
 from spatial_quantile.result import QuantileFit
 from spatial_quantile.series.fitting import fit_series
 from spatial_quantile.series.result import SeriesFit
@@ -200,28 +201,59 @@ class SpatialQuantileAccessor:
         )
 
     @_documented_as(join_table)
-    def join_table(self, table: pd.DataFrame, on: Any) -> pd.DataFrame:
-        return join_table(self._frame, table, on)
+    def join_table(
+        self, table: Any, on: Any, *, where: Mapping[Any, Any] | None = None
+    ) -> pd.DataFrame:
+        return join_table(self._frame, table, on, where=where)
 
     @_documented_as(widen)
     def widen(
         self,
-        table: pd.DataFrame,
+        table: Any,
         on: Any,
         time: Hashable,
         value: Hashable,
         *,
         dayfirst: bool | None = None,
+        where: Mapping[Any, Any] | None = None,
     ) -> pd.DataFrame:
-        return widen(self._frame, table, on, time, value, dayfirst=dayfirst)
+        return widen(
+            self._frame, table, on, time, value, dayfirst=dayfirst, where=where
+        )
 
     @_documented_as(count)
     def count(
         self,
-        events: gpd.GeoDataFrame,
+        events: Any,
         time: Hashable,
         freq: str = "year",
         *,
         dayfirst: bool | None = None,
+        timezone: str | None = None,
+        empty_periods: str | None = None,
+        where: Mapping[Any, Any] | None = None,
+        on: Any = None,
+        x: str | None = None,
+        y: str | None = None,
+        crs: Any = None,
+        progress_bar: bool = True,
     ) -> gpd.GeoDataFrame:
-        return count(self._frame, events, time, freq, dayfirst=dayfirst)
+        return count(
+            self._frame,
+            events,
+            time,
+            freq,
+            dayfirst=dayfirst,
+            timezone=timezone,
+            empty_periods=empty_periods,
+            where=where,
+            on=on,
+            x=x,
+            y=y,
+            crs=crs,
+            progress_bar=progress_bar,
+        )
+
+    @_documented_as(grid)
+    def grid(self, size: float) -> gpd.GeoDataFrame:
+        return grid(self._frame, size)

@@ -1,9 +1,12 @@
 """The package's error and warnings, and the wording they share."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from inspect import currentframe
 from itertools import islice
+from typing import NamedTuple
 
 
 class InputError(ValueError):
@@ -13,19 +16,63 @@ class InputError(ValueError):
 class SpatialQuantileWarning(UserWarning):
     """Something about the data or the fit that the user should know."""
 
+    # Warnings that follow from one fault share this, and a command shows the first.
+    cause: str | None = None
+
 
 class ConvergenceWarning(SpatialQuantileWarning):
     """The chains disagree, or were stopped early."""
 
 
+class Held(NamedTuple):
+    """A warning that was held back. Those from one line of code are of one `kind`."""
+
+    message: str
+    kind: Hashable
+    cause: str | None
+
+
+_held: ContextVar[list[Held] | None] = ContextVar("held", default=None)
+
+
 def warn(
-    message: str, category: type[SpatialQuantileWarning] = SpatialQuantileWarning
+    message: str,
+    category: type[SpatialQuantileWarning] = SpatialQuantileWarning,
+    *,
+    cause: str | None = None,
 ) -> None:
     """Warn, pointing at the first line of the stack outside this package."""
     frame, level = currentframe(), 1
+    if (held := _held.get()) is not None:
+        caller = frame and frame.f_back
+        held.append(Held(message, caller and (caller.f_code, caller.f_lineno), cause))
+        return
     while frame and frame.f_globals.get("__name__", "").startswith("spatial_quantile"):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warning = category(message)
+    warning.cause = cause
+    warnings.warn(warning, stacklevel=level)
+
+
+@contextmanager
+def holding_warnings() -> Iterator[list[Held]]:
+    """Gather the package's warnings in a list, and do not give them."""
+    held: list[Held] = []
+    token = _held.set(held)
+    try:
+        yield held
+    finally:
+        _held.reset(token)
+
+
+def warn_once_a_kind(held: Iterable[Held]) -> None:
+    """Give the warnings about many files as one of each kind."""
+    kinds: dict[Hashable, list[str]] = {}
+    for message, kind, _ in held:
+        kinds.setdefault(kind, []).append(message)
+    for first, *others in kinds.values():
+        more = f" The same goes for {counted(len(others), 'other file')}."
+        warn(first + more * bool(others))
 
 
 def some(items: Iterable[object], limit: int = 5) -> str:

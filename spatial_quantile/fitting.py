@@ -61,7 +61,7 @@ def fit(
         Results are per this many of `per`, as in ``per_unit=100_000``.
     transform : {"log1p", "log", "sqrt"}, optional
         Applied after `per`. Results come back in the units before it.
-    graph : {"knn", "queen", "rook"}, libpysal Graph or W
+    graph : {"knn", "queen", "rook"}, libpysal Graph or W, or a .gal or .gwt file
         Which areas are neighbours. A graph is aligned by label, and is unweighted.
     k : int
         The number of neighbours for ``graph="knn"``.

@@ -35,6 +35,7 @@ from spatial_quantile.models.execution.engine import Engine
 from spatial_quantile.models.posterior import Posterior
 from spatial_quantile.models.region import Region
 from spatial_quantile.models.settings import Settings
+from spatial_quantile.output.plan import stop_with_plan
 from spatial_quantile.version import VERSION
 
 
@@ -60,6 +61,7 @@ def run_fit(
     region = _region(frame, observations, neighbours, linear, settings)
     if advice := advice_on_data(observations, settings.model):
         warn(advice)
+    stop_with_plan(observations, neighbours, f"the model {settings.model!r}")
     with progress:
         posterior = estimate(region, screened, linear, engine)
         if posterior.interrupted:

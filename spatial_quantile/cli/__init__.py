@@ -3,6 +3,7 @@
 import typer
 
 from spatial_quantile.cli import examples, fit_command, new_years, series_command
+from spatial_quantile.cli.repeats import RepeatAwareCommand
 from spatial_quantile.cli.reporting import as_command
 
 app = typer.Typer(
@@ -21,7 +22,7 @@ for command in (
     examples.demo,
     examples.tokyo,
 ):
-    app.command()(as_command(command))
+    app.command(cls=RepeatAwareCommand)(as_command(command))
 
 
 def main() -> None:

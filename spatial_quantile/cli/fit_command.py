@@ -4,11 +4,16 @@ from pathlib import Path
 from typing import Annotated
 
 from spatial_quantile.cli import flags
-from spatial_quantile.cli.flags import file_flag, flag
-from spatial_quantile.cli.reporting import report_fit
+from spatial_quantile.cli.flags import files_flag, flag
+from spatial_quantile.cli.reporting import dry_run_if, report_fit
 from spatial_quantile.models import settings
 from spatial_quantile.output.options import MapOptions
-from spatial_quantile.workflows.inputs import LayerFile, TableFormat
+from spatial_quantile.workflows.inputs import (
+    LayerFile,
+    PointSource,
+    TableFormat,
+    require_points,
+)
 from spatial_quantile.workflows.sources import Sources
 
 Text = str | None
@@ -26,21 +31,31 @@ def fit(
     transform: flags.Transform = None,
     out: flags.Out = None,
     overwrite: flags.Overwrite = False,
+    dry_run: flags.DryRun = False,
     layer: flags.Layer = None,
     encoding: flags.Encoding = None,
     crs: flags.Crs = None,
     table: flags.Table = None,
-    on: flags.On = None,
+    on: flags.Ons = None,
+    where: flags.Where = None,
+    zero: flags.Zero = None,
+    missing: flags.Missing = None,
     table_encoding: flags.TableEncoding = None,
     sheet: flags.Sheet = None,
     decimal: flags.Decimal = None,
     time: flags.Time = None,
     value: flags.Value = None,
     events: flags.Events = None,
+    events_on: flags.EventsOn = None,
+    x: flags.X = None,
+    y: flags.Y = None,
+    grid: flags.Grid = None,
     freq: flags.Freq = "year",
+    timezone: flags.Timezone = None,
+    empty_periods: flags.EmptyPeriods = None,
     dayfirst: flags.Dayfirst = None,
     measurements: Annotated[
-        Path | None, file_flag("Points with a --value each, such as sales.")
+        list[Path] | None, files_flag("Points with a --value each, such as sales.")
     ] = None,
     events_layer: flags.EventsLayer = None,
     events_encoding: flags.EventsEncoding = None,
@@ -101,22 +116,29 @@ def fit(
     # This loads the map libraries, which --help should not wait for.
     from spatial_quantile.workflows.fit_files import fit_files
 
-    of_events = (events_layer, events_encoding, events_crs, "events_")
+    require_points(x or y, events or measurements)
+    of_events = (events_layer, events_encoding, events_crs, "events_", x, y)
     of_points = (points_layer, points_encoding, points_crs, "points_")
     sources = Sources(
         areas=LayerFile(areas, layer, encoding, crs),
         columns=columns or (),
         per=per or (),
         covariates=covariates or (),
-        table=table,
-        on=on,
-        form=TableFormat(table_encoding, sheet, decimal, dayfirst),
+        table=table or None,
+        on=on or None,
+        form=TableFormat(
+            table_encoding, sheet, decimal, dayfirst, where, zero, missing, progress_bar
+        ),
         time=time,
         value=value,
-        events=LayerFile.if_given(events, *of_events),
+        events=PointSource.if_given(events, *of_events),
+        events_on=events_on,
         freq=freq,
-        measurements=LayerFile.if_given(measurements, *of_events),
-        points=LayerFile.if_given(points, *of_points),
+        timezone=timezone,
+        empty_periods=empty_periods,
+        grid=grid,
+        measurements=PointSource.if_given(measurements, *of_events),
+        points=PointSource.if_given(points, *of_points),
         points_name=points_name,
     )
     arguments = {
@@ -141,7 +163,13 @@ def fit(
         "progress_bar": progress_bar,
     }
     maps = MapOptions(show=show, title=title, legend_title=legend_title, credit=credit)
-    export = fit_files(
-        sources, arguments, maps, out or [], overwrite=overwrite, scheduler=scheduler
-    )
-    report_fit(export, out or [], overwrite)
+    with dry_run_if(dry_run, out or []):
+        export = fit_files(
+            sources,
+            arguments,
+            maps,
+            out or [],
+            overwrite=overwrite,
+            scheduler=scheduler,
+        )
+        report_fit(export, out or [], overwrite)

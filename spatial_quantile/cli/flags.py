@@ -20,30 +20,70 @@ def file_flag(text: str) -> Any:
     return typer.Option(help=text, callback=_expand)
 
 
+def files_flag(text: str) -> Any:
+    """The same, for a flag that may be repeated."""
+    return typer.Option(help=f"{text} Repeatable.", callback=_expand_each)
+
+
 def file_argument(text: str, metavar: str | None = None) -> Any:
     return typer.Argument(help=text, metavar=metavar, callback=_expand)
 
 
-def _expand(path: Path | None) -> Path | None:
+def _matches(path: Path) -> list[Path]:
     """Do for a file's name what a shell would, where the shell does not."""
-    if path is None or not paths.on_windows() or os.path.lexists(path):
-        return path
+    if not paths.on_windows() or os.path.lexists(path):
+        return [path]
     pattern = os.path.expandvars(os.path.expanduser(path))
-    matches = sorted(glob.glob(pattern, recursive=True))
+    return sorted(map(Path, glob.glob(pattern, recursive=True))) or [path]
+
+
+def _expand(path: Path | None) -> Path | None:
+    matches = _matches(path) if path else []
     if len(matches) > 1:
-        raise typer.BadParameter(f"{path} matches {some(matches)}. Name one file.")
-    return Path(matches[0]) if matches else path
+        raise typer.BadParameter(
+            f"{path} matches {some(map(str, matches))}. Name one file."
+        )
+    return matches[0] if matches else None
+
+
+def _expand_each(given: list[Path] | None) -> list[Path] | None:
+    return [match for path in given for match in _matches(path)] if given else None
 
 
 Layer = Annotated[str | None, flag("The layer, in a file that has several.")]
 Encoding = Annotated[str | None, flag("The file's text encoding, such as cp932.")]
 Crs = Annotated[str | None, flag("The CRS, if the file lacks one: EPSG:4326.")]
-Table = Annotated[Path | None, file_flag("A CSV or Excel table to join to the areas.")]
-On = Annotated[
-    str | None, flag("The key to join on: KEY, or AREA_KEY=TABLE_KEY.", metavar="KEY")
+Table = Annotated[
+    list[Path] | None,
+    files_flag("A table to join to the areas, or a folder or archive of them."),
+]
+_ON = "The key to join on: KEY, AREA_KEY=TABLE_KEY, or AREA_KEY=state+county."
+On = Annotated[str | None, flag(_ON, metavar="KEY")]
+Ons = Annotated[
+    list[str] | None, flag(f"{_ON} Once, or once for each --table.", metavar="KEY")
+]
+Where = Annotated[
+    list[str] | None,
+    flag(
+        "Keep the rows of the table or events with this value. Repeatable.",
+        metavar="COLUMN=VALUE",
+    ),
+]
+Zero = Annotated[
+    list[str] | None,
+    flag("A mark that means 0, such as '-'. Repeatable.", metavar="MARK"),
+]
+Missing = Annotated[
+    list[str] | None,
+    flag(
+        "A mark that means not observed, as in --missing=-999. Repeatable.",
+        metavar="MARK",
+    ),
 ]
 TableEncoding = Annotated[str | None, flag("A table's text encoding.")]
-Sheet = Annotated[str | None, flag("The sheet, in a workbook that has several.")]
+Sheet = Annotated[
+    list[str] | None, flag("A sheet, in a workbook that has several. Repeatable.")
+]
 Decimal = Annotated[str | None, flag("A table's decimal mark, '.' or ','.")]
 Per = Annotated[
     list[str] | None,
@@ -70,7 +110,41 @@ Time = Annotated[str | None, flag("The time column of a long table or of events.
 Value = Annotated[
     str | None, flag("The value column of a long table or of measurements.")
 ]
-Events = Annotated[Path | None, file_flag("Dated points to count in each area.")]
+Events = Annotated[
+    list[Path] | None,
+    files_flag("Dated events to count in each area: a file, folder or archive."),
+]
+EventsOn = Annotated[
+    str | None,
+    flag("Count events by their area code: AREA_KEY=EVENT_KEY.", metavar="KEY"),
+]
+X = Annotated[
+    str | None,
+    flag("The points' column of longitudes or eastings.", "--x", metavar="COLUMN"),
+]
+Y = Annotated[
+    str | None, flag("Their column of latitudes or northings.", "--y", metavar="COLUMN")
+]
+Timezone = Annotated[
+    str | None,
+    flag(
+        "The zone in which to count times stored as UTC: America/Chicago.",
+        metavar="NAME",
+    ),
+]
+EmptyPeriods = Annotated[
+    str | None,
+    flag(
+        "What a period with no event anywhere is: zero or missing.  [default: missing, "
+        "unless chance explains it]"
+    ),
+]
+Grid = Annotated[
+    float | None, flag("Cut the areas into hexagons of this width.", metavar="METRES")
+]
+DryRun = Annotated[
+    bool, flag("Say what was read and would be fitted, and stop.", "--dry-run")
+]
 Freq = Annotated[str, flag("Count by year, quarter, month or week.")]
 Dayfirst = Annotated[
     bool | None, flag("How to read 01/02/2024.", "--dayfirst/--monthfirst")
@@ -78,7 +152,9 @@ Dayfirst = Annotated[
 EventsLayer = Annotated[str | None, flag("--layer, for events or measurements.")]
 EventsEncoding = Annotated[str | None, flag("--encoding, for the same.")]
 EventsCrs = Annotated[str | None, flag("--crs, for the same.")]
-Points = Annotated[Path | None, file_flag("Named places to label the maps with.")]
+Points = Annotated[
+    list[Path] | None, files_flag("Named places to label the maps with.")
+]
 PointsName = Annotated[str, flag("The column with their names.")]
 PointsLayer = Annotated[str | None, flag("--layer, for the places.")]
 PointsEncoding = Annotated[str | None, flag("--encoding, for the places.")]
@@ -86,7 +162,7 @@ PointsCrs = Annotated[str | None, flag("--crs, for the places.")]
 Title = Annotated[str | None, flag("The maps' title.")]
 LegendTitle = Annotated[str | None, flag("The legend's title.")]
 Credit = Annotated[str | None, flag("A line of credit under the maps.")]
-Graph = Annotated[str, flag("knn, queen or rook.")]
+Graph = Annotated[str, flag("knn, queen, rook, or a .gal or .gwt file.")]
 K = Annotated[int, flag("The number of neighbours, for knn.", "--k", "-k")]
 Snap = Annotated[float | None, flag("The widest gap that touches, in m.")]
 Interval = Annotated[float, flag("The intervals' probability.")]

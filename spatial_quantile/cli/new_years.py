@@ -8,7 +8,7 @@ import pandas as pd
 import typer
 
 from spatial_quantile.cli import flags
-from spatial_quantile.cli.flags import file_argument, file_flag, flag
+from spatial_quantile.cli.flags import file_argument, file_flag, files_flag, flag
 from spatial_quantile.cli.reporting import print_rows, print_written
 from spatial_quantile.common.arguments import probability
 from spatial_quantile.data.attach.columns import attach_results
@@ -22,7 +22,7 @@ SavedFit = Annotated[
     Path, file_argument("A fit or a series, saved with --out FIT.sq.", metavar="FIT.sq")
 ]
 Frame = Annotated[Path | None, file_flag("A vector file with the new values.")]
-Table = Annotated[Path | None, file_flag("A CSV or Excel table with the new values.")]
+Table = Annotated[list[Path] | None, files_flag("A table with the new values.")]
 Per = Annotated[
     list[str] | None,
     flag(
@@ -41,6 +41,9 @@ def score(
     table: Table = None,
     frame: Frame = None,
     on: flags.On = None,
+    where: flags.Where = None,
+    zero: flags.Zero = None,
+    missing: flags.Missing = None,
     out: Annotated[
         list[Path] | None,
         flag("A file to write: .csv or .parquet. Repeatable.", "--out", "-o"),
@@ -63,10 +66,12 @@ def score(
     years = NewYears(
         columns,
         per or (),
-        table,
+        table or None,
         LayerFile(frame, layer, encoding, crs) if frame else None,
         on,
-        TableFormat(table_encoding or encoding, sheet, decimal),
+        TableFormat(
+            table_encoding or encoding, sheet, decimal, None, where, zero, missing
+        ),
     )
     _check_outputs(out or [], overwrite, (".csv", ".parquet"), saved, years)
     result = load(saved)
@@ -94,6 +99,9 @@ def monitor(
     table: Table = None,
     frame: Frame = None,
     on: flags.On = None,
+    where: flags.Where = None,
+    zero: flags.Zero = None,
+    missing: flags.Missing = None,
     out: Annotated[
         list[Path] | None,
         flag(
@@ -124,10 +132,12 @@ def monitor(
     years = NewYears(
         [column],
         per or (),
-        table,
+        table or None,
         LayerFile(frame, layer, encoding, crs) if frame else None,
         on,
-        TableFormat(table_encoding or encoding, sheet, decimal),
+        TableFormat(
+            table_encoding or encoding, sheet, decimal, None, where, zero, missing
+        ),
     )
     _check_outputs(out or [], overwrite, DATA_FORMATS, saved, years)
     probability("false_alarms", false_alarms)

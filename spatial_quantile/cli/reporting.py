@@ -5,7 +5,8 @@ import re
 import sys
 import warnings
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,7 @@ import pandas as pd
 import typer
 
 from spatial_quantile.common.options import spelt_as
+from spatial_quantile.common.rehearsal import rehearsal
 from spatial_quantile.errors import InputError, SpatialQuantileWarning, counted
 from spatial_quantile.output.summary import summarise_fit
 
@@ -37,8 +39,9 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
         said = set()
 
         def show(message: Warning | str, *_where: Any, **_more: Any) -> None:
-            if str(message) not in said:
-                said.add(str(message))
+            cause = getattr(message, "cause", None) or str(message)
+            if cause not in said:
+                said.add(cause)
                 typer.echo(f"Warning: {message}", err=True)
 
         with warnings.catch_warnings(), spelt_as(FLAGS):
@@ -54,6 +57,29 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
                 raise typer.Exit(130) from None
 
     return command
+
+
+@contextmanager
+def dry_run_if(is_dry: bool, paths: Sequence[Path]) -> Iterator[None]:
+    """In a dry run, end the block before its slow work, and print what it did."""
+    if not is_dry:
+        yield
+        return
+    steps: list[tuple[str, str]] = []
+    try:
+        with rehearsal() as steps:
+            yield
+        steps += [("Would write", str(path)) for path in paths]
+    finally:
+        # What was read before a refusal often shows its cause.
+        for verb, what in steps:
+            typer.echo(_printable(f"{verb:<12}{what}"))
+    typer.echo("Nothing was fitted or written, since this is a --dry-run.")
+
+
+def _printable(text: str) -> str:
+    """Control characters in a name could otherwise drive the terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
 
 
 def report_fit(export: "Export", paths: Sequence[Path], overwrite: bool) -> None:
@@ -129,7 +155,6 @@ def print_rows(table: pd.DataFrame) -> None:
 
     with pd.option_context("display.unicode.east_asian_width", True):
         text = table[:ROWS_SHOWN].to_string(index=False, float_format=format_number)
-    # Control characters in a name could otherwise drive the terminal.
-    typer.echo(re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text))
+    typer.echo(_printable(text))
     if len(table) > ROWS_SHOWN:
         typer.echo(f"... and {len(table) - ROWS_SHOWN:,} more")

@@ -6,9 +6,14 @@ from typing import Annotated
 from spatial_quantile.analysis.hotspots import DEFAULT_TOP
 from spatial_quantile.cli import flags
 from spatial_quantile.cli.flags import flag
-from spatial_quantile.cli.reporting import report_series
+from spatial_quantile.cli.reporting import dry_run_if, report_series
 from spatial_quantile.output.options import SeriesOptions
-from spatial_quantile.workflows.inputs import LayerFile, TableFormat
+from spatial_quantile.workflows.inputs import (
+    LayerFile,
+    PointSource,
+    TableFormat,
+    require_points,
+)
 from spatial_quantile.workflows.sources import Sources
 
 
@@ -28,6 +33,7 @@ def series(
     ] = None,
     steps: Annotated[int, flag("How many periods ahead the forecast is.")] = 1,
     overwrite: flags.Overwrite = False,
+    dry_run: flags.DryRun = False,
     periods: Annotated[
         str | None, flag("Each column's period, with commas, if its name lacks it.")
     ] = None,
@@ -39,14 +45,23 @@ def series(
     encoding: flags.Encoding = None,
     crs: flags.Crs = None,
     table: flags.Table = None,
-    on: flags.On = None,
+    on: flags.Ons = None,
+    where: flags.Where = None,
+    zero: flags.Zero = None,
+    missing: flags.Missing = None,
     table_encoding: flags.TableEncoding = None,
     sheet: flags.Sheet = None,
     decimal: flags.Decimal = None,
     time: flags.Time = None,
     value: Annotated[str | None, flag("The value column of a long table.")] = None,
     events: flags.Events = None,
+    events_on: flags.EventsOn = None,
+    x: flags.X = None,
+    y: flags.Y = None,
+    grid: flags.Grid = None,
     freq: flags.Freq = "year",
+    timezone: flags.Timezone = None,
+    empty_periods: flags.EmptyPeriods = None,
     dayfirst: flags.Dayfirst = None,
     events_layer: flags.EventsLayer = None,
     events_encoding: flags.EventsEncoding = None,
@@ -91,20 +106,27 @@ def series(
     # This loads the map libraries, which --help should not wait for.
     from spatial_quantile.workflows.fit_files import fit_series_files
 
-    of_events = (events_layer, events_encoding, events_crs, "events_")
+    require_points(x or y, events)
+    of_events = (events_layer, events_encoding, events_crs, "events_", x, y)
     of_points = (points_layer, points_encoding, points_crs, "points_")
     sources = Sources(
         areas=LayerFile(areas, layer, encoding, crs),
         columns=columns or (),
         per=per or (),
-        table=table,
-        on=on,
-        form=TableFormat(table_encoding, sheet, decimal, dayfirst),
+        table=table or None,
+        on=on or None,
+        form=TableFormat(
+            table_encoding, sheet, decimal, dayfirst, where, zero, missing, progress_bar
+        ),
         time=time,
         value=value,
-        events=LayerFile.if_given(events, *of_events),
+        events=PointSource.if_given(events, *of_events),
+        events_on=events_on,
         freq=freq,
-        points=LayerFile.if_given(points, *of_points),
+        timezone=timezone,
+        empty_periods=empty_periods,
+        grid=grid,
+        points=PointSource.if_given(points, *of_points),
         points_name=points_name,
     )
     arguments = {
@@ -132,13 +154,14 @@ def series(
         credit=credit,
     )
     paths = out or [], forecast_out or []
-    exports = fit_series_files(
-        sources,
-        arguments,
-        maps,
-        *paths,
-        steps=steps,
-        overwrite=overwrite,
-        scheduler=scheduler,
-    )
-    report_series(*exports, *paths, overwrite)
+    with dry_run_if(dry_run, [*paths[0], *paths[1]]):
+        exports = fit_series_files(
+            sources,
+            arguments,
+            maps,
+            *paths,
+            steps=steps,
+            overwrite=overwrite,
+            scheduler=scheduler,
+        )
+        report_series(*exports, *paths, overwrite)

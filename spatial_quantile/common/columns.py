@@ -14,6 +14,8 @@ from numpy.typing import ArrayLike, NDArray
 from spatial_quantile.common.options import either, option
 from spatial_quantile.errors import InputError, some
 
+ROWS_NAMED = 5
+
 
 def resolve_columns(
     frame: pd.DataFrame,
@@ -79,8 +81,10 @@ def numeric_column(frame: pd.DataFrame, label: Hashable) -> NDArray[np.float64]:
 
 def name_rows(index: pd.Index, chosen: ArrayLike) -> str:
     """Name the rows in a mask or at positions: ``row 'a'`` or ``rows 'a', 'b'``."""
-    labels = index[chosen].tolist()
-    return f"{'row' if len(labels) == 1 else 'rows'} {some(labels)}"
+    rows = index[chosen]
+    shown = some(rows[:ROWS_NAMED].tolist())
+    more = f" and {len(rows) - ROWS_NAMED:,} more" * (len(rows) > ROWS_NAMED)
+    return f"{'row' if len(rows) == 1 else 'rows'} {shown}{more}"
 
 
 def _is_hashable(request: object) -> bool:

@@ -1,5 +1,6 @@
 """Match column names as people type them, whatever their case and spacing."""
 
+import re
 import unicodedata
 from collections.abc import Hashable, Iterable, Sequence
 from decimal import Decimal
@@ -13,6 +14,7 @@ from spatial_quantile.common.options import option
 from spatial_quantile.errors import InputError, some
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
+_WHOLE_NUMBER = re.compile(r"(\d+|\d{1,3}(?:,\d{3})+)(?:\.0+)?")
 
 
 def tidy(text: str) -> str:
@@ -30,6 +32,12 @@ def key_text(key: object) -> str:
     if isinstance(key, float | np.floating | Decimal) and float(key).is_integer():
         return str(int(key))
     return tidy(unicodedata.normalize("NFKC", str(key)))
+
+
+def loose_key(text: str) -> str:
+    """What is left of a key after a spreadsheet or a typist has had it."""
+    number = _WHOLE_NUMBER.fullmatch(text)
+    return number[1].replace(",", "").lstrip("0") or "0" if number else text.casefold()
 
 
 def is_requested(label: Hashable, requests: Iterable[str]) -> bool:

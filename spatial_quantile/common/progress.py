@@ -1,4 +1,4 @@
-"""The one object through which a fit reports its progress and is told to stop."""
+"""The one object through which slow work reports its progress and is told to stop."""
 
 import sys
 import time
@@ -25,7 +25,10 @@ class Progress:
     """
 
     def __init__(
-        self, shows_bar: bool = False, callback: Callback | None = None
+        self,
+        shows_bar: bool = False,
+        callback: Callback | None = None,
+        title: str = "Sampling",
     ) -> None:
         if callback is not None and not callable(callback):
             raise InputError(
@@ -34,7 +37,7 @@ class Progress:
             )
         # Under pythonw and inside QGIS there is no console to draw on.
         self._shows_bar = shows_bar and sys.stderr is not None
-        self._callback = callback
+        self._callback, self._title = callback, title
         self._bar: Any = None
         self._share = self._stage_end = self._a_unit = 0.0
         self._started = time.perf_counter()
@@ -46,7 +49,7 @@ class Progress:
     def __enter__(self) -> None:
         """Show the bar, and at the end report that the work is done."""
         if self._shows_bar:
-            self._bar = _open_bar()
+            self._bar = _open_bar(self._title)
 
     def __exit__(self, error: object, *_details: object) -> None:
         try:
@@ -82,11 +85,9 @@ class Progress:
             self._callback(share)
 
 
-def _open_bar() -> Any:
+def _open_bar(title: str) -> Any:
     with warnings.catch_warnings():
         # A notebook without widgets gets a text bar, which needs no remark.
         warnings.simplefilter("ignore", TqdmWarning)
         from tqdm.auto import tqdm
-    return tqdm(
-        total=1, desc="Sampling", bar_format="{l_bar}{bar}| {elapsed}<{remaining}"
-    )
+    return tqdm(total=1, desc=title, bar_format="{l_bar}{bar}| {elapsed}<{remaining}")

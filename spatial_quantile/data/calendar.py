@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from spatial_quantile.common.dates import MONTH_NAME, MONTHS
 from spatial_quantile.common.headers import key_text
+from spatial_quantile.common.times.dates import MONTH_NAME, MONTHS
 
 NUMBER = "number"
 IN_A_YEAR = {"year": 1, "quarter": 4, "month": 12}

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from spatial_quantile.common.columns import name_rows, numeric_column, resolve_columns
 from spatial_quantile.common.options import option
+from spatial_quantile.data.no_data import find_codes
 from spatial_quantile.errors import InputError, some
 
 # Each covariate is a dense row of the factorisation.
@@ -52,6 +53,12 @@ def read_covariates(
                 f"The covariate {label!r} is missing in "
                 f"{name_rows(frame.index, np.isnan(values))}. Fill it in, drop those "
                 "rows, or leave it out."
+            )
+        if codes := find_codes(values):
+            raise InputError(
+                f"The covariate {label!r} has the no-data code {codes[0]:.12g} in "
+                f"{name_rows(frame.index, np.isin(values, codes))}. Fill it in, drop "
+                "those rows, or leave it out."
             )
         if np.ptp(values[observed]) <= 1e-13 * np.abs(values[observed]).max():
             raise InputError(

@@ -14,6 +14,7 @@ from spatial_quantile.data.transforms import check_transform
 from spatial_quantile.errors import InputError, counted, some, warn
 from spatial_quantile.geometry.locating import (
     NOWHERE,
+    Positions,
     check_points,
     locate,
     read_polygons,
@@ -56,7 +57,7 @@ def read_point_observations(
     # In a list, a column named "km2" is not taken for the geometry's area.
     denominator = None if per is None else [_one_column(points, per, "per")]
 
-    area = locate(frame, polygons, points, "point")
+    area = locate(frame, polygons, Positions.of(points, "point"), "point")
     inside, area = points[area != NOWHERE], area[area != NOWHERE]
     by_point = read_observations(inside, [label], denominator, transform, per_unit)
     blank = inside[label].isna().to_numpy()

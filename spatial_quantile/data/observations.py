@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from spatial_quantile.common.arguments import finite_number
 from spatial_quantile.common.columns import name_rows, numeric_column, resolve_columns
 from spatial_quantile.common.options import either, option, subject
-from spatial_quantile.common.period_names import time_order
+from spatial_quantile.common.times.ordering import time_order
+from spatial_quantile.data.no_data import NO_DATA, blank_codes
 from spatial_quantile.data.transforms import check_transform, to_fitted
 from spatial_quantile.errors import InputError, counted, some, warn
 from spatial_quantile.geometry.shapes import areas_km2
@@ -125,7 +126,8 @@ def read_observations(
             "There are no observations: the frame has no rows. "
             "Check the filter or join that made it."
         )
-    table = raw = np.column_stack([numeric_column(frame, label) for label in labels])
+    table = np.column_stack([numeric_column(frame, label) for label in labels])
+    table = raw = blank_codes(table, labels, frame.index)
     if np.isnan(table).all():
         raise InputError(
             f"There are no observations: every value of {some(labels)} is missing. "
@@ -191,6 +193,7 @@ def read_denominators(
             "for each."
         )
     denominators = np.column_stack([numeric_column(frame, label) for label in labels])
+    denominators = blank_codes(denominators, labels, frame.index)
     for label, negative in zip(labels, denominators.T < 0, strict=True):
         if negative.any():
             raise InputError(
@@ -253,7 +256,9 @@ def _divide(
         warn(
             f"The denominator ({option('per', per)}) is zero or missing in "
             f"{name_rows(index, lost.any(axis=1))}, which leaves "
-            f"{counted(int(lost.sum()), 'value')} unobserved{cases}."
+            f"{counted(int(lost.sum()), 'value')} unobserved{cases}.",
+            # A missing denominator has often been reported as a code already.
+            cause=NO_DATA if (denominators != 0).all() else None,
         )
     return rates
 

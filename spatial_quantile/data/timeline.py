@@ -11,7 +11,7 @@ import pandas as pd
 
 from spatial_quantile.common.arguments import finite_number
 from spatial_quantile.common.options import either, option, subject
-from spatial_quantile.common.periods import MAX_PERIODS
+from spatial_quantile.common.times.periods import MAX_PERIODS
 from spatial_quantile.data.calendar import NUMBER, Calendar, Stamp, read_stamps
 from spatial_quantile.errors import InputError, counted, some, warn
 

@@ -1,15 +1,19 @@
 """Find the one area that each point lies in."""
 
+from typing import NamedTuple
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
 from numpy.typing import NDArray
+from pyproj import CRS, Transformer
 
 from spatial_quantile.common.columns import name_rows
 from spatial_quantile.common.options import option
+from spatial_quantile.common.rehearsal import record
 from spatial_quantile.errors import InputError, counted, warn
-from spatial_quantile.geometry.places import match_crs
+from spatial_quantile.geometry.places import require_both_crs
 from spatial_quantile.geometry.shapes import has_geometry, metres_a_unit, read_shapes
 
 NOWHERE = -1
@@ -17,6 +21,29 @@ NOWHERE = -1
 EDGE_TOLERANCE_M = 0.001
 METRES_A_DEGREE = 111_000
 POINTS_A_BLOCK = 50_000
+# A point is crowded with this many events, if that is many times what the busier
+# points have, and a fair share of its area's.
+LEAST_CROWD, CROWD_FACTOR, CROWD_SHARE = 10, 8, 0.05
+# Busy street corners thin out gradually, where default points stand apart by this much.
+CROWD_GAP = 2
+LEAST_DISTINCT_POINTS = 5
+
+
+class Positions(NamedTuple):
+    """Points as coordinates, which take a tenth of the memory of shapes."""
+
+    xy: NDArray[np.float64]
+    crs: CRS | None
+    index: pd.Index
+
+    @classmethod
+    def of(cls, points: gpd.GeoDataFrame, noun: str) -> "Positions":
+        return cls(_coordinates(points, noun), points.crs, points.index)
+
+    def take(self, rows: NDArray[np.bool_]) -> "Positions":
+        return (
+            self if rows.all() else Positions(self.xy[rows], self.crs, self.index[rows])
+        )
 
 
 def read_polygons(frame: pd.DataFrame) -> NDArray[np.object_]:
@@ -47,7 +74,7 @@ def check_points(points: object, argument: str) -> None:
 def locate(
     frame: gpd.GeoDataFrame,
     polygons: NDArray[np.object_],
-    points: gpd.GeoDataFrame,
+    points: Positions,
     noun: str,
 ) -> NDArray[np.int64]:
     """Give each point's area as a row position, or ``NOWHERE`` with a warning.
@@ -60,12 +87,22 @@ def locate(
     frame : GeoDataFrame
     polygons : ndarray
         The result of ``read_polygons(frame)``.
-    points : GeoDataFrame
+    points : Positions
     noun : str
         What messages call one point.
     """
-    placed = match_crs(points[[points.geometry.name]], frame.crs, f"the {noun}s")
-    xy = _coordinates(placed, noun)
+    require_both_crs(points.crs, frame.crs, f"the {noun}s")
+    # Agencies move events to a street's middle, so many share a position.
+    pairs = np.ascontiguousarray(
+        np.nan_to_num(points.xy, nan=np.inf, posinf=np.inf, neginf=np.inf)
+    )
+    position, distinct = pd.factorize(
+        pairs.view(np.complex128).ravel(), use_na_sentinel=False
+    )
+    xy = np.column_stack([distinct.real, distinct.imag])
+    if frame.crs is not None and not frame.crs.is_exact_same(points.crs):
+        move = Transformer.from_crs(points.crs, frame.crs, always_xy=True)
+        xy = np.column_stack(move.transform(*xy.T))
     turns, tolerance = [0], 0.0
     if frame.crs is not None and frame.crs.is_geographic:
         xy *= np.degrees(frame.crs.axis_info[0].unit_conversion_factor)
@@ -83,8 +120,47 @@ def locate(
             block = pending[start : start + POINTS_A_BLOCK]
             first = _first_match(tree, xy[block] + [turn, 0], tolerance)
             area[block] = np.append(order, NOWHERE)[first]
-    _report(points, area, noun)
-    return area
+    _report(points, area[position], noun)
+    _warn_of_crowds(distinct, np.bincount(position), area, noun)
+    return area[position]
+
+
+def _warn_of_crowds(
+    places: NDArray[np.complex128],
+    n_points: NDArray[np.int64],
+    area: NDArray[np.int64],
+    noun: str,
+) -> None:
+    """A geocoder puts the addresses that it cannot find on one default point."""
+    inside = area != NOWHERE
+    places, n_points, area = places[inside], n_points[inside], area[inside]
+    # With about a point an area, the events were put at the areas' centres on purpose.
+    if len(places) < LEAST_DISTINCT_POINTS or len(places) < 1.2 * len(np.unique(area)):
+        return
+    usual = np.quantile(
+        n_points, 1 - min(max(5 / len(places), 0.01), 0.5), method="lower"
+    )
+    sizes = np.unique(n_points)
+    is_apart = (sizes[1:] >= CROWD_GAP * sizes[:-1]) | (
+        sizes[1:] >= CROWD_FACTOR**2 * usual
+    )
+    apart = sizes[1:][is_apart & (sizes[1:] >= max(LEAST_CROWD, CROWD_FACTOR * usual))]
+    crowded = np.flatnonzero(
+        (n_points >= apart.min(initial=n_points.max() + 1))
+        & (n_points >= CROWD_SHARE * np.bincount(area, n_points)[area])
+    )
+    if len(crowded):
+        worst = crowded[n_points[crowded].argmax()]
+        others = f", and {counted(len(crowded) - 1, 'other point')} like it" * (
+            len(crowded) > 1
+        )
+        warn(
+            f"There are {counted(int(n_points[worst]), noun)} on the very same "
+            f"coordinates, ({places[worst].real:.10g}, "
+            f"{places[worst].imag:.10g}){others}. If that is a geocoder's default "
+            "point or a police station, remove them: they are kept, and may make a "
+            "false hotspot."
+        )
 
 
 def _coordinates(points: gpd.GeoDataFrame, noun: str) -> NDArray[np.float64]:
@@ -129,19 +205,23 @@ def _first_match(
     return first
 
 
-def _report(points: gpd.GeoDataFrame, area: NDArray[np.int64], noun: str) -> None:
-    shapes = points.geometry.array
-    unplaced = ~np.isfinite(shapely.bounds(shapes)).all(axis=1)
+def _report(points: Positions, area: NDArray[np.int64], noun: str) -> None:
+    unplaced = ~np.isfinite(points.xy).all(axis=1)
     outside = (area == NOWHERE) & ~unplaced
-    total = counted(len(points), noun)
+    total = counted(len(area), noun)
     if unplaced.all():
         raise InputError(f"There is no geometry for any of the {total}.")
     if (area == NOWHERE).all():
-        x, y = shapely.bounds(shapes[outside][0])[:2]
+        x, y = points.xy[outside][0]
         raise InputError(
             f"None of the {total} lies in any area; the first is at ({x:.7g}, "
             f"{y:.7g}). Check the CRS of both, and that x and y are not swapped."
         )
+    n_areas = len(np.unique(area[area != NOWHERE]))
+    record(
+        "Placed",
+        f"{(area != NOWHERE).sum():,} of {total}, in {counted(n_areas, 'area')}",
+    )
     for lost, reason in (
         (unplaced, "with no geometry"),
         (outside, "outside every area"),

@@ -42,7 +42,12 @@ def read_places(points: object, crs: CRS | None) -> gpd.GeoDataFrame:
 
 def match_crs(layer: gpd.GeoDataFrame, crs: CRS | None, what: str) -> gpd.GeoDataFrame:
     """Give a copy of a layer in the areas' CRS, refusing to guess a missing one."""
-    if (layer.crs is None) != (crs is None):
+    require_both_crs(layer.crs, crs, what)
+    return layer.copy() if crs is None else layer.to_crs(crs)
+
+
+def require_both_crs(own: CRS | None, crs: CRS | None, what: str) -> None:
+    if (own is None) != (crs is None):
         lacking, other = (what, "the areas") if crs else ("the areas", what)
         way_out = either("set_crs(...)", option("crs") if crs else "--crs")
         raise InputError(
@@ -50,7 +55,6 @@ def match_crs(layer: gpd.GeoDataFrame, crs: CRS | None, what: str) -> gpd.GeoDat
             f"laid over each other. State it with {way_out}, using 4326 for "
             "longitude and latitude."
         )
-    return layer.copy() if crs is None else layer.to_crs(crs)
 
 
 def distances_m(

@@ -12,6 +12,8 @@ from spatial_quantile.common.options import either, option
 from spatial_quantile.errors import InputError
 from spatial_quantile.geometry import sphere
 
+NO_GEOMETRY = "areas with no geometry"
+
 
 def has_geometry(frame: pd.DataFrame) -> bool:
     """Whether the frame is a GeoDataFrame that still has its active geometry."""

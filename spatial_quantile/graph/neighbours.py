@@ -7,10 +7,13 @@ from libpysal.weights import W
 
 from spatial_quantile.common.columns import name_rows
 from spatial_quantile.common.options import option
+from spatial_quantile.common.paths import user_path
 from spatial_quantile.errors import InputError, counted, some, warn
-from spatial_quantile.geometry.shapes import rows_with_shapes
+from spatial_quantile.geometry.shapes import NO_GEOMETRY, rows_with_shapes
 from spatial_quantile.graph.area_graph import AreaGraph
 from spatial_quantile.graph.contiguity import contiguous_neighbours
+from spatial_quantile.graph.far_links import warn_of_far_links
+from spatial_quantile.graph.files import is_neighbour_file, read_neighbours
 from spatial_quantile.graph.nearest import nearest_neighbours
 from spatial_quantile.graph.supplied import align_graph
 
@@ -28,7 +31,7 @@ def build_graph(
     Parameters
     ----------
     frame : GeoDataFrame, or DataFrame if ``graph`` is a libpysal object
-    graph : {"knn", "queen", "rook"}, Graph or W
+    graph : {"knn", "queen", "rook"}, Graph, W or path
         A libpysal object is aligned by label, and its links count as unweighted.
     k : int
         For ``"knn"``, the number of neighbours; all other areas if there are fewer.
@@ -36,12 +39,14 @@ def build_graph(
         For ``"queen"`` and ``"rook"``, the widest gap that counts as touching, in
         metres if there is a CRS. By default 1/10,000 of a typical area's width.
     """
+    if is_neighbour_file(graph):
+        graph = read_neighbours(user_path(graph))
     is_rule = isinstance(graph, str) and graph in RULES
     if not (is_rule or isinstance(graph, Graph | W)):
         given = repr(graph) if isinstance(graph, str) else type(graph).__name__
         raise InputError(
             f"{option('graph')} must be one of {some(RULES)}, or a libpysal Graph or "
-            f"W, not {given}."
+            f"W, or a .gal or .gwt file, not {given}."
         )
     if snap is not None and not (is_rule and graph != "knn"):
         raise InputError(
@@ -49,7 +54,9 @@ def build_graph(
             f"{option('graph', 'rook')}. Leave it out, or choose one of those."
         )
     if not isinstance(graph, str):
-        return align_graph(frame, graph)
+        supplied = align_graph(frame, graph)
+        warn_of_far_links(frame, supplied)
+        return supplied
 
     has_shape = rows_with_shapes(frame)
     if not has_shape.any():
@@ -67,6 +74,7 @@ def build_graph(
         warn(
             f"There is no geometry in {name_rows(frame.index, ~has_shape)}, which "
             f"leaves {counted(len(frame) - len(located), 'island')} fitted without "
-            "neighbours. Drop such rows, or give them a shape."
+            "neighbours. Drop such rows, or give them a shape.",
+            cause=NO_GEOMETRY,
         )
     return built

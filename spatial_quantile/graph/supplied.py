@@ -1,11 +1,14 @@
 """Match the user's own libpysal graph to the rows of the frame."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 from libpysal.graph import Graph
 from libpysal.weights import W
 from numpy.typing import NDArray
 
+from spatial_quantile.common.headers import key_text, loose_key
 from spatial_quantile.errors import InputError, counted, some
 from spatial_quantile.geometry.centres import centres
 from spatial_quantile.geometry.shapes import has_geometry
@@ -22,6 +25,8 @@ def align_graph(frame: pd.DataFrame, graph: Graph | W) -> AreaGraph:
     rule = f"the supplied {type(graph).__name__}"
     positions = pd.RangeIndex(len(frame))
     labels = usable_ids(frame.index)
+    if not _same_ids(ids, positions if labels is None else labels):
+        ids = _as_labels(ids, frame, positions if labels is None else labels)
     if labels is None:
         if not _same_ids(ids, positions):
             raise InputError(
@@ -38,6 +43,34 @@ def align_graph(frame: pd.DataFrame, graph: Graph | W) -> AreaGraph:
         by_position = AreaGraph.from_links(rows[links], len(frame), rule)
         _refuse_if_labels_lose(frame, by_label, by_position)
     return by_label
+
+
+def _as_labels(ids: pd.Index, frame: pd.DataFrame, labels: pd.Index) -> pd.Index:
+    """A neighbour file's ids are text, for the index or for a key column."""
+
+    def rows_by(keys: Iterable[object]) -> tuple[int, ...] | None:
+        own = pd.Index([loose_key(key_text(key)) for key in keys])
+        rows = own.get_indexer(texts) if own.is_unique else np.array([-1])
+        return tuple(rows) if (rows >= 0).all() else None
+
+    texts = pd.Index([loose_key(key_text(key)) for key in ids])
+    if len(ids) != len(frame) or not texts.is_unique:
+        return ids
+    if rows := rows_by(frame.index):
+        return labels[list(rows)]
+    if not all(isinstance(key, str) for key in ids):
+        return ids
+    by_column = {
+        label: rows
+        for label, column in frame.items()
+        if column.dtype.name != "geometry" and (rows := rows_by(column))
+    }
+    if len(set(by_column.values())) > 1:
+        raise InputError(
+            f"The ids of `graph` could be those of any of {some(by_column)}. Make the "
+            "right one the index, with `set_index`."
+        )
+    return labels[list(next(iter(by_column.values())))] if by_column else ids
 
 
 def _read_links(graph: Graph | W) -> tuple[pd.Index, NDArray[np.intp]]:

@@ -25,6 +25,7 @@ from spatial_quantile.output.content import (
 from spatial_quantile.output.destination import check_destination
 from spatial_quantile.output.formats import DATA_FORMATS
 from spatial_quantile.output.formats.field_names import NameRules, unused_name
+from spatial_quantile.output.formats.shapes import polygons_only
 from spatial_quantile.output.formats.tables import Dataset, count_fields
 from spatial_quantile.output.options import MapOptions
 from spatial_quantile.output.saved.archive import save_fit
@@ -147,8 +148,14 @@ def write_data(dataset: Dataset, target: Path) -> None:
     suffix = target.suffix.lower()
     form = DATA_FORMATS[suffix]
     check_width(target, dataset.frame)
+    changes: list[str] = []
+    if form.is_styled:
+        frame, changes = polygons_only(dataset.frame)
+        periods = dataset.periods
+        periods = periods and replace(periods, frame=polygons_only(periods.frame)[0])
+        dataset = replace(dataset, frame=frame, periods=periods)
     with staged(target, suffix, form.old_parts(target)) as draft:
-        changes = form.write(dataset, draft)
+        changes += form.write(dataset, draft)
     if changes:
         advice = " A GeoPackage (.gpkg) has fewer limits." if suffix == ".shp" else ""
         warn(f"In {target.name}, {'; '.join(changes)}.{advice}")

@@ -127,7 +127,17 @@ def wide_encoding(content: bytes) -> str | None:
 
 
 def decode_file(content: bytes, name: str, clues: Clues) -> str:
-    """Decode a whole file. A byte-order mark outranks every clue."""
+    """Decode a whole file."""
+    codec = settle_encoding(content, name, clues)
+    text = decode_or_refuse(
+        content.removeprefix(codecs.BOM_UTF8), name, codec, clues.way_out()
+    )
+    # Ctrl-Z ends the files of some old exporters.
+    return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+def settle_encoding(content: bytes, name: str, clues: Clues, line: int = 1) -> str:
+    """Of a file, or its part from `line` on. A byte-order mark outranks every clue."""
     is_marked = content.startswith(codecs.BOM_UTF8)
     content = content.removeprefix(codecs.BOM_UTF8)
     read = cache(partial(_try_decoding, content))
@@ -138,14 +148,12 @@ def decode_file(content: bytes, name: str, clues: Clues) -> str:
     elif clues.asked:
         codec = check_encoding(clues.asked)
         if read(codec) and not content.isascii() and b"\0" not in content:
-            _doubt_asked(_sample_file(content, name, read), codec, clues)
+            _doubt_asked(_sample_file(content, name, read, line), codec, clues)
     elif read("utf-8") is not None:
         codec = "utf-8"
     else:
-        codec = _choose(_sample_file(content, name, read), clues)
-    text = read(codec) or _decode_or_refuse(content, name, codec, clues.way_out())
-    # Ctrl-Z ends the files of some old exporters.
-    return text.lstrip("\ufeff").rstrip("\x1a")
+        codec = _choose(_sample_file(content, name, read, line), clues)
+    return codec
 
 
 def decode_by_known_text(
@@ -154,7 +162,7 @@ def decode_by_known_text(
     """Decode a file in the encoding, Unicode or a candidate, that shows `known`."""
     for codec in ("utf-8", "utf-16-le", "utf-16-be", *candidates):
         if known in content.decode(codec, errors="replace"):
-            return _decode_or_refuse(content, name, codec, advice).lstrip("\ufeff")
+            return decode_or_refuse(content, name, codec, advice).lstrip("\ufeff")
     return None
 
 
@@ -246,12 +254,12 @@ def _doubt_asked(undecoded: _Undecoded, asked: str, clues: Clues) -> None:
 
 
 def _sample_file(
-    content: bytes, name: str, read: Callable[[str], str | None]
+    content: bytes, name: str, read: Callable[[str], str | None], first: int
 ) -> _Undecoded:
     # None of these separators is part of a character in any of the usual encodings.
     cells = (
         (line, cell)
-        for line, row in enumerate(content.splitlines(), 1)
+        for line, row in enumerate(content.splitlines(), first)
         if not row.isascii()
         for cell in re.split(rb'[,;\t"]', row)
         if not cell.isascii()
@@ -267,12 +275,14 @@ def _try_decoding(content: bytes, codec: str) -> str | None:
         return None
 
 
-def _decode_or_refuse(content: bytes, name: str, codec: str, advice: str) -> str:
+def decode_or_refuse(
+    content: bytes, name: str, codec: str, advice: str, line: int = 1
+) -> str:
     try:
         return content.decode(codec)
     except UnicodeDecodeError as error:
         before = content[: error.start].decode(codec, "replace")
-        line = len(re.findall(r"\r\n?|\n", before)) + 1
+        line += len(re.findall(r"\r\n?|\n", before))
         raise InputError(
             f"Line {line} of {name} is not valid {codec}: it holds the bytes "
             f"{error.object[error.start : error.end].hex(' ')}. {advice}"

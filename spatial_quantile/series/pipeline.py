@@ -24,6 +24,7 @@ from spatial_quantile.models.series.learning import Workers
 from spatial_quantile.models.series.outlook import fit_outlook
 from spatial_quantile.models.series.paths import fit_paths
 from spatial_quantile.models.settings import Settings
+from spatial_quantile.output.plan import stop_with_plan
 from spatial_quantile.version import VERSION
 
 # The forecaster's share of the progress.
@@ -103,6 +104,9 @@ def run_series(
             f"no link to an area that has one: {some(left_out)}."
         )
     elsewhere = client and partial(run_on_cluster, client, progress=progress)
+    family = "counts" if is_counts else "continuous values"
+    plan = f"a series of {counted(n_periods, timeline.noun)} of {family}"
+    stop_with_plan(observations, neighbours, plan)
     with progress:
         progress.begin(1, OUTLOOK_SHARE)
         outlook = fit_outlook(panel, workers)

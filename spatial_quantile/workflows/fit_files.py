@@ -13,6 +13,7 @@ from spatial_quantile.analysis.series.snapshots import check_steps
 from spatial_quantile.analysis.summaries import column_names
 from spatial_quantile.common.arguments import one_of
 from spatial_quantile.common.levels import check_levels
+from spatial_quantile.common.rehearsal import is_rehearsing
 from spatial_quantile.errors import InputError, warn
 from spatial_quantile.output.files import Export, check_width
 from spatial_quantile.output.options import MapOptions, SeriesOptions
@@ -25,6 +26,7 @@ from spatial_quantile.workflows.sources import (
     Sources,
     Values,
     check_sources,
+    read_areas,
     read_labels,
     read_values,
 )
@@ -95,13 +97,13 @@ def _read(
     sources: Sources, outputs: Sequence[Path], results: Sequence[str]
 ) -> tuple[Values, gpd.GeoDataFrame | None]:
     """The values and any places, once it is known that the outputs can hold them."""
-    areas = sources.areas.read()
+    areas = read_areas(sources)
     _check_crs(areas, sources, outputs)
     places = read_labels(sources, areas)
     values = read_values(sources, areas)
     for path in outputs:
         check_width(path, values.areas, results)
-    if not outputs:
+    if not (outputs or is_rehearsing()):
         warn("There is no --out, so the result will be printed but not kept.")
     return values, places
 
@@ -126,7 +128,7 @@ def _fit(values: Values, settings: Mapping[str, Any]) -> QuantileFit:
 
 
 def _connect(scheduler: str | None) -> AbstractContextManager[Any]:
-    if scheduler is None:
+    if scheduler is None or is_rehearsing():
         return nullcontext()
     try:
         from distributed import Client

@@ -10,10 +10,13 @@ import pandas as pd
 from spatial_quantile.common.headers import find_header
 from spatial_quantile.data.attach.joining import join_table
 from spatial_quantile.errors import InputError, counted
+from spatial_quantile.readers.tables.combining import combine
+from spatial_quantile.readers.tables.converting import with_marks_read
 from spatial_quantile.result import QuantileFit
 from spatial_quantile.series.result import SeriesFit
 from spatial_quantile.workflows import inputs
 from spatial_quantile.workflows.inputs import LayerFile, TableFormat
+from spatial_quantile.workflows.tables import read_keyed, split_keys
 
 
 @dataclass(frozen=True)
@@ -22,7 +25,7 @@ class NewYears:
 
     columns: Sequence[str]
     per: Sequence[str]
-    table: Path | None
+    table: Sequence[Path] | None
     frame: LayerFile | None
     on: str | None
     form: TableFormat
@@ -31,18 +34,14 @@ class NewYears:
         if self.table and self.frame:
             raise InputError("Give the new values in --table or in --frame, not both.")
         inputs.require_with("table", self.table, on=self.on)
+        if self.form.where and not self.table:
+            raise InputError("--where needs --table as well.")
         if self.on and not (self.table or self.frame):
             raise InputError("--on needs --table or --frame as well.")
 
     @property
     def files(self) -> list[LayerFile]:
-        return (
-            [LayerFile(self.table)]
-            if self.table
-            else [self.frame]
-            if self.frame
-            else []
-        )
+        return [self.frame] if self.frame else list(map(LayerFile, self.table or ()))
 
 
 def score_file(
@@ -72,13 +71,16 @@ def monitor_file(
 def _read_new(result: QuantileFit | SeriesFit, years: NewYears) -> pd.DataFrame | None:
     """The new file's columns on the fitted index; None if there is no new file."""
     areas, fitted_per = result._fitted.frame, result._fitted.observations.per
+    usual = [fitted_per] if isinstance(fitted_per, str) else []
+    request = years.form.request([*years.columns, *years.per, *usual])
     if years.table and years.on:
-        keys, table_key = _keys(areas, years.on)
-        usual = [fitted_per] if isinstance(fitted_per, str) else []
-        form = replace(years.form, needed=(*years.columns, *years.per, *usual))
-        rows = form.read(years.table, [table_key])
+        keys, readings = _keys(areas, years.on)
+        tables, new_key = read_keyed(years.table, readings, request, years.form.sheets)
+        request.selection.check()
+        rows = combine(tables, new_key, request)
     elif years.frame:
-        rows = years.frame.read()
+        named = replace(request, name=years.frame.path.name)
+        rows = with_marks_read(years.frame.read(), named)
         if not years.on:
             if len(rows) != len(areas):
                 raise InputError(
@@ -86,21 +88,23 @@ def _read_new(result: QuantileFit | SeriesFit, years: NewYears) -> pd.DataFrame 
                     f"has {len(areas):,}. Name a key to match them by, with --on."
                 )
             return rows.set_axis(areas.index)
-        keys, table_key = _keys(areas, years.on)
+        keys, readings = _keys(areas, years.on)
+        new_key = readings[0 if readings[0][0] in rows else -1]
         rows = rows.drop(columns=rows.geometry.name)
+    elif request.zero or request.missing:
+        return with_marks_read(areas, replace(request, name="the fitted file"))
     else:
         return None
-    return join_table(keys, rows, (keys.columns[0], table_key))
+    return join_table(keys, rows, (list(keys.columns), new_key))
 
 
-def _keys(areas: pd.DataFrame, on: str) -> tuple[pd.DataFrame, str]:
-    """The areas' key, which may be their index, and the new file's name for it."""
-    area_key, new_key = inputs.split_keys(on, areas)
-    if area_key in areas.index.names and area_key not in areas.columns:
-        keys = areas.index.to_frame()[[area_key]]
-    else:
-        keys = areas[[find_header(areas, area_key, "on", "the fitted areas")]]
-    return keys, new_key
+def _keys(areas: pd.DataFrame, on: str) -> tuple[pd.DataFrame, list[list[str]]]:
+    """The areas' key, which may be their index, and the new file's names for it."""
+    names, readings = split_keys(on, areas)
+    if names[0] in areas.index.names and names[0] not in areas.columns:
+        return areas.index.to_frame()[names[:1]], readings
+    labels = [find_header(areas, name, "on", "the fitted areas") for name in names]
+    return areas[labels], readings
 
 
 def _denominator(

@@ -8,6 +8,7 @@ from spatial_quantile.errors import InputError
 from spatial_quantile.output.files import SUFFIXES, Export, check_output
 from spatial_quantile.output.series.files import SeriesExport
 from spatial_quantile.readers.layers.sources import dataset_on_disk
+from spatial_quantile.readers.tables.files import tables_in_folder
 from spatial_quantile.workflows.inputs import LayerFile
 
 SAVED_FIT = ".sq"
@@ -21,6 +22,11 @@ def check_outputs(
 ) -> None:
     """Refuse an output that cannot be written, or that would replace an input."""
     taken = {dataset_on_disk(file.path, file.layer): "also an input" for file in inputs}
+    # A table in a folder that is read is an input too.
+    folders = [folder for folder in taken if folder.is_dir()]
+    taken |= {
+        file: "also an input" for folder in folders for file in tables_in_folder(folder)
+    }
     for path in paths:
         target = check_output(path, True, suffixes)
         for other, reason in taken.items():

@@ -1,25 +1,34 @@
 """The files that hold a fit's areas and values, read into what `fit` takes."""
 
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
 
-from spatial_quantile.data.attach.counting import count
-from spatial_quantile.errors import InputError, some, warn
+from spatial_quantile.common.headers import fold
+from spatial_quantile.common.options import flags_renamed
+from spatial_quantile.common.rehearsal import record
+from spatial_quantile.common.selection import Selection
+from spatial_quantile.data.attach.counting import Rules, count_events, read_events
+from spatial_quantile.errors import InputError, counted, some, warn
+from spatial_quantile.geometry.hexagons import grid
 from spatial_quantile.geometry.places import read_places
+from spatial_quantile.readers.points import Points, read_points
+from spatial_quantile.readers.tables.cells import NotThatTableError, Request
+from spatial_quantile.readers.tables.converting import with_marks_read
 from spatial_quantile.workflows.inputs import (
     LayerFile,
+    PointSource,
     TableFormat,
-    add_table,
     denominator,
     headers,
     one_header,
-    read_points,
     require_with,
 )
+from spatial_quantile.workflows.tables import add_tables, split_keys
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,30 +39,34 @@ class Sources:
     columns: Sequence[str] = ()
     per: Sequence[str] = ()
     covariates: Sequence[str] = ()
-    table: Path | None = None
-    on: str | None = None
+    table: Sequence[Path] | None = None
+    on: Sequence[str] | None = None
     form: TableFormat = TableFormat()
     time: str | None = None
     value: str | None = None
-    events: LayerFile | None = None
+    events: PointSource | None = None
+    events_on: str | None = None
     freq: str = "year"
-    measurements: LayerFile | None = None
-    points: LayerFile | None = None
+    timezone: str | None = None
+    empty_periods: str | None = None
+    grid: float | None = None
+    measurements: PointSource | None = None
+    points: PointSource | None = None
     points_name: str = "name"
 
     @property
     def files(self) -> list[LayerFile]:
-        table = self.table and LayerFile(self.table)
-        given = self.areas, table, self.events, self.measurements, self.points
-        return [file for file in given if file]
+        given = filter(None, (self.events, self.measurements, self.points))
+        points = [LayerFile(path, own.layer) for own in given for path in own.paths]
+        return [self.areas, *map(LayerFile, self.table or ()), *points]
 
     @property
-    def table_form(self) -> TableFormat:
-        """The tables' format, with the columns that must be numbers."""
+    def rules(self) -> Rules:
+        return Rules(self.freq, self.form.dayfirst, self.timezone, self.empty_periods)
+
+    def request(self) -> Request:
         value = [self.value] if self.value else []
-        return replace(
-            self.form, needed=(*self.columns, *self.per, *self.covariates, *value)
-        )
+        return self.form.request([*self.columns, *self.per, *self.covariates, *value])
 
 
 @dataclass(frozen=True)
@@ -84,16 +97,47 @@ def check_sources(sources: Sources) -> None:
             "--events counts points, so it takes no --value. To fit the points' "
             "values, use --measurements."
         )
-    if not (sources.events or sources.measurements):
+    for name in "events_on", "timezone", "empty_periods":
+        require_with(name, getattr(sources, name), events=sources.events)
+    points = sources.events or sources.measurements
+    if sources.events_on and (sources.grid or points and (points.x or points.y)):
+        raise InputError("--events-on counts by code. Leave out --grid, --x and --y.")
+    if points:
+        require_with("x", points.x, y=points.y)
+        require_with("y", points.y, x=points.x)
+    if sources.form.where and not (table or points):
+        raise InputError(
+            "--where selects the rows of a --table, --events or --measurements."
+        )
+    if sources.grid is not None and (table or not points):
+        raise InputError(
+            "--grid makes new areas to place --events or --measurements in, and takes "
+            "no --table."
+        )
+    # Making these checks their flags.
+    _ = sources.rules, sources.request()
+    if not points:
         require_with("time", time, table=table, value=value)
         require_with("value", value, table=table, time=time)
+
+
+def read_areas(sources: Sources) -> gpd.GeoDataFrame:
+    areas = sources.areas.read()
+    record("Read", f"{sources.areas.path.name}: {counted(len(areas), 'area')}")
+    if sources.grid is not None:
+        with flags_renamed(size="grid"):
+            areas = grid(areas, sources.grid)
+        record("Made", counted(len(areas), "hexagon"))
+    return areas
 
 
 def read_labels(sources: Sources, areas: gpd.GeoDataFrame) -> gpd.GeoDataFrame | None:
     """The named places that label the maps, if any."""
     if sources.points is None:
         return None
-    places = read_points(sources.points, sources.table_form)
+    request = replace(sources.request(), selection=Selection(), zero=(), missing=())
+    with sources.points.flags(request):
+        places = read_points(sources.points.files(request)).to_layer()
     if sources.points_name != "name":
         places = places.rename(columns={"name": "given_name"})
     name = one_header(places, sources.points_name, "points_name")
@@ -103,20 +147,29 @@ def read_labels(sources: Sources, areas: gpd.GeoDataFrame) -> gpd.GeoDataFrame |
 
 def read_values(sources: Sources, areas: gpd.GeoDataFrame) -> Values:
     """Join, widen or count, and find the columns that the flags name."""
-    before = areas
-    areas, per = _with_table(sources, areas)
-    measurements = None
-    if sources.measurements and sources.value:
-        measurements = read_points(sources.measurements, sources.table_form)
+    request, measurements = sources.request(), None
+    events, event_key = _read_events(sources, areas, request)
+    if sources.measurements:
+        with sources.measurements.flags(request):
+            files = sources.measurements.files(request, only_needed=True)
+            measurements = read_points(files).to_layer()
+        measurements = with_marks_read(
+            measurements, replace(request, name="the points")
+        )
+    if not sources.table:
+        request.selection.check()
+    before = areas = with_marks_read(
+        areas, replace(request, name=sources.areas.path.name)
+    )
+    areas, per = _with_tables(sources, areas, request)
+    if measurements is not None and sources.value:
         columns = [one_header(measurements, sources.value, "value")]
     else:
-        if sources.events and sources.time:
-            before = areas
-            events = read_points(sources.events, sources.table_form)
-            when = one_header(events, sources.time, "time")
+        if events and sources.events and sources.time:
+            before, when = areas, one_header(events.rows, sources.time, "time")
             with sources.events.flags():
-                areas = count(
-                    areas, events, when, sources.freq, dayfirst=sources.form.dayfirst
+                areas = count_events(
+                    areas, events, when, replace(sources.rules, on=event_key)
                 )
         columns = _choose_columns(sources, before, areas)
     return Values(
@@ -130,16 +183,47 @@ def read_values(sources: Sources, areas: gpd.GeoDataFrame) -> Values:
     )
 
 
-def _with_table(
-    sources: Sources, areas: gpd.GeoDataFrame
+def _read_events(
+    sources: Sources, areas: gpd.GeoDataFrame, request: Request
+) -> tuple[Points | None, Any]:
+    """Any events, and the keys by which to count them if not by position."""
+    if not (sources.events and sources.time):
+        return None, None
+    files = sources.events.files(request)
+    if sources.form.sheets and not (sources.table or files.layer):
+        files = replace(files, layer=sources.form.sheets)
+    with sources.events.flags(request):
+        if not sources.events_on:
+            return read_events(files, sources.time, None), None
+        area_key, readings = split_keys(sources.events_on, areas)
+        for key in readings[:-1]:
+            with suppress(NotThatTableError):
+                events = read_events(files, sources.time, (area_key, key))
+                if fold(key[0]) in map(fold, events.rows.columns):
+                    return events, (area_key, key)
+        on = area_key, readings[-1]
+        return read_events(files, sources.time, on), on
+
+
+def _with_tables(
+    sources: Sources, areas: gpd.GeoDataFrame, request: Request
 ) -> tuple[gpd.GeoDataFrame, Sequence[str]]:
-    """The areas with the table's columns, and the denominators' names among them."""
+    """The areas with the tables' columns, and the denominators' names among them."""
     if not (sources.table and sources.on):
         return areas, sources.per
-    table = (sources.table, sources.on, sources.table_form)
-    if not (sources.time and sources.value):
-        return add_table(areas, *table), sources.per
-    wide = add_table(areas, *table, sources.time, [sources.value, *sources.per])
+    values = [sources.value, *sources.per] if sources.time and sources.value else []
+    wide = add_tables(
+        areas,
+        sources.table,
+        sources.on,
+        request,
+        sheets=sources.form.sheets,
+        dayfirst=sources.form.dayfirst,
+        time=sources.time if values else None,
+        values=values,
+    )
+    if not values:
+        return wide, sources.per
     # A denominator in the long table has a column for each period too.
     return wide, [
         f"{name}_*" if _new_columns(areas, wide, name) else name for name in sources.per

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from spatial_quantile.common.times.coverage import ABSENT, PARTIAL_END
 from spatial_quantile.data.timeline import LEAST_PERIODS, Timeline
 from spatial_quantile.errors import InputError, counted, some, warn
 from spatial_quantile.models.series.baseline import fit_baseline
@@ -30,12 +31,14 @@ def check_periods(panel: Panel, timeline: Timeline) -> None:
         empty = np.array(timeline.names)[~has_values]
         warn(
             f"No area has a value for {counted(len(empty), timeline.noun)}: "
-            f"{some(empty)}. The estimates there come from the other periods."
+            f"{some(empty)}. The estimates there come from the other periods.",
+            cause=ABSENT,
         )
     if has_values[-1] and (sign := _sign_of_partial_report(panel)):
         warn(
             f"The last {timeline.noun}, {timeline.names[-1]}, looks only partly "
-            f"reported: {sign}. {WAY_OUT}"
+            f"reported: {sign}. {WAY_OUT}",
+            cause=PARTIAL_END,
         )
 
 

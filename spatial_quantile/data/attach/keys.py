@@ -9,42 +9,70 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from spatial_quantile.common.headers import find_header, key_text
+from spatial_quantile.common.headers import find_header, key_text, loose_key
 from spatial_quantile.common.options import option
+from spatial_quantile.common.rehearsal import record
+from spatial_quantile.data.attach.key_forms import join_parts, unwrap
 from spatial_quantile.errors import InputError, counted, some, warn
 
-_WHOLE_NUMBER = re.compile(r"(\d+|\d{1,3}(?:,\d{3})+)(?:\.0+)?")
+NO_ROW = "areas with no row"
 _SCIENTIFIC = re.compile(r"\d([.,]\d+)?E\+\d+", re.IGNORECASE)
 
 
 class Keys(NamedTuple):
-    """One side's key column: its label, and each row's key as text, or ``""``."""
+    """One side's key: its label, each row's key as text or ``""``, and its columns."""
 
     label: Hashable
     texts: list[str]
+    columns: tuple[Hashable, ...]
+
+
+def split_on(on: object) -> tuple[list[Hashable], list[Hashable]]:
+    """The columns of the areas' key, and those of the table's."""
+    sides = on if isinstance(on, list | tuple) and len(on) == 2 else (on, on)
+    first, second = (
+        list(side) if isinstance(side, list) and side else [side] for side in sides
+    )
+    return first, second
 
 
 def read_keys(
-    frame: pd.DataFrame, table: pd.DataFrame, on: object
+    frame: pd.DataFrame, table: pd.DataFrame, on: object, owner: str = "the table"
 ) -> tuple[Keys, Keys]:
     """Give the keys of the areas, which must not repeat, and those of the table."""
-    if not isinstance(table, pd.DataFrame):
-        raise InputError(
-            f"`table` must be a DataFrame, not a {type(table).__name__}. Read a file "
-            "with `read_table` first."
-        )
-    if isinstance(on, list | tuple) and len(on) == 2:
-        frame_key, table_key = on
+    own_labels, table_labels = split_on(on)
+    own = [_keys(frame, label, "the areas") for label in own_labels]
+    other = [_keys(table, label, owner) for label in table_labels]
+    if len(own) == len(other) > 1:
+        areas, rows = map(_side_by_side, (own, other))
+    elif len(own) > 1:
+        rows = _whole(other, [])
+        areas = _whole(own, rows.texts)
     else:
-        frame_key = table_key = on
-    areas = _keys(frame, frame_key, "the areas")
+        areas, rows = own[0], _whole(other, own[0].texts)
     if repeated := repeated_keys(areas):
         raise InputError(
             f"The areas repeat keys in {areas.label!r}: {some(repeated)}. Join on a "
             "column that is unique, or merge the parts of each area first with "
             f"`gdf.dissolve({areas.label!r}, as_index=False)` (Dissolve in QGIS)."
         )
-    return areas, _keys(table, table_key, "the table")
+    return areas, rows
+
+
+def _whole(parts: list[Keys], codes: list[str]) -> Keys:
+    if len(parts) == 1:
+        return parts[0]
+    labels = tuple(part.label for part in parts)
+    texts = join_parts([part.texts for part in parts], dict.fromkeys(codes))
+    return Keys("+".join(map(str, labels)), texts, labels)
+
+
+def _side_by_side(parts: list[Keys]) -> Keys:
+    """Where both sides are split alike, the parts match one by one."""
+    labels = tuple(part.label for part in parts)
+    rows = zip(*(part.texts for part in parts), strict=True)
+    texts = ["+".join(map(loose_key, row)) if all(row) else "" for row in rows]
+    return Keys("+".join(map(str, labels)), texts, labels)
 
 
 def repeated_keys(keys: Keys) -> list[str]:
@@ -53,29 +81,56 @@ def repeated_keys(keys: Keys) -> list[str]:
     return [text for text in texts[texts.duplicated()].unique() if text]
 
 
-def locate_rows(areas: Keys, rows: Keys) -> NDArray[np.intp]:
-    """Give each table row's area, or -1, and report the rows with no partner."""
-    partners = _partners(areas, rows)
+def match_rows(areas: Keys, rows: Keys, owner: str = "the table") -> NDArray[np.intp]:
+    """Give each row's area, or -1."""
+    partners = _partners(areas, rows) or _partners_within(areas, rows, owner)
     positions = {text: position for position, text in enumerate(areas.texts)}
-    located = np.array(
-        [positions[partners[text]] if text in partners else -1 for text in rows.texts],
-        dtype=np.intp,
-    )
-    strays = [text for text in rows.texts if text not in partners]
+    codes, distinct = pd.factorize(np.array(rows.texts, dtype=object))
+    strays = [text for text in distinct if text not in partners]
     if rounded := next(filter(_SCIENTIFIC.fullmatch, strays), None):
         raise _rounded_keys(rows.label, rounded)
     if not partners:
         raise InputError(
-            f"No key of the table matches an area. The areas' {areas.label!r} has "
-            f"{_name(areas.texts)}; the table's {rows.label!r} has {_name(rows.texts)}."
+            f"No key of {owner} matches an area. The areas' {areas.label!r} has "
+            f"{_name(areas.texts)}; {rows.label!r} of {owner} has {_name(rows.texts)}."
             f" Give {option('on')} columns that hold the same codes."
         )
-    matched = set(partners.values())
+    found = [positions[partners[text]] if text in partners else -1 for text in distinct]
+    located = np.array(found, dtype=np.intp)[codes]
+    record(
+        "Matched",
+        f"{(located >= 0).sum():,} of {counted(len(located), 'row')} of {owner} to "
+        f"{len(set(partners.values())):,} of {counted(len(areas.texts), 'area')}, by "
+        f"{rows.label!r} and {areas.label!r}",
+    )
+    return located
+
+
+def _partners_within(areas: Keys, rows: Keys, owner: str) -> dict[str, str]:
+    partners, form = unwrap(rows.texts, areas.texts)
+    if not partners:
+        found, form = unwrap(areas.texts, rows.texts)
+        partners = {code: key for key, code in found.items()}
+    if partners:
+        row, area = next(iter(partners.items()))
+        warn(
+            f"Matched {rows.label!r} of {owner} to the areas' {areas.label!r} as a "
+            f"code with {form}, so that {row!r} is {area!r}."
+        )
+    return partners
+
+
+def locate_rows(areas: Keys, rows: Keys) -> NDArray[np.intp]:
+    """Give each table row's area, or -1, and report the rows with no partner."""
+    located = match_rows(areas, rows)
+    strays = [rows.texts[row] for row in np.flatnonzero(located < 0)]
+    matched = {areas.texts[area] for area in np.unique(located[located >= 0])}
     if alone := [text for text in areas.texts if text not in matched]:
         warn(
             f"The table has no row for {len(alone):,} of "
             f"{counted(len(areas.texts), 'area')}, left as not observed: "
-            f"{areas.label!r} is {_name(alone)}."
+            f"{areas.label!r} is {_name(alone)}.",
+            cause=NO_ROW,
         )
     if strays:
         warn(
@@ -100,7 +155,7 @@ def _keys(frame: pd.DataFrame, request: Hashable, owner: str) -> Keys:
             raise _rounded_keys(label, str(too_long.iloc[0]))
     codes, distinct = pd.factorize(column.to_numpy(dtype=object))
     texts = [*map(key_text, distinct), ""]
-    return Keys(label, [texts[code] for code in codes])
+    return Keys(label, [texts[code] for code in codes.tolist()], (label,))
 
 
 def _rounded_keys(label: Hashable, example: str) -> InputError:
@@ -110,17 +165,11 @@ def _rounded_keys(label: Hashable, example: str) -> InputError:
     )
 
 
-def _loose(text: str) -> str:
-    """What is left of a key after a spreadsheet or a typist has had it."""
-    number = _WHOLE_NUMBER.fullmatch(text)
-    return number[1].replace(",", "").lstrip("0") or "0" if number else text.casefold()
-
-
 def _spellings(keys: Keys) -> dict[str, list[str]]:
     groups = defaultdict(list)
     for text in dict.fromkeys(keys.texts):
         if text:
-            groups[_loose(text)].append(text)
+            groups[loose_key(text)].append(text)
     return groups
 
 

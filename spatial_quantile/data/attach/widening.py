@@ -1,6 +1,7 @@
 """Turn a long table, with a row for each area and period, into columns."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,20 +10,24 @@ from numpy.typing import NDArray
 from spatial_quantile.common.columns import name_rows, numeric_column
 from spatial_quantile.common.headers import find_header, tidy
 from spatial_quantile.common.options import option
-from spatial_quantile.common.period_names import read_periods
+from spatial_quantile.common.times.coverage import ABSENT
+from spatial_quantile.common.times.period_names import read_periods
 from spatial_quantile.data.attach.columns import Frame, attach_table
-from spatial_quantile.data.attach.keys import locate_rows, read_keys
+from spatial_quantile.data.attach.given_tables import selected_table
+from spatial_quantile.data.attach.keys import locate_rows, read_keys, split_on
+from spatial_quantile.data.calendar import Calendar, read_stamps
 from spatial_quantile.errors import InputError, counted, some, warn
 
 
 def widen(
     frame: Frame,
-    table: pd.DataFrame,
-    on: Hashable | Sequence[Hashable],
+    table: Any,
+    on: Any,
     time: Hashable,
     value: Hashable,
     *,
     dayfirst: bool | None = None,
+    where: Mapping[Any, Any] | None = None,
 ) -> Frame:
     """Give a copy of the frame with a column for each period of a long table.
 
@@ -30,7 +35,7 @@ def widen(
     ----------
     frame : DataFrame or GeoDataFrame
         The areas. The copy has the same index, order and CRS.
-    table : DataFrame
+    table : DataFrame, path or list of paths
         At most one row for each area and period.
     on : label or pair of labels
         The key column of both, or the frame's and then the table's, matched as in
@@ -41,6 +46,8 @@ def widen(
         The table's column of numbers.
     dayfirst : bool, optional
         How to read 01/02/2024, where no other date in the column shows it.
+    where : dict, optional
+        The table's rows to keep, as in ``{"offence": "Theft"}``.
 
     Returns
     -------
@@ -48,17 +55,18 @@ def widen(
         With the columns ``<value>_<period>`` in period order, NaN where the table
         has no row.
     """
+    table = selected_table(table, [*split_on(on)[1], time], where, value)
     areas, rows = read_keys(frame, table, on)
     time_label = find_header(table, time, "time", "the table")
     value_label = find_header(table, value, "value", "the table")
-    if len({rows.label, time_label, value_label}) < 3:
+    if len({*rows.columns, time_label, value_label}) < len(rows.columns) + 2:
         raise InputError(
             f"{option('on')}, {option('time')} and {option('value')} must name three "
             "different columns."
         )
     values = numeric_column(table, value_label)
-    periods, names = read_periods(table[time_label], dayfirst)
-    _refuse_repeats(rows.texts, periods, names)
+    periods, names = read_periods(table[time_label], dayfirst, rows.texts)
+    _refuse_repeats(rows.texts, periods, names, table.drop(columns=value_label))
     located = locate_rows(areas, rows)
 
     undated = (located >= 0) & (periods < 0)
@@ -77,18 +85,44 @@ def widen(
     wide = np.full((len(frame), len(present)), np.nan)
     wide[located[used], places] = values[used]
     labels = [f"{tidy(str(value))}_{names[period]}" for period in present]
+    _warn_of_absent_periods([names[period] for period in present], time_label)
     return attach_table(frame, pd.DataFrame(wide, columns=labels))
 
 
+def _warn_of_absent_periods(names: list[str], label: Hashable) -> None:
+    stamps = [stamp for stamp in read_stamps(names, plain_numbers=False) if stamp]
+    units = {stamp.unit for stamp in stamps}
+    # Days have weekends, and two periods have no rhythm to break.
+    if len(stamps) < max(len(names), 3) or len(units) > 1 or units == {"day"}:
+        return
+    calendar = Calendar.of(stamps)
+    numbers = np.unique([calendar.number(stamp) for stamp in stamps])
+    steps = np.diff(numbers)
+    if len(numbers) < len(names) or (steps % steps.min()).any():
+        return
+    absent = np.setdiff1d(np.arange(numbers[0], numbers[-1], steps.min()), numbers)
+    if 0 < len(absent) <= len(numbers):
+        warn(
+            f"The table's {label!r} skips {some(map(calendar.name, absent.tolist()))}, "
+            "which is left as not observed. Check that no file or rows are missing.",
+            cause=ABSENT,
+        )
+
+
 def _refuse_repeats(
-    keys: list[str], periods: NDArray[np.intp], names: list[str]
+    keys: list[str], periods: NDArray[np.intp], names: list[str], table: pd.DataFrame
 ) -> None:
     pairs = pd.DataFrame({"key": keys, "period": periods})
     pairs = pairs[(pairs["key"] != "") & (pairs["period"] >= 0)]
     repeated = pairs[pairs.duplicated()].drop_duplicates()
     if len(repeated):
         named = ((key, names[period]) for key, period in repeated.to_numpy())
+        first = pairs.index[(pairs == repeated.iloc[0]).all(axis=1)]
+        rows = table.iloc[first].astype(str)
+        differing = [label for label, column in rows.items() if column.nunique() > 1]
+        hint = f" They differ in {some(differing)}." if differing else ""
         raise InputError(
-            f"The table has more than one row for the key and period {some(named)}. "
-            "Keep one row for each: filter to one category, or add the rows up."
+            "The table has more than one row for the key and period "
+            f"{some(named)}.{hint} Keep one row for each: select one category with "
+            f"{option('where')}, or add the rows up."
         )

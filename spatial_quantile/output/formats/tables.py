@@ -18,6 +18,7 @@ from spatial_quantile.geometry.shapes import has_geometry
 from spatial_quantile.output.content import MapContent
 from spatial_quantile.output.formats.field_names import NameRules, choose_names
 from spatial_quantile.output.formats.field_values import Converted
+from spatial_quantile.output.formats.shapes import without_measures
 
 # Readers give the shapes this name, whatever the file calls them.
 GEOMETRY = "geometry"
@@ -68,10 +69,11 @@ def lay_out(
 ) -> Table:
     """Convert and name the columns. Those in `first` win any clash of names."""
     shapes = frame.geometry.reset_index(drop=True) if has_geometry(frame) else None
+    geometry = None if shapes is None else _plain_label(frame.active_geometry_name)
     columns = [
-        (label, column)
+        (_plain_label(label), column)
         for label, column in frame.items()
-        if shapes is None or label != frame.active_geometry_name
+        if shapes is None or _plain_label(label) != geometry
     ]
     index = _index_columns(frame)
     # The index comes first in the file, but gives way to a column of its name.
@@ -87,6 +89,12 @@ def lay_out(
             changes.append(f"{label!r} is written {change}")
     table = pd.DataFrame(fields, index=pd.RangeIndex(len(frame)))
     return Table(table, shapes, written, changes)
+
+
+def _plain_label(label: Hashable) -> Hashable:
+    """Among labels of several levels, pandas pads ``"q50"`` to ``("q50", "")``."""
+    is_padded = isinstance(label, tuple) and label[1:] == ("",) * (len(label) - 1)
+    return label[0] if isinstance(label, tuple) and label and is_padded else label
 
 
 def count_fields(frame: pd.DataFrame) -> int:
@@ -119,6 +127,12 @@ def shape_families(shapes: gpd.GeoSeries) -> list[str]:
 
 def write_layer(table: Table, path: Path, driver: str, **options: Any) -> None:
     """Write through GDAL, under one geometry type wherever the shapes allow it."""
+    if (
+        table.shapes is not None
+        and (flat := without_measures(table.shapes)) is not table.shapes
+    ):
+        table.changes.append("the shapes are written without their measures (M)")
+        table = Table(table.fields, flat, table.names, table.changes)
     if table.shapes is not None and driver != "GeoJSON":
         shapes = table.shapes.copy()
         # An empty shape has a type of its own, which need not be the layer's.

@@ -17,7 +17,7 @@ from spatial_quantile.common.columns import name_rows
 from spatial_quantile.common.options import current_flags, spelt_as
 from spatial_quantile.common.paths import plain_alias, plain_folder, plain_name
 from spatial_quantile.errors import InputError, counted, warn
-from spatial_quantile.geometry.shapes import has_geometry, rows_with_shapes
+from spatial_quantile.geometry.shapes import NO_GEOMETRY, has_geometry, rows_with_shapes
 from spatial_quantile.readers.encoding import (
     UNDECODED,
     Clues,
@@ -36,6 +36,7 @@ from spatial_quantile.readers.layers.sources import (
     local_path,
 )
 from spatial_quantile.readers.layers.text import declared_encoding, decode_frame
+from spatial_quantile.readers.layers.zones import restore_offsets
 
 
 def read_layer(
@@ -195,6 +196,8 @@ def _read_with_gdal(
         frame = pyogrio.read_dataframe(
             file, layer=layer, encoding=encoding, on_invalid="warn", **options
         )
+        if encoding != UNDECODED:
+            restore_offsets(frame, file, layer)
     notes = dict.fromkeys(
         str(note.message)
         for note in caught
@@ -240,7 +243,8 @@ def _check_geometry(frame: gpd.GeoDataFrame, source: Source) -> None:
         warn(
             f"{source.name} has no geometry in {absent.sum():,} of its "
             f"{counted(len(frame), 'row')} ({name_rows(frame.index, absent)}). Such "
-            "rows are kept, but have no place on a map."
+            "rows are kept, but have no place on a map.",
+            cause=NO_GEOMETRY,
         )
 
 

@@ -1,15 +1,23 @@
-"""The rows of a table file before any is known to be header, data or note."""
+"""A table's cells, from the rows of a file to columns that are not yet numbers."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
+from spatial_quantile.common.headers import fold, is_requested
+from spatial_quantile.common.selection import Selection
 from spatial_quantile.errors import InputError
 
-MAX_BYTES = 200_000_000
+MAX_BYTES = 4_000_000_000
+# A workbook cannot be read in pieces, and takes many times its size in memory.
+MAX_WORKBOOK_BYTES = 500_000_000
 MAX_CELLS = 50_000_000
 RECALCULATE = "Open the file in a spreadsheet program, recalculate it and save it."
 
-# Text is stripped, and empty for a blank cell. Only a workbook gives numbers.
+# Text is stripped, and empty for a blank cell. Text files never give numbers.
 Cell = str | int | float
 
 
@@ -21,13 +29,44 @@ class UncalculatedSummary(Uncalculated):
     """Such a formula over a range of its own column, as in a row of totals."""
 
 
-class Request(NamedTuple):
-    """The file's name, and what the user has said about reading it."""
+class NotThatTableError(InputError):
+    """The file lacks the keys, as the notes that come with a download do."""
 
-    name: str
-    keys: Sequence[str]
-    encoding: str | None
-    sheet: str | int | None
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """What the user has said about reading. `read_table` describes most fields."""
+
+    name: str = ""
+    keys: Sequence[str] = ()
+    # Columns that stay text like keys, but that a table need not have.
+    texts: Sequence[str] = ()
+    needed: Sequence[str] | None = None
+    columns: Sequence[str] | None = None
+    encoding: str | None = None
+    sheet: str | int | None = None
+    decimal: str | None = None
+    zero: Sequence[Cell] = ()
+    missing: Sequence[Cell] = ()
+    selection: Selection = field(default_factory=Selection)
+    progress_bar: bool = False
+
+    def is_text(self, header: str) -> bool:
+        return fold(header) in map(fold, (*self.keys, *self.texts))
+
+    def is_needed(self, header: str) -> bool:
+        return is_requested(header, self.needed or ()) and not self.is_text(header)
+
+    def selects_by(self, header: str) -> bool:
+        return fold(header) in self.selection.labels
+
+    def reads(self, header: str) -> bool:
+        return (
+            self.columns is None
+            or is_requested(header, (*self.columns, *(self.needed or ())))
+            or self.is_text(header)
+            or self.selects_by(header)
+        )
 
 
 class Row(NamedTuple):
@@ -35,6 +74,57 @@ class Row(NamedTuple):
 
     line: int
     cells: list[Cell]
+
+    @property
+    def filled(self) -> list[Cell]:
+        return [cell for cell in self.cells if cell != ""]
+
+    @property
+    def first_position(self) -> int:
+        return next(place for place, cell in enumerate(self.cells) if cell != "")
+
+    @property
+    def opening(self) -> str:
+        return as_text(self.cells[self.first_position])[:40]
+
+    def at(self, position: int) -> Cell:
+        return self.cells[position] if position < len(self.cells) else ""
+
+
+class Cells(NamedTuple):
+    """One column. A plain number may be in `parsed` instead, with its cell blank."""
+
+    header: str
+    cells: NDArray[np.object_]
+    parsed: NDArray[np.float64] | None = None
+    # A cell that shows the decimal mark with which they were parsed.
+    example: Cell | None = None
+
+    def take(self, rows: NDArray[np.bool_]) -> "Cells":
+        parsed = None if self.parsed is None else self.parsed[rows]
+        return self._replace(cells=self.cells[rows], parsed=parsed)
+
+
+class Grid(NamedTuple):
+    """The columns that were read, each row's line, and all of the file's headers."""
+
+    columns: list[Cells]
+    lines: NDArray[np.int64]
+    headers: list[str]
+
+    def take(self, rows: NDArray[np.bool_]) -> "Grid":
+        if rows.all():
+            return self
+        columns = [column.take(rows) for column in self.columns]
+        return Grid(columns, self.lines[rows], self.headers)
+
+    def selected(self, request: Request) -> "Grid":
+        chosen = [(column.header, column.cells) for column in self.columns]
+        return self.take(request.selection.keeps(chosen, len(self.lines)))
+
+
+def objects(cells: Sequence[object]) -> NDArray[np.object_]:
+    return np.fromiter(cells, dtype=object, count=len(cells))
 
 
 def as_text(cell: Cell) -> str:
@@ -44,12 +134,16 @@ def as_text(cell: Cell) -> str:
     return str(cell)
 
 
-def check_bytes(size: int, subject: str) -> None:
+def check_bytes(size: int, subject: str, *, is_workbook: bool = False) -> None:
     """Refuse a table past the size limit. `subject` ends in a verb."""
-    if size > MAX_BYTES:
+    kind, limit = "table", MAX_BYTES
+    if is_workbook and limit > MAX_WORKBOOK_BYTES:
+        kind, limit = "workbook", MAX_WORKBOOK_BYTES
+    if size > limit:
         raise InputError(
-            f"{subject} {size / 1e6:,.0f} MB, and the limit for a table is "
-            f"{MAX_BYTES / 1e6:,.0f} MB. Save only the rows and columns you need."
+            f"{subject} {-(-size // 1_000_000):,} MB, and the limit for a {kind} is "
+            f"{limit / 1e6:,.0f} MB. Save only the rows and columns you need, as CSV, "
+            "or split it into several files."
         )
 
 

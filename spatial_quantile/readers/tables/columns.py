@@ -3,18 +3,24 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from spatial_quantile.common.options import option
 from spatial_quantile.errors import InputError, counted, some, warn
-from spatial_quantile.readers.tables.cells import Cell, Uncalculated, as_text
-from spatial_quantile.readers.tables.numbers import (
-    is_missing_mark,
-    is_suppression_mark,
-    read_number,
+from spatial_quantile.readers.tables import marks
+from spatial_quantile.readers.tables.cells import (
+    Cell,
+    Cells,
+    Request,
+    Uncalculated,
+    as_text,
+    objects,
 )
+from spatial_quantile.readers.tables.numbers import Number, read_number
 
 # A leading zero, or more digits than a float holds.
 _CODE = re.compile(r"0\d+|\d{16,}")
@@ -26,31 +32,74 @@ class Column:
     """The cells under one header. Each distinct cell is read once."""
 
     def __init__(
-        self, header: str, cells: Sequence[Cell], lines: Sequence[int], source: str
+        self, given: Cells, lines: NDArray[np.int64], request: Request
     ) -> None:
-        self.header, self.cells, self.lines, self.source = header, cells, lines, source
-        self.counts = Counter(cells)
-        del self.counts[""]
-        self.numbers = {
-            cell: number for cell in self.counts if (number := read_number(cell))
+        self.header, self.cells, self.parsed, self.example = given
+        self.lines, self.source, self._request = lines, request.name, request
+        self.is_needed = request.is_needed(self.header)
+        self.matters = self.is_needed or request.needed is None
+
+    @cached_property
+    def counts(self) -> Counter[Cell]:
+        return Counter(self.cells[self.cells != ""].tolist())
+
+    @cached_property
+    def stated(self) -> dict[Cell, float]:
+        """The cells whose meaning the user has given."""
+        meaning = marks.Meanings(self._request.zero, self._request.missing)
+        return meaning.among([*self.counts, ""])
+
+    @cached_property
+    def numbers(self) -> dict[Cell, Number]:
+        read = {
+            cell: number
+            for cell in self.counts
+            if cell not in self.stated and (number := read_number(cell))
         }
-        self.strays = [
+        # In a column that may be anything, "12 A" could as well be a house's number.
+        n_plain = sum(self.counts[cell] for cell in read if not read[cell].flag)
+        if (
+            self.is_needed
+            or self.matters
+            and (
+                n_plain
+                or all(" " in str(cell) and str(cell).islower() for cell in read)
+            )
+        ):
+            return read
+        return {cell: number for cell, number in read.items() if not number.flag}
+
+    @cached_property
+    def strays(self) -> list[Cell]:
+        # Likewise F may be a withheld value among numbers, but by itself is a sex.
+        takes_words = self.is_needed or self.matters and self._n_numbers > 0
+        is_mark = marks.is_mark if takes_words else marks.is_plain_mark
+        return [
             cell
             for cell in self.counts
-            if cell not in self.numbers
-            and not (is_missing_mark(cell) or is_suppression_mark(cell))
+            if not (cell in self.numbers or cell in self.stated or is_mark(cell))
         ]
+
+    @property
+    def _n_parsed(self) -> int:
+        return 0 if self.parsed is None else int((~np.isnan(self.parsed)).sum())
+
+    @property
+    def _n_numbers(self) -> int:
+        return self._n_parsed + sum(self.counts[cell] for cell in self.numbers)
 
     def looks_numeric(self) -> bool:
         """Whether numbers are at least as many as words, and none is a code."""
-        numbers = sum(self.counts[cell] for cell in self.numbers)
-        return numbers >= sum(self.counts[cell] for cell in self.strays) and not any(
+        n_words = sum(self.counts[cell] for cell in self.strays)
+        return self._n_numbers >= n_words and not any(
             isinstance(cell, str) and _CODE.fullmatch(cell) for cell in self.numbers
         )
 
     def decimal_marks(self) -> dict[str, Cell]:
         """Give each decimal mark that some cell demands, with the first such cell."""
         demands: dict[str, Cell] = {}
+        if self.example is not None and (shown := read_number(self.example)):
+            demands = dict.fromkeys(shown.values, self.example)
         for cell, number in self.numbers.items():
             if len(number.values) == 1:
                 demands.setdefault(next(iter(number.values)), cell)
@@ -62,7 +111,7 @@ class Column:
 
     def uncalculated_formula(self) -> str | None:
         """Describe the first formula that has no result."""
-        for cell in self.strays:
+        for cell in self.cells.tolist():
             if isinstance(cell, Uncalculated):
                 return f"{self._locate(cell)}, a formula that was never calculated."
         return None
@@ -76,6 +125,8 @@ class Column:
                 problem = "a formula with no saved result"
             return f"{self._locate(cell)}, {problem}."
         by_unit = {number.unit: cell for cell, number in self.numbers.items()}
+        if self._n_parsed and "%" in by_unit:
+            return f"{self._locate(by_unit['%'])}, where others are plain numbers."
         if len(self.units()) > 1 or {"%", ""} <= by_unit.keys():
             first, second, *_ = by_unit.values()
             return f"{self._locate(second)}, which is not in the unit of {first!r}."
@@ -83,8 +134,15 @@ class Column:
 
     def to_text(self) -> pd.Series:
         """Give the cells as written, with blanks missing."""
-        texts = {cell: _unguarded(cell) for cell in self.counts}
-        return pd.Series([texts.get(cell) or np.nan for cell in self.cells])
+        texts = objects(
+            [
+                cell
+                if type(cell) is str and cell[:1] not in "='"
+                else _unguarded(cell) or np.nan
+                for cell in self.cells.tolist()
+            ]
+        )
+        return pd.Series(texts)
 
     def to_floats(self, decimal: str | None, elsewhere: set[str]) -> pd.Series:
         """Read by `decimal`, else by this column's own mark, else by the file's."""
@@ -96,11 +154,18 @@ class Column:
                     f"mark {mark!r}. Correct it, or change {option('decimal')}."
                 )
         values = {cell: number.values[mark] for cell, number in self.numbers.items()}
-        return pd.Series([values.get(cell, np.nan) for cell in self.cells], dtype=float)
+        values |= self.stated
+        floats = np.full(len(self.cells), values.get("", np.nan))
+        if self.parsed is not None:
+            meaning = marks.Meanings(self._request.zero, self._request.missing)
+            floats = np.where(np.isnan(self.parsed), floats, meaning.apply(self.parsed))
+        filled = self.cells != ""
+        floats[filled] = [values.get(cell, np.nan) for cell in self.cells[filled]]
+        return pd.Series(floats)
 
     def line_of(self, cell: Cell) -> int:
         """Give the first line that holds the cell."""
-        return self.lines[self.cells.index(cell)]
+        return int(self.lines[np.argmax(self.cells == cell)])
 
     def _locate(self, cell: Cell) -> str:
         return (
@@ -132,16 +197,27 @@ class Column:
 
 def report_conversions(columns: Sequence[Column], source: str) -> None:
     """Warn of what was in these columns of numbers besides numbers."""
-    if found := _describe_marks(columns, is_suppression_mark):
+    if found := _describe_marks(columns, marks.is_suppression_mark):
         warn(
-            f"{source} has suppressed values, read as not observed: {found}. They "
-            "are usually the smallest, so the estimates there will be too high. To "
-            "avoid that, put a number in their place."
+            f"{source} has suppressed values, read as not observed: {found}. They are "
+            "usually the smallest, so the estimates there will be too high. To avoid "
+            f"that, put a number in their place, or give the mark to {option('zero')}."
         )
-    if found := _describe_marks(columns, is_missing_mark):
+    if found := _describe_marks(columns, marks.is_missing_mark):
         warn(
             f"{source} has marks for no value, read as not observed: {found}. If "
-            "they mean zero, put 0 in their place."
+            f"one means zero, give it to {option('zero')}."
+        )
+    flagged = [
+        (column, cell)
+        for column in columns
+        for cell, number in column.numbers.items()
+        if number.flag
+    ]
+    if flagged:
+        warn(
+            f"{source} has numbers with flags, read as the numbers alone: "
+            f"{_describe(flagged)}. The publisher's notes say what the flags mean."
         )
     if percentages := [column.header for column in columns if "%" in column.units()]:
         warn(f"{source} has percentages in {some(percentages)}: 12% was read as 12.")
@@ -152,10 +228,12 @@ def _describe_marks(columns: Sequence[Column], is_mark: Callable[[Cell], bool]) 
         (column, cell)
         for column in columns
         for cell in column.counts
-        if cell not in column.numbers and is_mark(cell)
+        if cell not in column.numbers and cell not in column.stated and is_mark(cell)
     ]
-    if not found:
-        return ""
+    return _describe(found) if found else ""
+
+
+def _describe(found: Sequence[tuple[Column, Cell]]) -> str:
     number = sum(column.counts[cell] for column, cell in found)
     first_column, first_cell = found[0]
     return (

@@ -1,24 +1,37 @@
-"""Tell a table's header and data from its title, totals and footnotes."""
+"""Tell a table's data from its title, totals and footnotes."""
 
 import re
 from collections import Counter
-from collections.abc import Sequence
 from typing import NamedTuple
 
-from spatial_quantile.common.headers import fold, tidy
+import numpy as np
+
 from spatial_quantile.errors import InputError, counted, some, warn
 from spatial_quantile.readers.tables.cells import (
     RECALCULATE,
     Cell,
+    Cells,
+    Grid,
+    NotThatTableError,
+    Request,
     Row,
     Uncalculated,
     UncalculatedSummary,
     as_text,
     check_cells,
+    objects,
 )
+from spatial_quantile.readers.tables.header import (
+    HEADER_ROWS,
+    MAX_LEVELS,
+    Header,
+    find_header,
+    find_packing,
+    unpack,
+)
+from spatial_quantile.readers.tables.marks import is_mark
 from spatial_quantile.readers.tables.numbers import is_number
 
-_HEADER_ROWS = 200
 _TOTAL = re.compile(
     r"((grand |sub-? ?)?total(s|e|es|t)?([ ,:(].*)?|totaal|sum|summe|suma"
     r"|gesamt(summe)?|insgesamt|all areas|(合|総|小)?\s*計|総\s*数)[:.]?",
@@ -32,75 +45,76 @@ _NOTE = re.compile(
 
 
 class Layout(NamedTuple):
-    """The headers, and the rows of data, each as long as the headers."""
+    """The header, and the rows of data."""
 
-    headers: list[str]
+    header: Header
     rows: list[Row]
 
 
-def find_layout(
-    rows: list[Row], name: str, keys: Sequence[str], *, delimited: bool
-) -> Layout:
+def rows_to_grid(rows: list[Row], request: Request, *, delimited: bool = False) -> Grid:
+    """The selected data among a file's rows, none of which is blank."""
+    rows = unpack(rows, find_packing(rows, request.keys))
+    header, body = find_layout(rows, request, delimited=delimited)
+    width = max(len(header.names), max(len(row.cells) for row in body))
+    check_cells(width * len(body), request.name)
+    columns = []
+    for position, label in enumerate((header.names + [""] * width)[:width]):
+        name = label or f"column_{position + 1}"
+        if request.reads(name):
+            cells = [row.at(position) for row in body]
+            if label or any(cell != "" for cell in cells):
+                columns.append(Cells(name, objects(cells)))
+    lines = np.array([row.line for row in body])
+    return Grid(columns, lines, list(filter(None, header.names))).selected(request)
+
+
+def find_layout(rows: list[Row], request: Request, *, delimited: bool) -> Layout:
     """Pick out the header and the data, and warn of every row left out.
 
     In `delimited` text a row of another length than the header is a sign of damage;
     in a workbook it is not.
     """
+    name = request.name
     if not rows:
-        raise InputError(f"{name} is empty.")
-    start = _find_header(rows[:_HEADER_ROWS], name, keys)
-    header, body = rows[start], rows[start + 1 :]
-    headers = [tidy(as_text(cell)) for cell in header.cells]
-    wanted = set(map(fold, keys))
-    key_positions = [
-        position for position, label in enumerate(headers) if fold(label) in wanted
-    ] or [_first_position(header)]
-
+        raise NotThatTableError(f"{name} is empty.")
+    header = find_header(rows, request)
+    top, body = rows[header.start : header.end], rows[header.end :]
+    keys, repeats = header.key_positions, [row.cells for row in top]
+    values = _value_positions(body[:HEADER_ROWS], keys)
+    labels = _label_rows(body, keys, values)
+    body, repeats = body[len(labels) :], repeats + [row.cells for row in labels]
     skipped = {
-        "the title": rows[:start],
-        "a repeated header": [row for row in body if row.cells == header.cells],
-        "a total": _totals(body, key_positions),
+        "the title": rows[: header.start],
+        "a row of labels": labels,
+        "a repeated header": [row for row in body if row.cells in repeats],
+        "a total": _totals(body, keys),
     }
     body = _without(body, skipped["a repeated header"] + skipped["a total"])
-    skipped["a note"] = _notes(body, len(headers) if delimited else 0)
+    width = len(header.names)
+    skipped["a note"] = _notes(body, width if delimited else 0, keys, values)
     body = _without(body, skipped["a note"])
     if not body:
-        raise InputError(f"{name} has no rows of data under its header.")
+        raise NotThatTableError(f"{name} has no rows of data under its header.")
     if delimited:
-        _check_lengths(header, body, name)
+        _check_lengths(Row(top[-1].line, [*header.names]), body, name)
     _report(skipped, name)
-    if formulas := [cell for cell in header.cells if isinstance(cell, Uncalculated)]:
+    if len(top) > 1:
+        warn(
+            f"The header of {name} takes lines {top[0].line} to {top[-1].line}, which "
+            f"were joined into names such as {some(filter(None, header.names[-2:]))}."
+        )
+    cells = (cell for row in top for cell in row.cells)
+    if formulas := [cell for cell in cells if isinstance(cell, Uncalculated)]:
         warn(
             f"The header of {name} has formulas that were never calculated, so these "
             f"stand as the names of their columns: {some(formulas)}. {RECALCULATE}"
         )
-
-    width = max(len(headers), max(len(row.cells) for row in body))
-    check_cells(width * len(body), name)
-    for row in body:
-        row.cells.extend([""] * (width - len(row.cells)))
-    return Layout(headers + [""] * (width - len(headers)), body)
+    return Layout(header, body)
 
 
-def _filled(row: Row) -> list[Cell]:
-    return [cell for cell in row.cells if cell != ""]
-
-
-def _size(row: Row) -> int:
-    # A saved index has no header, so a blank at the start counts as a column.
-    return len(_filled(row)) + (row.cells[0] == "")
-
-
-def _opening(row: Row) -> str:
-    return as_text(_filled(row)[0])[:40]
-
-
-def _first_position(row: Row) -> int:
-    return 0 if row.cells[0] != "" else row.cells.index(_filled(row)[0])
-
-
-def _cell(row: Row, position: int) -> Cell:
-    return row.cells[position] if position < len(row.cells) else ""
+def may_not_be_data(key: str) -> bool:
+    """Whether a row with this key, or this first cell, deserves a closer look."""
+    return not key or _is_total(key) or bool(_NOTE.match(key))
 
 
 def _without(rows: list[Row], dropped: list[Row]) -> list[Row]:
@@ -108,46 +122,50 @@ def _without(rows: list[Row], dropped: list[Row]) -> list[Row]:
     return [row for row in rows if row.line not in lines]
 
 
-def _find_header(rows: list[Row], name: str, keys: Sequence[str]) -> int:
-    wide = [position for position, row in enumerate(rows) if _size(row) > 1]
-    if not wide:
-        raise InputError(
-            f"{name} has only one column, starting {_opening(rows[0])!r}. A table "
-            "needs a key and values, parted by commas, semicolons or tabs."
-        )
-    if not keys:
-        return _guess_header(rows, wide)
-    wanted = set(map(fold, keys))
-    for position in wide:
-        if wanted <= {fold(as_text(cell)) for cell in rows[position].cells}:
-            return position
-    guess = rows[_guess_header(rows, wide)]
-    labels = [as_text(cell) for cell in _filled(guess)]
-    absent = [key for key in keys if fold(key) not in map(fold, labels)]
-    raise InputError(
-        f"{name} has no column {some(absent)}. Its header seems to be line "
-        f"{guess.line}: {some(labels, limit=12)}. Name one of these, or add a header."
+def _is_word(cell: Cell) -> bool:
+    return not (
+        cell == "" or isinstance(cell, Uncalculated) or is_number(cell) or is_mark(cell)
     )
 
 
-def _guess_header(rows: list[Row], wide: list[int]) -> int:
-    """Take the first row as full as the data, unless it stands apart like a title."""
-    sizes = {position: _size(rows[position]) for position in wide}
-    counts = Counter(sizes.values())
-    usual = max(counts, key=lambda size: (counts[size], size))
-    full = [position for position in wide if sizes[position] >= usual]
-    if full[0] - 1 in sizes and any(map(_is_measurement, rows[full[0]].cells)):
-        return full[0] - 1  # A header with gaps is less full than its data.
-    for position, following in zip(full, full[1:], strict=False):
-        stands_apart = rows[following].line > rows[position].line + 1
-        is_title = stands_apart or sizes[following] > sizes[position]
-        if not is_title or any(map(is_number, rows[following].cells)):
-            return position
-    return full[0]
+def _value_positions(rows: list[Row], keys: list[int]) -> list[int]:
+    """The columns, other than keys, that hold mostly numbers."""
+    rows = rows[:30]
+    return [
+        position
+        for position in range(max((len(row.cells) for row in rows), default=0))
+        if position not in keys
+        and sum(is_number(row.at(position)) for row in rows)
+        > sum(_is_word(row.at(position)) for row in rows[MAX_LEVELS:])
+    ]
 
 
-def _is_measurement(cell: Cell) -> bool:
-    return is_number(cell) and not re.fullmatch(r"(19|20)\d\d", as_text(cell))
+def _has_digit(cell: Cell) -> bool:
+    return any(letter.isdigit() for letter in str(cell))
+
+
+def _has_odd_key(row: Row, data: list[Row], keys: list[int]) -> bool:
+    """Whether a key is blank, or is plain words where the data has codes."""
+    return any(
+        row.at(key) == ""
+        or not _has_digit(row.at(key))
+        and sum(_has_digit(other.at(key)) for other in data) > 0.8 * len(data)
+        for key in keys
+    )
+
+
+def _label_rows(body: list[Row], keys: list[int], values: list[int]) -> list[Row]:
+    """The rows of descriptions or units between the header and the data."""
+    for place, row in enumerate(body[:MAX_LEVELS]):
+        cells = [row.at(position) for position in values]
+        words = set(filter(_is_word, cells))
+        below = [one for one in body[place + 1 : 30] if any(map(is_number, one.cells))]
+        # One area's row may well say "closed" all along, but not a new thing each time.
+        if any(map(is_number, cells)) or not (
+            words and (len(words) > 1 or _has_odd_key(row, below, keys))
+        ):
+            return body[:place]
+    return []
 
 
 def _is_total(cell: Cell) -> bool:
@@ -165,8 +183,8 @@ def _totals(body: list[Row], key_positions: list[int]) -> list[Row]:
         row
         for row in body[:end]
         if any(
-            _is_total(key if key != "" else row.cells[_first_position(row)])
-            for key in (_cell(row, position) for position in key_positions)
+            _is_total(key if key != "" else row.cells[row.first_position])
+            for key in (row.at(position) for position in key_positions)
         )
     ]
     return labelled + body[end:]
@@ -182,41 +200,70 @@ def _only_summarises(row: Row) -> bool:
     )
 
 
-def _notes(body: list[Row], width: int) -> list[Row]:
+def _notes(
+    body: list[Row], width: int, keys: list[int], values: list[int]
+) -> list[Row]:
     """Find marked comments anywhere, and prose under the last row of data."""
     marked = [row for row in body if _is_marked_note(row, width)]
     rest = _without(body, marked)
     end = len(rest)
-    while end and _may_be_prose(rest[end - 1], width):
+    sample = rest[: min(len(rest) // 2 + 1, 30)]
+    while end and (
+        _may_be_prose(rest[end - 1], width)
+        or _may_be_footer(rest[end - 1], sample, keys, values)
+    ):
         end -= 1
     if not end:
         return marked
     # An area with a key and no values looks the same, but for the shape of its key.
     for position in range(end, len(rest)):
         row = rest[position]
-        if row.line > rest[position - 1].line + 1 or _is_unlike_data(row, rest[:end]):
+        if (
+            row.line > rest[position - 1].line + 1
+            or _is_unlike_data(row, rest[:end])
+            or _may_be_footer(row, sample, keys, values)
+            and row.at(keys[0]) == ""
+        ):
             return sorted(marked + rest[position:], key=lambda row: row.line)
     return marked
 
 
 def _is_marked_note(row: Row, width: int) -> bool:
-    first = row.cells[_first_position(row)]
+    first = row.cells[row.first_position]
     return bool(isinstance(first, str) and _NOTE.match(first)) and (
         len(row.cells) < width or not any(map(is_number, row.cells))
     )
 
 
 def _may_be_prose(row: Row, width: int) -> bool:
-    filled = _filled(row)
+    filled = row.filled
     return not any(map(is_number, filled)) and (
         len(filled) == 1 or len(row.cells) < width
     )
 
 
+def _may_be_footer(
+    row: Row, data: list[Row], keys: list[int], values: list[int]
+) -> bool:
+    """Whether a row is words under the columns of numbers, or explains a mark."""
+    cells = [row.at(position) for position in values]
+    if any(map(_is_word, cells)):
+        return row.at(keys[0]) == "" or not any(map(is_number, row.cells))
+    return (
+        bool(values)
+        and not any(map(is_number, row.cells))
+        and (
+            is_mark(row.at(0))
+            or row.at(keys[0]) != ""
+            and _has_odd_key(row, data, keys)
+        )
+    )
+
+
 def _is_unlike_data(row: Row, data: list[Row]) -> bool:
-    position = _first_position(row)
+    position = row.first_position
     words = len(as_text(row.cells[position]).split())
-    above = [_cell(other, position) for other in data[-_HEADER_ROWS:]]
+    above = [other.at(position) for other in data[-HEADER_ROWS:]]
     return all(map(is_number, above)) or words > 1 + max(
         len(as_text(cell).split()) for cell in above
     )
@@ -227,7 +274,7 @@ def _check_lengths(header: Row, body: list[Row], name: str) -> None:
     lengths = Counter(len(row.cells) for row in body)
     usual = max(width, lengths.most_common(1)[0][0])
     named = width
-    while header.cells[named - 1] == "":
+    while named and header.cells[named - 1] == "":
         named -= 1
     for row in body:
         # A longer row has shifted even when the cell pushed out is blank, unless
@@ -252,7 +299,7 @@ def _check_lengths(header: Row, body: list[Row], name: str) -> None:
 def _report(skipped: dict[str, list[Row]], name: str) -> None:
     parts = [
         f"{kind} on line{'s' * (len(rows) > 1)} {some(row.line for row in rows)} "
-        f"({_opening(rows[0])!r})"
+        f"({rows[0].opening!r})"
         for kind, rows in skipped.items()
         if rows
     ]

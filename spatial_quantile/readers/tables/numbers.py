@@ -7,18 +7,18 @@ from typing import NamedTuple
 from spatial_quantile.readers.tables.cells import Cell
 
 # Not NFKC, which would turn the footnote mark of "12¹" into a digit.
-_PLAIN = str.maketrans(
+PLAIN = str.maketrans(
     "０１２３４５６７８９．，＋－−–％＜＞＊￥’\xa0\u202f\u2009",
     "0123456789.,+---%<>*¥'   ",
 )
+LONGEST_NUMBER = 400
 _UNIT = re.compile(r"([+-]?)([$€£¥]) ?(.+)|(.+?) ?([$€£¥円%])")
-_MISSING = re.compile(
-    r"[-—―‐ー]+|\.+|[…:?]|n[./]?a\.?|n\.[db]\.|k\. ?a\.|nan|<na>|null|none|nil"
-    r"|missing|no data|not available|\\n|#(n/a|nv|div/0!|value!|ref!|num!|null!)",
-    re.IGNORECASE,
-)
-_SUPPRESSED = re.compile(
-    r"[<>≤≥]=? ?\d[\d.,]*|\*+|x|\[[cx]\]|\([dsx]\)|suppressed|withheld", re.IGNORECASE
+# Letters such as p for provisional. Those that could mean thousands, millions or
+# billions are no flags.
+_FLAGGED = re.compile(
+    r"(.*\d%?)(?: +(?!bn$)([bcdefnprsuvz]{1,3}|[ACDEFPRU])|([eprEPR])"
+    r"| ?([*†‡]{1,3}|[(\[](?:(?![kKmM][)\]]|[bm]n)[A-Za-z]{1,2}"
+    r"|(?i:unreliable|provisional|revised|estimated?))[)\]])|(\+))"
 )
 
 
@@ -41,17 +41,22 @@ _NOTATIONS = {
 
 
 class Number(NamedTuple):
-    """A cell's value under each decimal mark that it allows, and its unit if any."""
+    """A cell's value under each decimal mark that it allows, and any unit and flag."""
 
     values: dict[str, float]
     unit: str = ""
+    flag: str = ""
 
 
 def read_number(cell: Cell) -> Number | None:
     """Give the readings of a cell, or None if it is not a number."""
     if not isinstance(cell, str):
         return Number(dict.fromkeys(_NOTATIONS, float(cell)))
-    text, unit = cell.translate(_PLAIN), ""
+    text, unit, flag = cell.translate(PLAIN), "", ""
+    if len(text) > LONGEST_NUMBER:
+        return None
+    if not text[-1:].isdigit() and (match := _FLAGGED.fullmatch(text)):
+        text, flag = match[1], match[match.lastindex or 0]
     if match := _UNIT.fullmatch(text):
         text, unit = match[4] or match[1] + match[3], match[5] or match[2]
     values = {
@@ -60,19 +65,9 @@ def read_number(cell: Cell) -> Number | None:
         if pattern.fullmatch(text)
         and math.isfinite(value := float(text.translate(to_python)))
     }
-    return Number(values, unit) if values else None
+    return Number(values, unit, flag) if values else None
 
 
 def is_number(cell: Cell) -> bool:
     """Whether the cell is a number in any notation."""
     return read_number(cell) is not None
-
-
-def is_missing_mark(cell: Cell) -> bool:
-    """Whether the cell says that there is no value: ``-``, ``NA``."""
-    return bool(_MISSING.fullmatch(str(cell).translate(_PLAIN)))
-
-
-def is_suppression_mark(cell: Cell) -> bool:
-    """Whether the cell stands for a value that was withheld: ``<5``, ``*``."""
-    return bool(_SUPPRESSED.fullmatch(str(cell).translate(_PLAIN)))

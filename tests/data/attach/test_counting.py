@@ -33,7 +33,7 @@ def test_counts_equal_a_spatial_join():
     rng = np.random.default_rng(0)
     points = events(rng.choice([2020, 2022], 300), rng.uniform(0, 1500, (300, 2)))
     areas = GRID.rename_geometry("shape").set_axis(list("baab"))
-    result = count(areas, points.to_crs(4326), "when")
+    result = count(areas, points.to_crs(4326), "when", empty_periods="zero")
     expected = pd.crosstab(*gpd.sjoin(points, GRID)[["index_right", "when"]].values.T)
     assert (result[["count_2020", "count_2022"]].values == expected.values).all()
     assert result["count_2021"].tolist() == [0] * 4

@@ -42,6 +42,7 @@ def describe(layer):
         assert not settings.isExpression and not settings.format().allowHtmlFormatting()
         labels = [feature[settings.fieldName] for feature in layer.getFeatures()]
     return {
+        "kind": core.QgsWkbTypes.geometryDisplayString(layer.geometryType()),
         "colours": colours,
         "fills": list(fills),
         "legend": [item.label() for item in renderer.legendSymbolItems()],

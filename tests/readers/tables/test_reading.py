@@ -242,7 +242,7 @@ def test_size_limits(save, monkeypatch):
     path = save("")
     with path.open("wb") as stream:
         stream.truncate(table_cells.MAX_BYTES + 1)
-    with pytest.raises(InputError, match="limit for a table is 200 MB"):
+    with pytest.raises(InputError, match="limit for a table is 4,000 MB"):
         read_table(path)
     monkeypatch.setattr(table_cells, "MAX_BYTES", 100_000)
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:

@@ -7,14 +7,17 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from numbers import Real
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 from dateutil import parser
 from numpy.typing import NDArray
+from pandas.api.types import infer_dtype
 
 from spatial_quantile.common.columns import name_rows
 from spatial_quantile.common.options import either, option
+from spatial_quantile.common.times import clocks
 from spatial_quantile.errors import InputError
 
 # From fine to coarse.
@@ -77,20 +80,47 @@ class Dates:
     precision: str
 
 
-def read_dates(column: pd.Series, dayfirst: bool | None) -> Dates:
-    """Give each row's date on its own clock: a time zone is never converted."""
+def read_dates(
+    column: pd.Series, dayfirst: bool | None, zone: ZoneInfo | None = None
+) -> Dates:
+    """Give each row's date on its own clock or, for times with an offset, a zone's."""
     if dayfirst not in (None, True, False):
         raise InputError(
             f"{option('dayfirst')} must be True, False or None, not {dayfirst!r}."
         )
     if isinstance(column.dtype, pd.DatetimeTZDtype):
-        column = column.dt.tz_localize(None)
+        return Dates(clocks.days_of_instants(column, zone, column.name), "day")
     if isinstance(column.dtype, np.dtype) and column.dtype.kind == "M":
+        if zone:
+            clocks.note_no_zone(column.name)
         return Dates(column.to_numpy().astype("datetime64[D]"), "day")
-    # Cell by cell, since equal instants in two zones can fall on different days.
-    cells = column.astype(object).where(column.notna(), "")
-    texts = np.array([_date_text(cell) for cell in cells.tolist()], dtype=object)
-    codes, distinct = pd.factorize(texts)
+    if column.dtype == object and infer_dtype(column) != "string":
+        # Cell by cell, since equal instants in two zones can fall on different days.
+        column = column.map(_cell_text, na_action="ignore")
+    rows, cells = pd.factorize(column)
+    texts = [*map(_cell_text, cells.tolist()), ""]
+    is_dated = np.array(
+        [len(text) > 12 or text.strip().casefold() not in NO_DATE for text in texts]
+    )
+    dated = [text for text, has_date in zip(texts, is_dated, strict=True) if has_date]
+    days = np.full(len(texts), "NaT", dtype="datetime64[D]")
+    if dated and (instants := clocks.read_epoch(dated)) is not None:
+        days[is_dated] = clocks.days_of_instants(instants, zone, column.name)
+        return Dates(days[rows], "day")
+    codes, distinct = pd.factorize(np.array(_without_times(texts), dtype=object))
+    dates = _read_distinct(distinct, codes[rows], column, dayfirst)
+    days[is_dated] = clocks.on_local_clock(
+        dates.days[codes][is_dated], dated, zone, column.name
+    )
+    return Dates(days[rows], dates.precision)
+
+
+def _read_distinct(
+    distinct: Sequence[str],
+    codes: NDArray[np.intp],
+    column: pd.Series,
+    dayfirst: bool | None,
+) -> Dates:
     written = {}
     for code, cell in enumerate(distinct):
         text = unicodedata.normalize("NFKC", cell).strip()
@@ -107,7 +137,7 @@ def read_dates(column: pd.Series, dayfirst: bool | None) -> Dates:
     days = np.full(len(distinct), "NaT", dtype="datetime64[D]")
     days[list(written)] = settle_days(list(written.values()), dayfirst, column.name)
     precisions = (parsed.precision for parsed in written.values())
-    return Dates(days[codes], max(precisions, key=PRECISIONS.index, default="day"))
+    return Dates(days, max(precisions, key=PRECISIONS.index, default="day"))
 
 
 def parse_date(text: str, *, loosely: bool = False) -> WrittenDate | None:
@@ -178,15 +208,28 @@ def _days(written: Sequence[WrittenDate], dayfirst: bool) -> list[date]:
     return [day for one in written if (day := one.read(dayfirst))]
 
 
-def _date_text(cell: object) -> str:
-    if isinstance(cell, str):
-        time = _TIME_OF_DAY.search(cell)
+def _without_times(texts: Sequence[str]) -> list[str]:
+    """A million times share a few thousand dates, so each is searched only once."""
+    dates, by_start = [], dict[str, str]()
+    for text in texts:
+        start = text[: text.find(":") + 1]
         # Some forms, such as "Wed Jan 31 10:00:00 2024", have the year after the time.
-        if time and not re.search(r" \d{4}$", cell):
-            return cell[: time.start()]
+        if text[-5:-4] == " " and text[-4:].isdigit():
+            dates.append(text)
+            continue
+        start = start or text
+        if (day := by_start.get(start)) is None:
+            time = _TIME_OF_DAY.search(text)
+            day = text[: time.start()] if time else text
+            if time and time.start() < len(start):
+                by_start[start] = day
+        dates.append(day)
+    return dates
+
+
+def _cell_text(cell: object) -> str:
+    if isinstance(cell, str):
         return cell
-    if isinstance(cell, date | np.datetime64):
-        return str(cell)[:10]
     if isinstance(cell, Real) and float(cell).is_integer():
         return f"{cell:.0f}"
     return str(cell)

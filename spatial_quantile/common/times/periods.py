@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from spatial_quantile.common.columns import name_rows
 from spatial_quantile.common.options import option
-from spatial_quantile.errors import InputError, some, warn
+from spatial_quantile.errors import InputError, some
 
 # NumPy's unit, and how many of them make a period.
 FREQUENCIES = {
@@ -23,9 +23,6 @@ FREQUENCIES = {
 ORIGIN = "2001-01-01"
 MAX_PERIODS = 1500
 MAX_YEARS = 200
-LONG_GAP_YEARS = 10
-MIN_DAYS_TO_JUDGE = 8
-UNCOVERED_SHARE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +31,8 @@ class Periods:
 
     names: list[str]
     position: NDArray[np.int64]
+    # The first day of each, and of the one after the last.
+    edges: NDArray[np.datetime64]
 
 
 def check_frequency(freq: object) -> None:
@@ -45,18 +44,24 @@ def check_frequency(freq: object) -> None:
 
 
 def assign_periods(days: NDArray[np.datetime64], freq: str, index: pd.Index) -> Periods:
-    """Place dates, none of them missing, and warn of periods that look incomplete."""
+    """Place dates, none of them missing."""
+    position, edges = number_periods(days, freq)
+    _refuse_wild_range(days, len(edges) - 1, freq, index)
+    return Periods(
+        [_name(start, freq) for start in edges[:-1].tolist()], position, edges
+    )
+
+
+def number_periods(
+    days: NDArray[np.datetime64], freq: str
+) -> tuple[NDArray[np.int64], NDArray[np.datetime64]]:
+    """Each date's period, counted from the first date's, and the periods' edges."""
     unit, length = FREQUENCIES[freq]
     origin = np.array(ORIGIN, dtype=f"datetime64[{unit}]")
     number = (days.astype(origin.dtype) - origin).astype(np.int64) // length
     first, last = int(number.min()), int(number.max())
-    _refuse_wild_range(days, last - first + 1, freq, index)
     edges = (origin + length * np.arange(first, last + 2)).astype("datetime64[D]")
-    names = [_name(start, freq) for start in edges[:-1].tolist()]
-    distinct = np.unique(days)
-    _warn_of_long_gap(distinct, freq)
-    _warn_of_partial_ends(distinct, edges, names, freq)
-    return Periods(names, number - first)
+    return number - first, edges
 
 
 def _name(start: date, freq: str) -> str:
@@ -84,39 +89,3 @@ def _refuse_wild_range(
         f"{farthest}, in {name_rows(index, days == farthest)}. Correct or remove any "
         f"that is a mistake{longer}."
     )
-
-
-def _warn_of_long_gap(distinct: NDArray[np.datetime64], freq: str) -> None:
-    gaps = np.diff(distinct).astype(np.int64)
-    if len(gaps) and gaps.max() > 366 * LONG_GAP_YEARS:
-        before, after = distinct[gaps.argmax() :][:2]
-        warn(
-            f"There is no event between {before} and {after}, so every {freq} between "
-            "them counts 0 everywhere. Check for a mistyped date, or one that stands "
-            "for unknown."
-        )
-
-
-def _warn_of_partial_ends(
-    distinct: NDArray[np.datetime64],
-    edges: NDArray[np.datetime64],
-    names: list[str],
-    freq: str,
-) -> None:
-    if len(distinct) < MIN_DAYS_TO_JUDGE:
-        return
-    # Sparse events, weekends off and monthly stamps all leave harmless gaps.
-    gaps = np.diff(distinct).astype(np.int64)
-    usual_gap = max(np.quantile(gaps, 0.95, method="lower"), 3 * np.median(gaps))
-    lengths = np.diff(edges).astype(np.int64)
-    ends = (
-        (0, "start", distinct[0], distinct[0] - edges[0]),
-        (-1, "end", distinct[-1], edges[-1] - distinct[-1] - 1),
-    )
-    for end, verb, day, uncovered in ends:
-        if uncovered.astype(np.int64) > max(usual_gap, UNCOVERED_SHARE * lengths[end]):
-            warn(
-                f"The events {verb} on {day}, so the {freq} {names[end]} looks only "
-                "partly covered, and its counts too low. If so, leave its column out "
-                "of the fit."
-            )

@@ -1,35 +1,37 @@
 """Read the rows of one sheet of an .xlsx workbook."""
 
-import datetime
 import io
 import warnings
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import closing
-from itertools import islice
 from typing import Any
 
-from spatial_quantile.common.headers import fold
-from spatial_quantile.common.options import option
-from spatial_quantile.errors import InputError, some, warn
+from spatial_quantile.errors import InputError
 from spatial_quantile.readers.tables.cells import (
     Cell,
+    Grid,
     Request,
     Row,
-    as_text,
     check_bytes,
     check_cells,
 )
-from spatial_quantile.readers.tables.formulas import (
+from spatial_quantile.readers.tables.files import TableFile
+from spatial_quantile.readers.tables.formats.formulas import (
     Address,
     asks_for_recalculation,
     find_uncalculated,
     may_lack_results,
 )
-from spatial_quantile.readers.tables.strict_workbook import is_strict, to_transitional
+from spatial_quantile.readers.tables.formats.other_workbooks import other_workbook_rows
+from spatial_quantile.readers.tables.formats.sheets import choose_sheet, to_cell
+from spatial_quantile.readers.tables.formats.strict_workbook import (
+    is_strict,
+    to_transitional,
+)
+from spatial_quantile.readers.tables.layout import rows_to_grid
 
-_HEADER_ROWS = 100
 # SyntaxError is the base of both XML libraries' errors.
 _DAMAGE = (
     zipfile.BadZipFile,
@@ -44,13 +46,18 @@ _DAMAGE = (
 )
 
 
-def is_workbook(content: bytes) -> bool:
+def is_workbook(start: bytes) -> bool:
     """Whether this is a zip file, as every .xlsx workbook is."""
-    return content.startswith(b"PK\x03\x04")
+    return start.startswith(b"PK\x03\x04")
 
 
-def workbook_rows(content: bytes, request: Request) -> list[Row]:
-    """Give the rows that are not blank, from the sheet named or the only likely one."""
+def read_workbook(file: TableFile, request: Request) -> Grid:
+    """Read the sheet named, or the only likely one."""
+    check_bytes(file.size, f"{file.name} is", is_workbook=True)
+    return rows_to_grid(_workbook_rows(file.read(), request), request)
+
+
+def _workbook_rows(content: bytes, request: Request) -> list[Row]:
     try:
         with warnings.catch_warnings():
             # openpyxl warns of the styles and extensions that it would not save.
@@ -60,8 +67,8 @@ def workbook_rows(content: bytes, request: Request) -> list[Row]:
         raise
     except _DAMAGE as error:
         raise InputError(
-            f"{request.name} is damaged, or is not an .xlsx workbook ({error}). Unpack "
-            "it if it is an archive, or save it again as .xlsx or CSV."
+            f"{request.name} is damaged, or is not an .xlsx workbook ({error}). "
+            "Download it again, or save it again as .xlsx or CSV."
         ) from error
 
 
@@ -69,13 +76,19 @@ def _read(content: bytes, request: Request) -> list[Row]:
     name = request.name
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         unpacked = sum(member.file_size for member in archive.infolist())
-        check_bytes(unpacked, f"{name} unpacks to")
+        check_bytes(unpacked, f"{name} unpacks to", is_workbook=True)
+        # These parts mark .xlsb and .ods.
+        if {"xl/workbook.bin", "mimetype"} & set(archive.namelist()):
+            return other_workbook_rows(content, request)
         check_formulas = may_lack_results(archive)
         doubt_zeros = asks_for_recalculation(archive)
         if is_strict(archive):
             content = to_transitional(archive)
     with closing(_open(content, formulas=False)) as workbook:
-        title = _choose_sheet(workbook, name, request.sheet, request.keys)
+        titles = [worksheet.title for worksheet in workbook.worksheets]
+        title = choose_sheet(
+            titles, lambda title: _rows(workbook[title], name), request
+        )
         rows = list(_rows(workbook[title], name))
         if not check_formulas:
             return rows
@@ -107,45 +120,6 @@ def _open(content: bytes, *, formulas: bool) -> Any:
     return workbook
 
 
-def _choose_sheet(
-    workbook: Any, name: str, sheet: str | int | None, keys: Sequence[str]
-) -> str:
-    titles: list[str] = [worksheet.title for worksheet in workbook.worksheets]
-    if sheet is not None:
-        for title in titles:
-            if fold(title) == fold(sheet):
-                return title
-        raise InputError(
-            f"{name} has no sheet {sheet!r}. Give {option('sheet')} one of "
-            f"{some(titles, limit=12)}."
-        )
-    starts = {
-        title: [
-            {fold(as_text(cell)) for cell in row.cells} - {""}
-            for row in islice(_rows(workbook[title], name), _HEADER_ROWS)
-        ]
-        for title in titles
-    }
-    filled = [title for title in titles if starts[title]]
-    wanted = set(map(fold, keys))
-    likely = [
-        title
-        for title in filled
-        if any(len(row) > 1 and wanted <= row for row in starts[title])
-    ] or filled
-    if len(likely) > 1:
-        raise InputError(
-            f"{name} has data on several sheets: {some(likely, limit=12)}. Choose "
-            f"one with {option('sheet')}."
-        )
-    if len(filled) > 1:
-        warn(
-            f"Read the sheet {likely[0]!r} of {name}, the only one that looks like "
-            f"the table. Choose another with {option('sheet')}."
-        )
-    return (likely or titles)[0]
-
-
 def _rows(worksheet: Any, name: str) -> Iterator[Row]:
     seen = 0
     for line, stored in enumerate(worksheet.iter_rows(), 1):
@@ -160,14 +134,8 @@ def _rows(worksheet: Any, name: str) -> Iterator[Row]:
 
 def _plain(cell: Any) -> Cell:
     value = cell.value
-    if value is None:
-        return ""
-    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
-        return value.date().isoformat()
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        return str(value).strip()
     # A format such as 00000 is how a spreadsheet keeps a code's leading zeros.
-    pattern = cell.number_format or ""
-    if isinstance(value, int) and len(pattern) > 1 and not pattern.strip("0"):
+    pattern = cell.number_format or "" if value is not None else ""
+    if type(value) is int and len(pattern) > 1 and not pattern.strip("0"):
         return str(value).zfill(len(pattern))
-    return value
+    return to_cell(value)

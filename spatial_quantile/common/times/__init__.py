@@ -1,0 +1,1 @@
+"""Dates, clocks and periods, in whichever form they were written."""

@@ -1,0 +1,119 @@
+"""Put periods' names in their true order, or else keep that of the file."""
+
+import graphlib
+import heapq
+import re
+from collections.abc import Hashable, Iterable, Sequence
+
+import numpy as np
+
+from spatial_quantile.common.times.dates import MONTH_NAME, MONTHS
+
+NUMBER = re.compile(r"-?\d+(\.\d+)?")
+YEAR_DOT_PART = re.compile(r"(\d{4})\.(\d\d?)")
+_YEAR = re.compile(r"(?<!\d)\d{4}(?!\d)")
+_SHORT_YEAR = re.compile(r"[^\W\d]+[-/ .']+(\d\d)|(\d\d)[-/ .]+[^\W\d]+\.?")
+_SHORT_QUARTER = re.compile(r"q([1-4])[-/ ']+(\d\d)", re.IGNORECASE)
+WEEKS_A_YEAR = 53
+
+
+def time_order(labels: Sequence[Hashable]) -> list[int]:
+    """Columns' positions, earliest first: by year, if every name has one."""
+    names = [str(label).replace("_", " ") for label in labels]
+    places = list(range(len(names)))
+    if not all(map(_YEAR.search, names)):
+        return places
+    key = _sort_key if len(set(map(_skeleton, names))) == 1 else _year
+    return sorted(places, key=lambda place: key(names[place]))
+
+
+def order_names(names: Sequence[str], steps: Iterable[tuple[str, str]]) -> list[str]:
+    """`names` are as first met, and `steps` pair each with the next for one area."""
+    if all(map(NUMBER.fullmatch, names)):
+        return sorted(names, key=_sort_key if _have_parts(names) else float)
+    if keys := _short_years(names):
+        return sorted(names, key=keys.__getitem__)
+    has_years = all(map(_YEAR.search, names))
+    is_uniform = len(set(map(_skeleton, names))) == 1
+    n_numbers = max(len(re.findall(r"\d+", _numbered(name))) for name in names)
+    if is_uniform and (
+        has_years or n_numbers == 1 and not MONTH_NAME.search(names[0].casefold())
+    ):
+        return sorted(names, key=_sort_key)
+    order = _as_in_file(names, steps)
+    if has_years:
+        years = list(map(_year, order))
+        is_falling = years[0] > years[-1] and years == sorted(years, reverse=True)
+        return sorted(order[::-1] if is_falling else order, key=_year)
+    # Months with no year may be those of a financial year, or merely sorted as text.
+    return (
+        sorted(names, key=_sort_key) if order == sorted(order) and is_uniform else order
+    )
+
+
+def _have_parts(names: Sequence[str]) -> bool:
+    """Whether 2021.2 and 2021.10 are months or weeks, rather than decimals."""
+    matches = [YEAR_DOT_PART.fullmatch(name) for name in names]
+    parts = {int(match[2]) for match in matches if match}
+    return all(matches) and max(parts) <= WEEKS_A_YEAR and not parts <= {25, 5}
+
+
+def _short_years(names: Sequence[str]) -> dict[str, int] | None:
+    """Number the likes of Nov-21, unless they are better read as days."""
+    keys, as_days = {}, []
+    for name in names:
+        month = MONTH_NAME.search(name.casefold())
+        if quarter := _SHORT_QUARTER.fullmatch(name):
+            part, short = 3 * int(quarter[1]), int(quarter[2])
+        elif month and (match := _SHORT_YEAR.fullmatch(name)):
+            part, short = MONTHS[month[1]], int(match[1] or match[2])
+            as_days.append(31 * part + short if 0 < short <= 31 else np.inf)
+        else:
+            return None
+        keys[name] = 12 * ((short - 69) % 100) + part
+    # Whichever reading leaves the smaller gaps.
+    if len(as_days) < 2 or not np.isfinite(as_days).all():
+        return keys
+    gaps = [np.median(np.diff(sorted(own))) for own in (as_days, keys.values())]
+    return None if gaps[0] < gaps[1] else keys
+
+
+def _as_in_file(names: Sequence[str], steps: Iterable[tuple[str, str]]) -> list[str]:
+    """The first area may lack some periods, so every area's order has a say."""
+    rank = {name: place for place, name in enumerate(names)}
+    sorter = graphlib.TopologicalSorter[int](dict.fromkeys(rank.values(), ()))
+    for earlier, later in steps:
+        if earlier != later:
+            sorter.add(rank[later], rank[earlier])
+    try:
+        sorter.prepare()
+    except graphlib.CycleError:
+        return sorted(names, key=_sort_key)
+    order, ready = [], list[int]()
+    while sorter.is_active():
+        for place in sorter.get_ready():
+            heapq.heappush(ready, place)
+        order.append(heapq.heappop(ready))
+        sorter.done(order[-1])
+    return [names[place] for place in order]
+
+
+def _numbered(name: str) -> str:
+    return MONTH_NAME.sub(lambda month: f"{MONTHS[month[1]]} ", name.casefold())
+
+
+def _skeleton(name: str) -> str:
+    """The words that are left without numbers and English months."""
+    return re.sub(r"\d+(st|nd|rd|th)?|\W", "", _numbered(name))
+
+
+def _year(name: str) -> float:
+    year = _YEAR.search(name)
+    return float(year[0]) if year else np.inf
+
+
+def _sort_key(name: str) -> tuple[float, list[str | int], str]:
+    """Sort by the year, then with numbers and English months in their own order."""
+    parts = re.split(r"(\d+)", _numbered(name))
+    natural = [int(part) if place % 2 else part for place, part in enumerate(parts)]
+    return _year(name), natural, name

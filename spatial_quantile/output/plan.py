@@ -1,0 +1,44 @@
+"""What a dry run says would be fitted."""
+
+import numpy as np
+
+from spatial_quantile.common.rehearsal import is_rehearsing, record, stop_rehearsal
+from spatial_quantile.data.observations import Observations
+from spatial_quantile.errors import counted
+from spatial_quantile.graph.area_graph import AreaGraph
+
+COLUMNS_AT_EACH_END = 6
+
+
+def stop_with_plan(observations: Observations, graph: AreaGraph, model: str) -> None:
+    """In a dry run, describe the fit and end there. Otherwise do nothing."""
+    if not is_rehearsing():
+        return
+    labels = observations.labels
+    per = f", per {observations.per!r}" if observations.per is not None else ""
+    transform = f", under {observations.transform}" if observations.transform else ""
+    record(
+        "Would fit",
+        f"{counted(len(observations.raw), 'value')} in "
+        f"{(observations.counts > 0).sum():,} of "
+        f"{counted(observations.n_areas, 'area')}{per}{transform}, with {model}",
+    )
+    n_hidden = len(labels) - 2 * COLUMNS_AT_EACH_END
+    for place, label in enumerate(labels):
+        if n_hidden > 1 and 0 <= place - COLUMNS_AT_EACH_END < n_hidden:
+            if place == COLUMNS_AT_EACH_END:
+                record("", f"... {n_hidden:,} more columns")
+            continue
+        own = observations.raw[np.isin(observations.period, (place, -1))]
+        record("", f"{label!r}: {_describe(own)}")
+    record("Graph", f"{graph.rule}: {counted(graph.n_edges, 'edge')}")
+    stop_rehearsal()
+
+
+def _describe(values: np.ndarray) -> str:
+    if not len(values):
+        return "not observed"
+    return (
+        f"{counted(len(values), 'value')} from {values.min():,.8g} to "
+        f"{values.max():,.8g}, adding up to {values.sum():,.10g}"
+    )
