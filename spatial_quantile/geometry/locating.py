@@ -20,7 +20,9 @@ NOWHERE = -1
 # Reprojection moves a point that was on the map's edge just off it.
 EDGE_TOLERANCE_M = 0.001
 METRES_A_DEGREE = 111_000
-POINTS_A_BLOCK = 50_000
+POINTS_A_BLOCK = 1_000_000
+# With more points than this to a polygon, it is quicker to go polygon by polygon.
+POINTS_A_POLYGON = 20
 # A point is crowded with this many events, if that is many times what the busier
 # points have, and a fair share of its area's.
 LEAST_CROWD, CROWD_FACTOR, CROWD_SHARE = 10, 8, 0.05
@@ -192,17 +194,39 @@ def _first_match(
     tree: shapely.STRtree, xy: NDArray[np.float64], tolerance: float
 ) -> NDArray[np.intp]:
     """Give the first polygon that holds each point, or one past the last."""
-    points, n_polygons = shapely.points(xy), len(tree.geometries)
-    first = np.full(len(points), n_polygons)
-    # A predicate in the query would prepare the points rather than the polygons.
-    point, polygon = tree.query(points)
-    holds = shapely.intersects_xy(tree.geometries[polygon], *xy[point].T)
-    np.minimum.at(first, point[holds], polygon[holds])
+    n_polygons = len(tree.geometries)
+    first = np.full(len(xy), n_polygons)
+    if len(xy) > POINTS_A_POLYGON * n_polygons:
+        _match_by_polygon(tree.geometries, xy, first)
+    else:
+        # A predicate in the query would prepare the points rather than the polygons.
+        point, polygon = tree.query(shapely.points(xy))
+        holds = shapely.intersects_xy(tree.geometries[polygon], *xy[point].T)
+        np.minimum.at(first, point[holds], polygon[holds])
     missed = np.flatnonzero(first == n_polygons)
     if tolerance and len(missed):
-        point, polygon = tree.query(points[missed], "dwithin", distance=tolerance)
+        point, polygon = tree.query(
+            shapely.points(xy[missed]), "dwithin", distance=tolerance
+        )
         np.minimum.at(first, missed[point], polygon)
     return first
+
+
+def _match_by_polygon(
+    polygons: NDArray[np.object_], xy: NDArray[np.float64], first: NDArray[np.intp]
+) -> None:
+    """Fill in `first` without making a shape of each point."""
+    order = np.argsort(xy[:, 0])
+    x, y = xy[order, 0], xy[order, 1]
+    west, south, east, north = shapely.bounds(polygons).T
+    starts, ends = np.searchsorted(x, west), np.searchsorted(x, east, "right")
+    is_free = np.ones(len(xy), dtype=bool)
+    for place, (start, end) in enumerate(zip(starts, ends, strict=True)):
+        strip = y[start:end]
+        near = start + np.flatnonzero((strip >= south[place]) & (strip <= north[place]))
+        near = near[is_free[near]]
+        held = near[shapely.intersects_xy(polygons[place], x[near], y[near])]
+        first[order[held]], is_free[held] = place, False
 
 
 def _report(points: Positions, area: NDArray[np.int64], noun: str) -> None:

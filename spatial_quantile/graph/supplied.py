@@ -58,8 +58,6 @@ def _as_labels(ids: pd.Index, frame: pd.DataFrame, labels: pd.Index) -> pd.Index
         return ids
     if rows := rows_by(frame.index):
         return labels[list(rows)]
-    if not all(isinstance(key, str) for key in ids):
-        return ids
     by_column = {
         label: rows
         for label, column in frame.items()

@@ -1,7 +1,7 @@
 """From a CSV file of incidents to counts, beside pandas with a spatial join.
 
-Run from the checkout: ``python -m tests.benchmarks.incidents``. Each run is a process of
-its own, and what a tiny file costs is taken off.
+Run from the checkout: ``python -m tests.benchmarks.incidents``. Each run is a process
+of its own, and what a tiny file costs is taken off.
 """
 
 import os
@@ -21,14 +21,14 @@ TINY, MILLION = 1000, 1_000_000
 PANDAS = """
 import sys, geopandas as gpd, pandas as pd
 areas, rows = gpd.read_file(sys.argv[1]), pd.read_csv(sys.argv[2], parse_dates=["date"])
-points = gpd.GeoDataFrame(rows, geometry=gpd.points_from_xy(rows.lon, rows.lat), crs=4326)
-joined = gpd.sjoin(points, areas, predicate="within")
+points = gpd.points_from_xy(rows.lon, rows.lat, crs=4326)
+joined = gpd.sjoin(gpd.GeoDataFrame(rows, geometry=points), areas, predicate="within")
 joined.groupby(["index_right", joined.date.dt.year]).size().unstack(fill_value=0)
 """
 
 
 def write_incidents(areas, n, path):
-    """Every incident has a time and a position of its own, which is the slowest case."""
+    """Every incident has its own time and position, which is the slowest case."""
     rng = np.random.default_rng(0)
     centres = areas.representative_point().get_coordinates().to_numpy()
     for start in range(0, n, MILLION):

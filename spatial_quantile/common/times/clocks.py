@@ -74,11 +74,14 @@ def read_epoch(texts: Sequence[str]) -> pd.Series | None:
     sample = texts[:: len(texts) // SAMPLED + 1]
     if not all(map(_EPOCH.fullmatch, sample)) or all(map(_COMPACT.fullmatch, sample)):
         return None
-    matches = [_EPOCH.fullmatch(text) for text in texts]
-    if not all(matches):
-        return None
-    numbers = np.array([int(match[1]) for match in matches if match])
-    if not numbers.any():
+    try:
+        numbers = np.array([int(text) for text in texts], dtype=np.int64)
+    except (ValueError, OverflowError):
+        matches = [_EPOCH.fullmatch(text) for text in texts]
+        if not all(matches):
+            return None
+        numbers = np.array([int(match[1]) for match in matches if match])
+    if not numbers.any() or np.abs(numbers).max() >= 100 * LEAST_MILLISECONDS:
         return None
     is_seconds = np.abs(numbers).max() < LEAST_MILLISECONDS
     times = (numbers * (1000 if is_seconds else 1)).astype("datetime64[ms]")

@@ -98,16 +98,18 @@ def read_dates(
         # Cell by cell, since equal instants in two zones can fall on different days.
         column = column.map(_cell_text, na_action="ignore")
     rows, cells = pd.factorize(column)
-    texts = [*map(_cell_text, cells.tolist()), ""]
-    is_dated = np.array(
-        [len(text) > 12 or text.strip().casefold() not in NO_DATE for text in texts]
-    )
-    dated = [text for text, has_date in zip(texts, is_dated, strict=True) if has_date]
+    texts = np.append(np.asarray(cells, dtype=object), np.array([""], dtype=object))
+    if infer_dtype(texts) != "string":
+        texts = np.array([_cell_text(cell) for cell in texts], dtype=object)
+    codes, distinct = _without_times(texts)
+    is_dated = np.array([text.strip().casefold() not in NO_DATE for text in distinct])[
+        codes
+    ]
+    dated = texts[is_dated].tolist()
     days = np.full(len(texts), "NaT", dtype="datetime64[D]")
     if dated and (instants := clocks.read_epoch(dated)) is not None:
         days[is_dated] = clocks.days_of_instants(instants, zone, column.name)
         return Dates(days[rows], "day")
-    codes, distinct = pd.factorize(np.array(_without_times(texts), dtype=object))
     dates = _read_distinct(distinct, codes[rows], column, dayfirst)
     days[is_dated] = clocks.on_local_clock(
         dates.days[codes][is_dated], dated, zone, column.name
@@ -208,23 +210,28 @@ def _days(written: Sequence[WrittenDate], dayfirst: bool) -> list[date]:
     return [day for one in written if (day := one.read(dayfirst))]
 
 
-def _without_times(texts: Sequence[str]) -> list[str]:
-    """A million times share a few thousand dates, so each is searched only once."""
-    dates, by_start = [], dict[str, str]()
-    for text in texts:
-        start = text[: text.find(":") + 1]
-        # Some forms, such as "Wed Jan 31 10:00:00 2024", have the year after the time.
-        if text[-5:-4] == " " and text[-4:].isdigit():
-            dates.append(text)
-            continue
-        start = start or text
-        if (day := by_start.get(start)) is None:
-            time = _TIME_OF_DAY.search(text)
-            day = text[: time.start()] if time else text
-            if time and time.start() < len(start):
-                by_start[start] = day
-        dates.append(day)
-    return dates
+def _without_times(texts: NDArray[np.object_]) -> tuple[NDArray[np.intp], list[str]]:
+    """The distinct dates, and which each text has.
+
+    A million times share a few thousand dates, so one text stands for all that are the
+    same up to their minutes.
+    """
+    starts = np.array([text.partition(":")[0] for text in texts.tolist()], dtype=object)
+    group, distinct = pd.factorize(starts)
+    examples = np.empty(len(distinct), dtype=object)
+    examples[group] = texts
+    dates = np.array([_without_time(text) for text in examples], dtype=object)
+    if any(len(date) > len(start) for date, start in zip(dates, distinct, strict=True)):
+        group = np.arange(len(texts))
+        dates = np.array([_without_time(text) for text in texts], dtype=object)
+    codes, distinct = pd.factorize(dates)
+    return codes[group], distinct.tolist()
+
+
+def _without_time(text: str) -> str:
+    time = None if text.isdigit() else _TIME_OF_DAY.search(text)
+    # Some forms, such as "Wed Jan 31 10:00:00 2024", have the year after the time.
+    return text[: time.start()] if time and not re.search(r" \d{4}$", text) else text
 
 
 def _cell_text(cell: object) -> str:

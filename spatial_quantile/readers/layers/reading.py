@@ -202,6 +202,8 @@ def _read_with_gdal(
         str(note.message)
         for note in caught
         if issubclass(note.category, RuntimeWarning | UserWarning)
+        # GDAL says this of a GeoPackage's local times, which it reads rightly.
+        and not str(note.message).endswith("successfully parsed")
     )
     if notes:
         more = f" (and {len(notes) - 1:,} more)" if len(notes) > 1 else ""

@@ -113,7 +113,7 @@ def find_layout(rows: list[Row], request: Request, *, delimited: bool) -> Layout
 
 
 def may_not_be_data(key: str) -> bool:
-    """Whether a row with this key, or this first cell, deserves a closer look."""
+    """Whether a row with this key deserves a closer look."""
     return not key or _is_total(key) or bool(_NOTE.match(key))
 
 

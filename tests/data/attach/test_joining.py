@@ -153,3 +153,80 @@ def test_widen_refuses_repeats_and_text():
         widen(areas(), long_table([2020, "2020.0"]), "code", "when", "n")
     with pytest.raises(InputError, match="holds text"):
         widen(areas(), long_table([2020]).assign(n="few"), "code", "when", "n")
+
+
+@pytest.mark.parametrize(
+    "form", ["0500000US{}", "geoId/{}", "{} Ash Vale", "{} - Ash", "Ash ({})", "DE{}"]
+)
+def test_a_code_with_a_prefix_or_a_name(form):
+    codes = ["07001", "07003", "17001"]
+    wrapped = [form.format(code) for code in codes[::-1]]
+    for own, other in (
+        (codes, wrapped),
+        ([7001, 7003, 17001], wrapped),
+        (wrapped, codes),
+    ):
+        with reported("as a code with"):
+            assert join_table(areas(own), table(other), "code")["a"].tolist() == [
+                2,
+                1,
+                0,
+            ]
+
+
+@pytest.mark.parametrize(
+    ("own", "other"),
+    [(["07001", "07003"], ["107001", "107003"]), (["AN", "RA"], ["CAN", "FRA"])],
+)
+def test_a_bare_suffix_is_no_match(own, other):
+    with pytest.raises(InputError, match="No key"):
+        join_table(areas(own), table(other), "code")
+
+
+def test_another_kind_of_area_does_not_fill_a_gap():
+    other = table(["0500000US07001", "0500000US07003", "8600000US07005"])
+    with reported(None):
+        joined = join_table(areas(["07001", "07003", "07005"]), other, "code")
+    np.testing.assert_array_equal(joined["a"], [0, 1, np.nan])
+
+
+@pytest.mark.parametrize(
+    "codes",
+    [["01011", "11001", "01001"], [1011, 11001, 1001], ["01-011", "11-001", "01-001"]],
+)
+def test_a_key_in_parts(codes):
+    other = pd.DataFrame({"state": [1, 1, 11], "county": [1, 11, 1], "a": [0, 1, 2]})
+    joined = areas(codes).sq.join_table(other, ("code", ["state", "county"]))
+    assert joined["a"].tolist() == [1, 2, 0] and "state" not in joined
+
+
+@pytest.mark.parametrize(
+    ("periods", "is_known"),
+    [
+        (["2021.9", "2021.10", "2021.11", "2021.12", "2022.1"], True),
+        ([2021.08, 2021.09, 2021.1, 2021.11], True),
+        ([2021.0, 2021.25, 2021.5, 2021.75], True),
+        (["Nov-21", "Dec-21", "Jan-22"], True),
+        (["Q4 99", "Q1 00", "Q2 00"], True),
+        (["30 Jan", "31 Jan", "01 Feb"], False),
+        (["März 2021", "April 2021", "Mai 2021"], False),
+        (["Winter 2021", "Autumn 2021", "Winter 2022"], False),
+        (["Nov", "Dec", "Jan"], False),
+        (["H30", "R1", "R2"], False),
+    ],
+)
+def test_periods_keep_their_true_order(periods, is_known):
+    long = long_table(periods)
+    # The first area lacks the first period; names that can be read are in any order.
+    long = long.iloc[1:].sort_values("code", kind="stable")
+    wide = widen(areas(), long[::-1] if is_known else long, "code", "when", "n")
+    assert wide.iloc[2, 2:].tolist() == list(range(2, 3 * len(periods), 3))
+    assert "n_2021.1" not in wide
+
+
+def test_a_period_that_a_long_table_skips_is_reported():
+    widen(areas(), long_table([2000, 2010, 2020]), "code", "when", "n")
+    with reported("skips '2021-03'"):
+        widen(
+            areas(), long_table(["2021-01", "2021-02", "2021-04"]), "code", "when", "n"
+        )

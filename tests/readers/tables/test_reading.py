@@ -1,12 +1,10 @@
 import csv
 import datetime
-import io
 import re
 import warnings
 import zipfile
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 from hypothesis import given, settings
@@ -16,34 +14,9 @@ from spatial_quantile import InputError, SpatialQuantileWarning
 from spatial_quantile.common.options import spelt_as
 from spatial_quantile.readers.tables import cells as table_cells
 from spatial_quantile.readers.tables.reading import match_headers, read_table
+from tests.readers.tables.samples import reported, workbook
 
 CLEAN = "code,name,a,b\n001,Évry,1200,2.5\n002,Köln,7,0.25\n010,Cádiz,0,1300.75\n"
-
-
-@pytest.fixture
-def save(tmp_path):
-    def save(content, encoding="utf-8"):
-        path = tmp_path / "table.csv"
-        path.write_bytes(
-            content.encode(encoding) if isinstance(content, str) else content
-        )
-        return path
-
-    return save
-
-
-def workbook(formats=None, **sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-        for address, pattern in (formats or {}).items():
-            sheet[address].number_format = pattern
-    stream = io.BytesIO()
-    book.save(stream)
-    return stream.getvalue()
 
 
 def assert_clean(table):
@@ -54,10 +27,6 @@ def assert_clean(table):
         "b": [2.5, 0.25, 1300.75],
     }
     assert table["a"].dtype == float
-
-
-def reported(pattern):
-    return pytest.warns(SpatialQuantileWarning, match=pattern)
 
 
 @pytest.mark.parametrize(

@@ -95,7 +95,7 @@ class _Reader:
             for position, label in enumerate(self.header.names)
             if request.reads(name := label or f"column_{position + 1}")
         }
-        self.watched = {0, *self.header.key_positions}
+        self.watched = set(self.header.key_positions)
         self.examples = self._find_examples(data)
         self.last_rows: list[Row] = []
         self.unfinished, self.n_cells = b"", 0
@@ -202,9 +202,13 @@ class _Reader:
         return is_header or not cell[0].isdigit() and may_not_be_data(cell)
 
     def _is_odd(self, row: Row) -> bool:
-        return len(row.cells) != self.width or any(
-            self._is_odd_cell(str(row.at(position)), position)
-            for position in self.watched
+        return (
+            len(row.cells) != self.width
+            or str(row.at(0))[:1] in ("#", "*")
+            or any(
+                self._is_odd_cell(str(row.at(position)), position)
+                for position in self.watched
+            )
         )
 
     def _from_rows(self, rows: list[Row]) -> Grid:
@@ -246,17 +250,19 @@ class _Reader:
                 values = self._read_csv(block, {position}, {})[position].to_numpy()
             texts[position] = objects([cell.strip() for cell in values.tolist()])
             columns.append(self._from_texts(position, texts[position]))
-        is_odd = np.zeros(len(frame), dtype=bool)
+        is_odd = np.isin(np.frombuffer(block, np.uint8)[spans.starts], list(b"#*"))
         for position in self.watched:
             if position in self.names and position not in texts:
+                is_odd |= frame[position].isna().to_numpy()
                 continue
             cells = texts.get(position, frame[position].to_numpy())
-            names = self.header.names[position]
+            # Dates and codes start with a digit, and no total or note does.
+            if cells.min() >= "0" and cells.max() < ":":
+                continue
             odd = {
                 cell
                 for cell in set(cells.tolist())
-                if (not cell[:1].isdigit() or cell == names)
-                and self._is_odd_cell(cell.strip(), position)
+                if self._is_odd_cell(cell.strip(), position)
             }
             if odd:
                 is_odd |= pd.Series(cells, dtype=object).isin(odd).to_numpy()
