@@ -202,9 +202,17 @@ class SpatialQuantileAccessor:
 
     @_documented_as(join_table)
     def join_table(
-        self, table: Any, on: Any, *, where: Mapping[Any, Any] | None = None
+        self,
+        table: Any,
+        on: Any,
+        *,
+        where: Mapping[Any, Any] | None = None,
+        zero: Any = None,
+        missing: Any = None,
     ) -> pd.DataFrame:
-        return join_table(self._frame, table, on, where=where)
+        return join_table(
+            self._frame, table, on, where=where, zero=zero, missing=missing
+        )
 
     @_documented_as(widen)
     def widen(
@@ -216,9 +224,19 @@ class SpatialQuantileAccessor:
         *,
         dayfirst: bool | None = None,
         where: Mapping[Any, Any] | None = None,
+        zero: Any = None,
+        missing: Any = None,
     ) -> pd.DataFrame:
         return widen(
-            self._frame, table, on, time, value, dayfirst=dayfirst, where=where
+            self._frame,
+            table,
+            on,
+            time,
+            value,
+            dayfirst=dayfirst,
+            where=where,
+            zero=zero,
+            missing=missing,
         )
 
     @_documented_as(count)

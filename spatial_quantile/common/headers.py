@@ -27,6 +27,13 @@ def fold(label: object) -> str:
     return tidy(unicodedata.normalize("NFKC", str(label))).casefold()
 
 
+def plain_label(label: Hashable) -> Hashable:
+    """Among labels of several levels, pandas pads ``"q50"`` to ``("q50", "")``."""
+    if isinstance(label, tuple) and label and not any(part != "" for part in label[1:]):
+        return label[0]
+    return label
+
+
 def key_text(key: object) -> str:
     """Write a key so that 7, 7.0 and " 7" agree. Leading zeros stay."""
     if isinstance(key, float | np.floating | Decimal) and float(key).is_integer():
@@ -87,7 +94,7 @@ def _named(frame: pd.DataFrame, request: Hashable, argument: str) -> list[Hashab
     labels = list(dict.fromkeys(frame.columns))
     if request in labels:
         return [request]
-    alike = [label for label in labels if fold(label) == fold(request)]
+    alike = [label for label in labels if fold(plain_label(label)) == fold(request)]
     if len(alike) > 1:
         raise InputError(
             f"{option(argument)} names {request!r}, which could be any of "

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from spatial_quantile.common.columns import name_rows, numeric_column, resolve_columns
 from spatial_quantile.common.options import option
-from spatial_quantile.data.no_data import find_codes
+from spatial_quantile.data.no_data import find_codes, warn_of_heaps
 from spatial_quantile.errors import InputError, some
 
 # Each covariate is a dense row of the factorisation.
@@ -60,6 +60,7 @@ def read_covariates(
                 f"{name_rows(frame.index, np.isin(values, codes))}. Fill it in, drop "
                 "those rows, or leave it out."
             )
+        warn_of_heaps(values[:, np.newaxis], [label], frame.index)
         if np.ptp(values[observed]) <= 1e-13 * np.abs(values[observed]).max():
             raise InputError(
                 f"The covariate {label!r} is constant over the areas with values, so "

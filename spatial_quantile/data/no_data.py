@@ -16,7 +16,7 @@ Array = NDArray[np.float64]
 NO_DATA = "no-data code"
 # Runs of one digit, as the US census has, and the limits of the types of integer.
 _NEGATIVE = re.compile(
-    r"99+(\.9+)?|99+[5-8]|8{3,}|7{3,}|([2-6])\2{5,}|3276[78]|214748364[78]"
+    r"99+(\.9+)?|99+[5-8]|888|777|([1-8])\2{3,}(\.\2+)?|3276[78]|214748364[78]"
 )
 _POSITIVE = re.compile(r"999+(\.9+)?|999+[78]|32767|65535|2147483647|4294967295")
 # These are codes in surveys, but ordinary values too, so they are never changed.
@@ -24,7 +24,9 @@ SMALL_CODES = (-1, -7, -8, -9, -88, -77)
 # Rasters use the largest float, or nearly so.
 HUGE = 1e19
 # A positive code must be this many times the largest of at least so many other values.
-STANDING_APART, LEAST_OTHERS = 4, 10
+STANDING_APART, LEAST_OTHERS = 4, 5
+# And this many times, if it is in one cell only: a hotspot can have 999 cases.
+ALONE_APART = 20
 LEAST_HEAP = 3
 
 
@@ -50,10 +52,10 @@ def find_codes(values: Array) -> list[float]:
         if abs(value) >= HUGE:
             return bool(abs(value) > 1e6 * max(-low, high))
         if value > 0:
-            return bool(
-                value > STANDING_APART * high and n_others.sum() >= LEAST_OTHERS
-            )
-        if low >= 0 or value < low - STANDING_APART * (np.median(others) - low):
+            apart = STANDING_APART if count > 1 else ALONE_APART
+            return bool(value > apart * high and n_others.sum() >= LEAST_OTHERS)
+        far_below = low - STANDING_APART * (np.median(others) - low)
+        if low >= 0 or value < max(ALONE_APART * low, far_below):
             return True
         # Among changes of either sign, only a heap on one value gives it away.
         near = n_others[np.abs(others - value) < 0.2 * -value]
@@ -67,29 +69,41 @@ def blank_codes(table: Array, labels: Sequence[Hashable], index: pd.Index) -> Ar
     """Give columns of one variable with their codes as NaN, and warn of those."""
     codes = find_codes(table)
     is_code = np.isin(table, codes)
-    way_out = "replace it with NaN"
     if codes:
-        way_out = either(way_out, f"use {option('missing')}={_show(codes[0])}")
         warn(
             f"Took {', '.join(map(_show, codes))} for a no-data code, and left "
             f"{_describe(is_code, labels, index)} as not observed. To say so yourself, "
-            f"{way_out}.",
+            f"{_way_out(codes[0])}.",
             cause=NO_DATA,
         )
         table = np.where(is_code, np.nan, table)
-    negative = table[table < 0]
-    if 0 < len(negative) < (table >= 0).sum() and np.isin(negative, SMALL_CODES).all():
-        # Ordinary values would thin out towards it, and not heap on it.
-        lowest = negative.min()
-        n_near = ((table >= 0) & (table <= -lowest)).sum()
-        if len(negative) >= LEAST_HEAP and len(negative) > n_near:
-            way_out = either(way_out, f"use {option('missing')}={_show(lowest)}")
-            warn(
-                f"{_show(lowest)} stands apart from the other values, as a no-data "
-                f"code would, in {_describe(table < 0, labels, index)}. It is fitted "
-                f"as a value. If it is a code, {way_out}."
-            )
+    warn_of_heaps(table, labels, index)
     return table
+
+
+def warn_of_heaps(table: Array, labels: Sequence[Hashable], index: pd.Index) -> None:
+    """Report what may be a code or a value: many cells on it, beyond all the others."""
+    values = table[~np.isnan(table)]
+    negative, highest = values[values < 0], values.max(initial=0)
+    suspects = []
+    if len(negative) and np.isin(negative, SMALL_CODES).all():
+        # Ordinary values would thin out towards it, and not heap on it.
+        n_near = ((values >= 0) & (values <= -negative.min())).sum()
+        suspects += [(table < 0, negative.min())] * bool(len(negative) > n_near)
+    if _POSITIVE.fullmatch(_show(highest)):
+        n_near = ((values < highest) & (values > 0.8 * highest)).sum()
+        suspects += [(table == highest, highest)] * (not n_near)
+    for cells, code in suspects:
+        if LEAST_HEAP <= cells.sum() < len(values) / 2:
+            warn(
+                f"{_show(code)} stands apart from the other values, as a no-data code "
+                f"would, in {_describe(cells, labels, index)}. It is fitted as a "
+                f"value. If it is a code, {_way_out(code)}."
+            )
+
+
+def _way_out(code: float) -> str:
+    return either("replace it with NaN", f"use {option('missing')}={_show(code)}")
 
 
 def _show(code: float) -> str:

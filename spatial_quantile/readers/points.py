@@ -43,6 +43,7 @@ DEGREE_HEADERS = (
     ("lat", "latitude", "緯度"),
 )
 PLANE_HEADERS = (("x", "easting"), ("y", "northing"))
+DOUBLED = "events in two files"
 # Under these, which no header can be, the coordinates of all files are stacked.
 X, Y = " x\0", " y\0"
 
@@ -91,8 +92,7 @@ def read_points(files: PointFiles, *, are_placed: bool = True) -> Points:
         usual = sum((*DEGREE_HEADERS, *PLANE_HEADERS), ())
         axes = (files.x, files.y) if files.x and files.y else usual
         request = replace(request, needed=(*(request.needed or ()), *axes))
-    tables = read_tables(paths, request, files.layer)
-    _compare_headers(tables, request)
+    tables = _of_one_kind(read_tables(paths, request, files.layer), request)
     tables = [table for table in tables if len(table.frame)]
     if not are_placed:
         return Points(stack(tables), None)
@@ -147,24 +147,26 @@ def find_positions(
     return Positions(xy, stated or CRS(4326), rows.index)
 
 
-def _compare_headers(tables: Sequence[Table], request: Request) -> None:
+def _of_one_kind(tables: list[Table], request: Request) -> list[Table]:
     """Unlike files may hold other things, such as the outcomes of the same crimes."""
     for label in request.selection.labels.values():
         lacking = [table.name for table in tables if not table.has(label)]
         if 0 < len(lacking) < len(tables):
-            raise InputError(
-                f"{option('where')} names {label!r}, which is not a column of "
-                f"{some(lacking)}. Add it there, or leave those files out."
-            )
+            warn(f"Skipped {some(lacking, 3)}, with no column {label!r} to select by.")
+            tables = [table for table in tables if table.has(label)]
+    if not any(len(table.frame) for table in tables):
+        raise request.selection.nothing_left()
     first = set(map(fold, tables[0].headers))
     for table in tables[1:]:
         if differing := first ^ set(map(fold, table.headers)):
             warn(
                 f"{tables[0].name} and {table.name} were both read, although only one "
                 f"has {some(sorted(differing))}. If they list different kinds of "
-                "thing, name only the files of one kind."
+                "thing, name only the files of one kind.",
+                cause=DOUBLED,
             )
-            return
+            break
+    return tables
 
 
 def _from_layers(paths: list[Path], files: PointFiles) -> Points:
@@ -173,6 +175,8 @@ def _from_layers(paths: list[Path], files: PointFiles) -> Points:
             f"{paths[0].name} is a vector file, with positions of its own. Leave out "
             f"{option('x')} and {option('y')}."
         )
+    if files.layer is None:
+        paths = [file for path in paths for file in _layers_in(path)]
     tables: list[Table] = []
     with holding_warnings() as held:
         for path in {path.resolve(): path for path in paths}.values():
@@ -191,11 +195,21 @@ def _from_layers(paths: list[Path], files: PointFiles) -> Points:
     warn_once_a_kind(one for one in held if one.cause is None)
     if len(tables) < len(paths):
         warn(f"A file was given twice among {some(map(str, paths))}, and is read once.")
-    _compare_headers(tables, files.request)
-    if not any(len(table.frame) for table in tables):
-        raise files.request.selection.nothing_left()
+    tables = _of_one_kind(tables, files.request)
     first = tables[0].frame
     return Points(gpd.GeoDataFrame(stack(tables), geometry=first.geometry.name), None)
+
+
+def _layers_in(path: Path) -> list[Path]:
+    """A folder's vector files, if they are of one format, or else the path itself."""
+    if not path.is_dir() or path.suffix.lower() == ".gdb":
+        return [path]
+    inside = [
+        file
+        for file in sorted(path.rglob("*"))
+        if file.suffix.lower() in DATASET_SUFFIXES and not file.name.startswith(".")
+    ]
+    return inside if len({file.suffix.lower() for file in inside}) == 1 else [path]
 
 
 def _is_layer(path: Path) -> bool:

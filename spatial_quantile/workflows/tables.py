@@ -11,6 +11,7 @@ from spatial_quantile.common.headers import fold
 from spatial_quantile.common.options import flags_renamed
 from spatial_quantile.data.attach.joining import join_table
 from spatial_quantile.data.attach.widening import widen
+from spatial_quantile.data.calendar import Calendar, read_stamps
 from spatial_quantile.errors import InputError, counted, some
 from spatial_quantile.readers.tables.cells import NotThatTableError, Request
 from spatial_quantile.readers.tables.combining import Table, combine
@@ -96,6 +97,8 @@ def add_tables(
     request.selection.check()
     headers: dict[str, None] = {}
     for area_key, tables, key in read:
+        if time and fold(time) == "file" and not any(one.has(time) for one in tables):
+            tables = _dated_by_name(tables, time)
         keys: Any = (area_key, key)
         headers |= dict.fromkeys(name for table in tables for name in table.headers)
         long = [table for table in tables if time and table.has(time)]
@@ -112,6 +115,24 @@ def add_tables(
         if fold(needed) not in map(fold, headers):
             raise _no_column(needed, [path.name for path in paths], list(headers))
     return frame
+
+
+def _dated_by_name(tables: list[Table], time: str) -> list[Table]:
+    """Give each table the period in its file's or sheet's name, as a column."""
+    stamps = read_stamps([table.name for table in tables], plain_numbers=False)
+    if undated := [
+        one.name for one, stamp in zip(tables, stamps, strict=True) if not stamp
+    ]:
+        raise InputError(
+            f"--time file finds no year or month in the name of {some(undated)}. "
+            "Rename it like thefts_2024.csv or thefts_2024-01.csv."
+        )
+    dated = []
+    for table, stamp in zip(tables, filter(None, stamps), strict=True):
+        calendar = Calendar.of([stamp])
+        frame = table.frame.assign(**{time: calendar.name(calendar.number(stamp))})
+        dated.append(Table(table.name, frame, [*table.headers, time]))
+    return dated
 
 
 def _no_column(label: str, files: list[str], headers: list[str]) -> InputError:

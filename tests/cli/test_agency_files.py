@@ -309,3 +309,11 @@ def test_chicagos_incidents_give_its_panel(shared):
     assert np.abs(counts.to_numpy() - expected.to_numpy()).sum() < 0.001 * 148_544
     assert "92 of 148,636" in done.output and done.output.count("Warning") <= 2
     assert "same coordinates" not in done.output
+
+
+def test_a_file_for_each_year_with_no_column_for_it():
+    for path in Path("long").iterdir():
+        pd.read_csv(path).drop(columns="year").to_csv(path, index=False)
+    assert "--time file" in run("--table long --on code -c thefts").output
+    found = fit("--table long --on code --time file --value thefts")
+    assert found.iloc[0].to_dict() == {"thefts_2021": 27, "thefts_2022": 40}

@@ -12,7 +12,20 @@ COUNTS, CHANGES = RNG.poisson(30, 200), RNG.normal(0, 800, 2000).round()
 
 @pytest.mark.parametrize(
     "code",
-    [-99, -999, -999.9, -9999, -8888, -666666666, -32768, -3.4028235e38, 9999, 1e20],
+    [
+        -99,
+        -999,
+        -999.9,
+        -9999,
+        -8888,
+        -1111,
+        -2222.2,
+        -666666666,
+        -32768,
+        -3.4028235e38,
+        9999,
+        1e20,
+    ],
 )
 @pytest.mark.parametrize("n_cells", [1, 500])
 def test_codes_are_found_however_many(code, n_cells):
@@ -54,3 +67,14 @@ def test_a_small_code_is_reported_and_kept():
     frame.loc[:3, "y0"] = -1
     with pytest.warns(SpatialQuantileWarning, match="-1 stands apart"):
         assert read_observations(frame, "y*").values.min() == -1
+
+
+def test_a_few_negative_values_hide_no_code_and_a_lone_peak_is_none():
+    assert find_codes(np.r_[-999.0, -1, np.arange(300, 1200, 100)]) == [-999]
+    assert find_codes(np.r_[COUNTS, 200, 999.0]) == []
+
+
+def test_a_heap_of_nines_is_reported():
+    frame = grid_frame().assign(people=np.r_[[99_999] * 4, np.arange(21) * 2000 + 5000])
+    with pytest.warns(SpatialQuantileWarning, match="99999 stands apart"):
+        read_observations(frame, "y*", per="people")

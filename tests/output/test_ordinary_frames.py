@@ -27,6 +27,14 @@ def two_levels():
     return gpd.GeoDataFrame(table, geometry=plain().geometry), list(labels)
 
 
+def pivoted():
+    table = pd.DataFrame(plain())
+    table.columns = pd.MultiIndex.from_tuples(
+        [*(("t", year) for year in range(2019, 2023)), ("geometry", "")]
+    )
+    return gpd.GeoDataFrame(table).set_geometry(("geometry", "")), list(table)[:4]
+
+
 def measured(kind):
     rings = (
         ", ".join(f"{x} {y}{' 7' * len(kind)}" for x, y in shape.exterior.coords)
@@ -50,6 +58,7 @@ def clipped():
 
 FRAMES = {
     "two levels": two_levels,
+    "pivoted": pivoted,
     "M": lambda: measured("M"),
     "ZM": lambda: measured("ZM"),
     "clipped": clipped,

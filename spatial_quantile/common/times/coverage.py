@@ -36,16 +36,18 @@ def find_absent(
     absent = _unexplained(totals, CYCLES[freq])
     if empty is not None:
         absent = (totals == 0) & (empty == "missing")
-    if not _warn_of_long_gap(distinct) and empty is None and absent.any():
+    has_long_gap = _warn_of_long_gap(distinct)
+    if not has_long_gap and empty is None and absent.any():
         warn(
-            f"There is no event at all in {counted(int(absent.sum()), freq)} among "
+            f"No area has any event in {counted(int(absent.sum()), freq)} among "
             f"busy ones: {some(names[absent])}. They seem to be missing from the "
             "extract, and are left as not observed. If there were truly none, use "
             f"{option('empty_periods', 'zero')}.",
             cause=ABSENT,
         )
-    partial = _partial_ends(distinct, periods, freq)
-    partial |= _partial_middles(days, distinct, periods, freq, totals)
+    partial = _partial_ends(distinct, periods, freq, totals)
+    if not has_long_gap:
+        partial |= _partial_middles(days, distinct, periods, freq, totals)
     _warn_of_thin_periods(totals, names, freq, partial)
     return absent
 
@@ -109,7 +111,9 @@ def _warn_of_long_gap(distinct: Days) -> bool:
     return True
 
 
-def _partial_ends(distinct: Days, periods: Periods, freq: str) -> set[int]:
+def _partial_ends(
+    distinct: Days, periods: Periods, freq: str, totals: Totals
+) -> set[int]:
     if len(distinct) < MIN_DAYS_TO_JUDGE:
         return set()
     # Sparse events, weekends off and quarterly stamps all leave harmless gaps.
@@ -128,7 +132,7 @@ def _partial_ends(distinct: Days, periods: Periods, freq: str) -> set[int]:
         (len(lengths) - 1, "end", distinct[-1], edges[-1] - last - 1, PARTIAL_END),
     )
     for place, verb, day, uncovered, cause in ends:
-        if uncovered.astype(np.int64) > max(
+        if totals[place] and uncovered.astype(np.int64) > max(
             usual_gap, UNCOVERED_SHARE * lengths[place]
         ):
             found.add(place)

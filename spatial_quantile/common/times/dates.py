@@ -28,6 +28,7 @@ NO_DATE |= {"unknown", "0000-00-00", "0000/00/00"}
 _MONTH_NAMES = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 MONTHS = {name: number for number, name in enumerate(_MONTH_NAMES.split("|"), 1)}
 MONTH_NAME = re.compile(rf"\b(?P<month_name>(?a:{_MONTH_NAMES}))[a-z]*")
+YEAR_DOT_PART = re.compile(r"(\d{4})\.(\d\d?)")
 
 _YEAR, _MONTH, _DAY = r"(?P<year>\d{4})", r"(?P<month>\d\d?)", r"(?P<day>\d\d?)"
 # A day in full, and nothing more, in one of the usual spellings.
@@ -78,6 +79,8 @@ class Dates:
 
     days: NDArray[np.datetime64]
     precision: str
+    # Why the months, unlike the years, cannot be trusted.
+    doubt: str | None = None
 
 
 def read_dates(
@@ -110,11 +113,32 @@ def read_dates(
     if dated and (instants := clocks.read_epoch(dated)) is not None:
         days[is_dated] = clocks.days_of_instants(instants, zone, column.name)
         return Dates(days[rows], "day")
+    distinct, doubt = _tell_october(distinct, column.name)
     dates = _read_distinct(distinct, codes[rows], column, dayfirst)
     days[is_dated] = clocks.on_local_clock(
         dates.days[codes][is_dated], dated, zone, column.name
     )
-    return Dates(days[rows], dates.precision)
+    return Dates(days[rows], dates.precision, doubt)
+
+
+def october_problem(name: str, label: Hashable) -> str:
+    return (
+        f"In column {label!r}, {name} may be January or October: a workbook or another "
+        f"program that reads numbers has probably turned {name}0 into {name}. Write "
+        f"the periods as {name[:4]}-10, or keep them as text."
+    )
+
+
+def _tell_october(texts: list[str], label: Hashable) -> tuple[list[str], str | None]:
+    parts = {match[2] for text in texts if (match := YEAR_DOT_PART.fullmatch(text))}
+    if "1" not in parts or "10" in parts:
+        return texts, None
+    if any(part.startswith("0") for part in parts):
+        return [re.sub(r"^(\d{4}\.1)$", r"\g<1>0", text) for text in texts], None
+    for text in texts:
+        if text[4:] == ".1" and {f"{text[:5]}9", f"{text}1"} & set(texts):
+            return texts, october_problem(text, label)
+    return texts, None
 
 
 def _read_distinct(

@@ -7,13 +7,13 @@ from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
 
-from spatial_quantile.common.times.dates import MONTH_NAME, MONTHS
+from spatial_quantile.common.times.dates import MONTH_NAME, MONTHS, YEAR_DOT_PART
 
 NUMBER = re.compile(r"-?\d+(\.\d+)?")
-YEAR_DOT_PART = re.compile(r"(\d{4})\.(\d\d?)")
 _YEAR = re.compile(r"(?<!\d)\d{4}(?!\d)")
 _SHORT_YEAR = re.compile(r"[^\W\d]+[-/ .']+(\d\d)|(\d\d)[-/ .]+[^\W\d]+\.?")
 _SHORT_QUARTER = re.compile(r"q([1-4])[-/ ']+(\d\d)", re.IGNORECASE)
+_SPLIT_YEAR = re.compile(r"\d{4}[-/]\d\d")
 WEEKS_A_YEAR = 53
 
 
@@ -30,16 +30,20 @@ def time_order(labels: Sequence[Hashable]) -> list[int]:
 def order_names(names: Sequence[str], steps: Iterable[tuple[str, str]]) -> list[str]:
     """`names` are as first met, and `steps` pair each with the next for one area."""
     if all(map(NUMBER.fullmatch, names)):
-        return sorted(names, key=_sort_key if _have_parts(names) else float)
+        order = sorted(names, key=_sort_key if _have_parts(names) else float)
+        return _unless_wrapped(order, names, steps)
     if keys := _short_years(names):
         return sorted(names, key=keys.__getitem__)
     has_years = all(map(_YEAR.search, names))
     is_uniform = len(set(map(_skeleton, names))) == 1
+    # In a financial year such as 2021/22, January comes after December.
+    if _SPLIT_YEAR.search(names[0]) and MONTH_NAME.search(names[0].casefold()):
+        is_uniform = False
     n_numbers = max(len(re.findall(r"\d+", _numbered(name))) for name in names)
     if is_uniform and (
         has_years or n_numbers == 1 and not MONTH_NAME.search(names[0].casefold())
     ):
-        return sorted(names, key=_sort_key)
+        return _unless_wrapped(sorted(names, key=_sort_key), names, steps)
     order = _as_in_file(names, steps)
     if has_years:
         years = list(map(_year, order))
@@ -49,6 +53,18 @@ def order_names(names: Sequence[str], steps: Iterable[tuple[str, str]]) -> list[
     return (
         sorted(names, key=_sort_key) if order == sorted(order) and is_uniform else order
     )
+
+
+def _unless_wrapped(
+    rising: list[str], names: Sequence[str], steps: Iterable[tuple[str, str]]
+) -> list[str]:
+    """The file's order holds if it starts again from 0 or 1, as 98, 99, 00 does."""
+    if not re.fullmatch(r"\D*0?[01]\D*", rising[0]):
+        return rising
+    order = _as_in_file(names, steps)
+    turn = order.index(rising[0])
+    is_wrapped = order[turn:] + order[:turn] == rising
+    return order if is_wrapped and re.search(r"\d\d", rising[-1]) else rising
 
 
 def _have_parts(names: Sequence[str]) -> bool:

@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 
 from spatial_quantile.common.headers import key_text
 from spatial_quantile.common.times.dates import (
+    YEAR_DOT_PART,
+    october_problem,
     order_option,
     parse_date,
     possible_orders,
     settle_days,
 )
-from spatial_quantile.common.times.ordering import NUMBER, YEAR_DOT_PART, order_names
+from spatial_quantile.common.times.ordering import NUMBER, order_names
 from spatial_quantile.errors import InputError, warn
 
 
@@ -131,11 +133,7 @@ def _tell_october(
             and february in order
             and (order.index(february) < order.index(september) < order.index(name))
         )
-        problem = (
-            f"In column {label!r}, {name} may be January or October: a workbook or "
-            f"another program that reads numbers has probably turned {name}0 into "
-            f"{name}. Write the periods as {name[:4]}-10, or keep them as text."
-        )
+        problem = october_problem(name, label)
         if is_repeated or is_late or february not in order:
             raise InputError(problem)
         if november in order:

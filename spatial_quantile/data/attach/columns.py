@@ -37,7 +37,16 @@ def attach_columns(
             f"The areas and {source} both have {some(lost)}. In the copy, the new "
             "values replace the areas' own; rename those first to keep both."
         )
-    result = pd.concat([own.loc[:, ~is_replaced], columns], axis=1)
+    kept, geometry = (
+        own.loc[:, ~is_replaced],
+        getattr(own, "active_geometry_name", None),
+    )
+    if isinstance(geometry, tuple):
+        # GeoPandas cannot concatenate a frame whose geometry has such a name.
+        joined = pd.concat([pd.DataFrame(kept), columns], axis=1)
+        result = gpd.GeoDataFrame(joined).set_geometry(geometry)
+    else:
+        result = pd.concat([kept, columns], axis=1)
     result.index, result.attrs = frame.index.copy(), own.attrs
     if result.columns.nlevels == frame.columns.nlevels:
         result.columns.names = frame.columns.names

@@ -37,6 +37,7 @@ from spatial_quantile.geometry.locating import (
 )
 from spatial_quantile.geometry.shapes import NO_GEOMETRY, has_geometry
 from spatial_quantile.readers.points import (
+    DOUBLED,
     PointFiles,
     Points,
     find_positions,
@@ -107,6 +108,12 @@ def count(
         raise InputError(
             f"{option('on')} counts by code. Leave out {option('x')} and {option('y')}."
         )
+    if (
+        isinstance(events, list)
+        and events
+        and all(isinstance(one, pd.DataFrame) for one in events)
+    ):
+        events = pd.concat(events, ignore_index=True)
     if are_paths(events):
         request = Request(selection=Selection(where), progress_bar=progress_bar)
         files = PointFiles(paths=events, crs=crs, x=x, y=y, request=request)
@@ -177,10 +184,12 @@ def count_events(
         keys, codes = read_keys(frame, rows[dated], rules.on, "the events")
         area = _locate_by_code(keys, codes)
         unknown, lack = np.array(keys.texts) == "", "code"
-    absent = find_absent(days[dated], periods, rules.freq, rules.empty_periods)
-
+    # A year that was never geocoded is as absent as one that was left out.
     placed, n_periods = area != NOWHERE, len(periods.names)
-    cell = area[placed] * n_periods + periods.position[placed]
+    periods = replace(periods, position=periods.position[placed])
+    absent = find_absent(days[dated][placed], periods, rules.freq, rules.empty_periods)
+
+    cell = area[placed] * n_periods + periods.position
     counts = np.bincount(cell, minlength=len(frame) * n_periods).reshape(-1, n_periods)
     if unknown.any():
         warn(
@@ -235,7 +244,8 @@ def _warn_of_overlap(events: Positions, days: NDArray[np.datetime64]) -> None:
             f"{counted(int(is_repeat.sum()), 'event')} have the day and the place of "
             f"one in another file, as in {names[first[event[row]]]} and "
             f"{names[file[row]]}. If the extracts overlap, remove the repeated rows: "
-            "all were counted."
+            "all were counted.",
+            cause=DOUBLED,
         )
 
 
@@ -252,6 +262,8 @@ def _read_days(
             f"{option('time')} must name one column, not {some([label, *others])}."
         )
     dates = read_dates(events[label], dayfirst, zone)
+    if dates.doubt and freq != "year":
+        raise InputError(dates.doubt)
     long_to_short = list(FREQUENCIES)
     if long_to_short.index(freq) > long_to_short.index(dates.precision):
         raise InputError(

@@ -17,9 +17,17 @@ from spatial_quantile.data.attach.keys import (
 )
 from spatial_quantile.errors import InputError, some
 
+ONE_FILE_EACH = " If each file is one period, use --time file."
+
 
 def join_table(
-    frame: Frame, table: Any, on: Any, *, where: Mapping[Any, Any] | None = None
+    frame: Frame,
+    table: Any,
+    on: Any,
+    *,
+    where: Mapping[Any, Any] | None = None,
+    zero: Any = None,
+    missing: Any = None,
 ) -> Frame:
     """Give a copy of the frame with the columns of a table that has a row an area.
 
@@ -36,6 +44,8 @@ def join_table(
         list: ``("GEOID", ["state", "county"])``.
     where : dict, optional
         The table's rows to keep, as in ``{"offence": "Theft"}``.
+    zero, missing : list, optional
+        Marks that mean 0, such as ``"-"``, and that mean not observed, such as -999.
 
     Raises
     ------
@@ -43,7 +53,7 @@ def join_table(
         If either side repeats a key, or no key matches. Rows of either side that
         have no partner are reported in a warning.
     """
-    table = selected_table(table, split_on(on)[1], where)
+    table = selected_table(table, split_on(on)[1], where, zero, missing)
     areas, rows = read_keys(frame, table, on)
     if repeated := repeated_keys(rows):
         raise InputError(
@@ -51,7 +61,7 @@ def join_table(
             f"for each area with {option('where')} or, if there is a row for each area "
             "and period, name the "
             "columns of periods and values with "
-            f"{either('`widen`', '--time and --value')}."
+            f"{either('`widen`', '--time and --value')}.{either('', ONE_FILE_EACH)}"
         )
     located = locate_rows(areas, rows)
     values = pd.DataFrame(table).loc[:, [label not in rows.columns for label in table]]

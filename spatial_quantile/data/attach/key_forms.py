@@ -12,11 +12,14 @@ from spatial_quantile.errors import InputError, some
 # country CAN is not the province AN.
 _PREFIXED = (
     re.compile(r"(\d{3}[0-9A-Z]{2,4}US)(\w+)"),
-    re.compile(r"(.*[^\W\d_][/:_. -]+)(\w+)"),
+    # Statistics Canada's: a year, a kind of area and a scheme.
+    re.compile(r"(20\d\d[ASCZ]\d{4})([\w.]+)"),
+    re.compile(r"([A-Za-z]\w*:)(.+)"),
+    re.compile(r"((?:.*[^\W\d_]|[A-Za-z]+\d)[/:_. -]+)(\w+)"),
     re.compile(r"([A-Za-z]{2,})(\d{4,})"),
 )
 _NAME_AFTER = re.compile(
-    r"[(\[]?([\w.-]*\d[\w.-]*?|[A-Z]{2,})[)\]]?(?: ?[-–:|] ?| )[^\W\d].*"
+    r"[(\[]?([\w.-]*\d[\w.-]*?|[A-Z]{2,})[)\]]?(?:(?: ?[-–:|] ?|_)| (?:\d+ )?)[^\W\d].*"
 )
 _NAME_BEFORE = re.compile(
     r".*[^\W\d].*(?:[(\[]([\w.-]+)[)\]]|(?: [-–:|]|,) (\w*\d\w*))"

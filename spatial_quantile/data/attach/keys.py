@@ -83,7 +83,14 @@ def repeated_keys(keys: Keys) -> list[str]:
 
 def match_rows(areas: Keys, rows: Keys, owner: str = "the table") -> NDArray[np.intp]:
     """Give each row's area, or -1."""
-    partners = _partners(areas, rows) or _partners_within(areas, rows, owner)
+    partners = _partners(areas, rows)
+    left = rows._replace(
+        texts=[text for text in dict.fromkeys(rows.texts) if text not in partners]
+    )
+    if len(left.texts) > len(partners):
+        taken = set(partners.values())
+        free = areas._replace(texts=[text for text in areas.texts if text not in taken])
+        partners |= _partners_within(free, left, owner)
     positions = {text: position for position, text in enumerate(areas.texts)}
     codes, distinct = pd.factorize(np.array(rows.texts, dtype=object))
     strays = [text for text in distinct if text not in partners]

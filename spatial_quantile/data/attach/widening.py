@@ -28,6 +28,8 @@ def widen(
     *,
     dayfirst: bool | None = None,
     where: Mapping[Any, Any] | None = None,
+    zero: Any = None,
+    missing: Any = None,
 ) -> Frame:
     """Give a copy of the frame with a column for each period of a long table.
 
@@ -48,6 +50,8 @@ def widen(
         How to read 01/02/2024, where no other date in the column shows it.
     where : dict, optional
         The table's rows to keep, as in ``{"offence": "Theft"}``.
+    zero, missing : list, optional
+        Marks that mean 0, such as ``"-"``, and that mean not observed, such as -999.
 
     Returns
     -------
@@ -55,7 +59,7 @@ def widen(
         With the columns ``<value>_<period>`` in period order, NaN where the table
         has no row.
     """
-    table = selected_table(table, [*split_on(on)[1], time], where, value)
+    table = selected_table(table, [*split_on(on)[1], time], where, zero, missing, value)
     areas, rows = read_keys(frame, table, on)
     time_label = find_header(table, time, "time", "the table")
     value_label = find_header(table, value, "value", "the table")

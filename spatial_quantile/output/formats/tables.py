@@ -13,6 +13,7 @@ import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from spatial_quantile.analysis.fitted import Fitted
+from spatial_quantile.common.headers import plain_label
 from spatial_quantile.errors import InputError
 from spatial_quantile.geometry.shapes import has_geometry
 from spatial_quantile.output.content import MapContent
@@ -69,11 +70,11 @@ def lay_out(
 ) -> Table:
     """Convert and name the columns. Those in `first` win any clash of names."""
     shapes = frame.geometry.reset_index(drop=True) if has_geometry(frame) else None
-    geometry = None if shapes is None else _plain_label(frame.active_geometry_name)
+    geometry = None if shapes is None else plain_label(frame.active_geometry_name)
     columns = [
-        (_plain_label(label), column)
+        (plain_label(label), column)
         for label, column in frame.items()
-        if shapes is None or _plain_label(label) != geometry
+        if shapes is None or plain_label(label) != geometry
     ]
     index = _index_columns(frame)
     # The index comes first in the file, but gives way to a column of its name.
@@ -89,12 +90,6 @@ def lay_out(
             changes.append(f"{label!r} is written {change}")
     table = pd.DataFrame(fields, index=pd.RangeIndex(len(frame)))
     return Table(table, shapes, written, changes)
-
-
-def _plain_label(label: Hashable) -> Hashable:
-    """Among labels of several levels, pandas pads ``"q50"`` to ``("q50", "")``."""
-    is_padded = isinstance(label, tuple) and label[1:] == ("",) * (len(label) - 1)
-    return label[0] if isinstance(label, tuple) and label and is_padded else label
 
 
 def count_fields(frame: pd.DataFrame) -> int:

@@ -24,6 +24,8 @@ from spatial_quantile.readers.tables.numbers import Number, read_number
 
 # A leading zero, or more digits than a float holds.
 _CODE = re.compile(r"0\d+|\d{16,}")
+_PLAINLY_FLAGGED = re.compile(r" [a-zEPR]+$|[*†‡)\]]$")
+_MAY_BE_A_CLASS = re.compile(r"[A-Za-z]|.*\d")
 # The two tricks that stop a spreadsheet from taking a code for a number.
 _GUARDED = re.compile(r"""="(.*)"|'(\d+)""")
 
@@ -56,24 +58,24 @@ class Column:
             for cell in self.counts
             if cell not in self.stated and (number := read_number(cell))
         }
-        # In a column that may be anything, "12 A" could as well be a house's number.
-        n_plain = sum(self.counts[cell] for cell in read if not read[cell].flag)
-        if (
-            self.is_needed
-            or self.matters
-            and (
-                n_plain
-                or all(" " in str(cell) and str(cell).islower() for cell in read)
-            )
-        ):
+        if self.is_needed:
             return read
-        return {cell: number for cell, number in read.items() if not number.flag}
+        # In a column that may be anything, "12 A" and "1e" could as well be addresses.
+        return {
+            cell: number
+            for cell, number in read.items()
+            if not number.flag or self.matters and _PLAINLY_FLAGGED.search(str(cell))
+        }
 
     @cached_property
     def strays(self) -> list[Cell]:
-        # Likewise F may be a withheld value among numbers, but by itself is a sex.
-        takes_words = self.is_needed or self.matters and self._n_numbers > 0
-        is_mark = marks.is_mark if takes_words else marks.is_plain_mark
+        # Likewise F may be a withheld value or a sex, and 0-4 an age.
+        def is_mark(cell: Cell) -> bool:
+            takes_words = among_numbers and not _MAY_BE_A_CLASS.fullmatch(str(cell))
+            is_any = self.is_needed or takes_words
+            return marks.is_mark(cell) if is_any else marks.is_plain_mark(cell)
+
+        among_numbers = self.matters and self._n_numbers > 0
         return [
             cell
             for cell in self.counts

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from spatial_quantile.common.headers import fold, tidy
-from spatial_quantile.errors import some
+from spatial_quantile.errors import some, warn
 from spatial_quantile.readers.tables.cells import (
     Cell,
     NotThatTableError,
@@ -20,6 +20,8 @@ HEADER_ROWS = 200
 MAX_LEVELS = 4
 # As in Eurostat's "freq,unit,geo\TIME_PERIOD".
 _PACKED = re.compile(r"(\w+(?:,\w+)+)(?:\\\w+)?|(\w+)\\\w+")
+# What a column with no header is called.
+_UNNAMED = re.compile(r"column_([1-9]\d*)")
 # A year, or the number of a week, a month or a quarter.
 _PERIOD = re.compile(r"(19|20)\d\d(\.?\d\d?)?|0?\d|[1-4]\d|5[0-3]")
 
@@ -39,15 +41,23 @@ def packed_names(cell: Cell) -> list[str]:
     return (match[1] or match[2]).split(",") if match and not is_number(cell) else []
 
 
-def find_packing(rows: list[Row], keys: Sequence[str]) -> int:
+def find_packing(rows: list[Row], request: Request) -> int:
     """How many dimensions the first column packs, or 0 if it is an ordinary one."""
     for place, row in enumerate(rows[:HEADER_ROWS]):
         if len(row.filled) > 1 and (names := packed_names(row.cells[0])):
             below = rows[place + 1 : place + HEADER_ROWS]
             alike = [str(one.cells[0]).count(",") + 1 == len(names) for one in below]
             is_packed = sum(alike) > len(alike) / 2
-            is_a_key = fold(row.cells[0]) in map(fold, keys)
-            return len(names) * (is_packed and not is_a_key)
+            is_a_key = fold(row.cells[0]) in map(fold, request.keys)
+            # A pair of numbers, such as "lat,lon", is one value.
+            if (
+                not is_packed
+                or is_a_key
+                or all(map(is_number, str(below[0].cells[0]).split(",")))
+            ):
+                return 0
+            warn(f"Split the first column of {request.name} into {some(names, 12)}.")
+            return len(names)
     return 0
 
 
@@ -67,9 +77,22 @@ def unpack(rows: list[Row], n_parts: int) -> list[Row]:
 
 def find_header(rows: list[Row], request: Request) -> Header:
     rows = rows[: HEADER_ROWS + MAX_LEVELS]
-    main = _main_row(rows, request.name, request.keys)
+    unnamed = [
+        int(match[1]) - 1 for key in request.keys if (match := _UNNAMED.fullmatch(key))
+    ]
+    try:
+        main = _main_row(rows, request.name, request.keys)
+    except NotThatTableError:
+        if not unnamed:
+            raise
+        named = [key for key in request.keys if not _UNNAMED.fullmatch(key)]
+        main = _main_row(rows, request.name, named)
     labels, wanted = _labels(rows[main]), set(map(fold, request.keys))
-    keys = [place for place, label in enumerate(labels) if fold(label) in wanted]
+    keys = [
+        place
+        for place, label in enumerate(labels)
+        if fold(label) in wanted or place in unnamed and not label
+    ]
     plain = Header(labels, main, main + 1, keys or [rows[main].first_position])
     if _lacks(plain, rows, request) == 0:
         return plain
@@ -108,7 +131,8 @@ def _lacks(header: Header, rows: list[Row], request: Request) -> int:
     }
     names = [
         header.names[place] if place < len(header.names) else ""
-        for place in sorted(used)
+        # A saved index has no name, and needs none.
+        for place in sorted(used - {0})
     ]
     n_unclear = sum(n for name, n in Counter(names).items() if n > 1 or not name)
     return n_unclear + bool(request.needed and not any(map(request.is_needed, names)))

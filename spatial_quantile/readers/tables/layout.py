@@ -42,6 +42,7 @@ _NOTE = re.compile(
     r"|(source|note|quelle|fuente|fonte|bron)s? ?\d*[:：]",
     re.IGNORECASE,
 )
+_LEGEND = re.compile(r".*[:：]|(foot)?not[ae]s?|legend[ae]?|symbols?|_+", re.IGNORECASE)
 
 
 class Layout(NamedTuple):
@@ -53,7 +54,7 @@ class Layout(NamedTuple):
 
 def rows_to_grid(rows: list[Row], request: Request, *, delimited: bool = False) -> Grid:
     """The selected data among a file's rows, none of which is blank."""
-    rows = unpack(rows, find_packing(rows, request.keys))
+    rows = unpack(rows, find_packing(rows, request))
     header, body = find_layout(rows, request, delimited=delimited)
     width = max(len(header.names), max(len(row.cells) for row in body))
     check_cells(width * len(body), request.name)
@@ -160,10 +161,10 @@ def _label_rows(body: list[Row], keys: list[int], values: list[int]) -> list[Row
         cells = [row.at(position) for position in values]
         words = set(filter(_is_word, cells))
         below = [one for one in body[place + 1 : 30] if any(map(is_number, one.cells))]
-        # One area's row may well say "closed" all along, but not a new thing each time.
-        if any(map(is_number, cells)) or not (
-            words and (len(words) > 1 or _has_odd_key(row, below, keys))
-        ):
+        # An area's row may say "closed" all along, but not a new thing each time.
+        has_codes = any(_has_digit(row.at(key)) for key in keys)
+        is_odd = _has_odd_key(row, below, keys) or len(words) > 1 and not has_codes
+        if any(map(is_number, cells)) or not (words and is_odd):
             return body[:place]
     return []
 
@@ -206,6 +207,9 @@ def _notes(
     """Find marked comments anywhere, and prose under the last row of data."""
     marked = [row for row in body if _is_marked_note(row, width)]
     rest = _without(body, marked)
+    if legend := _legend(body, values):
+        above = _without(body, legend)
+        return _notes(above, width, keys, values) + legend
     end = len(rest)
     sample = rest[: min(len(rest) // 2 + 1, 30)]
     while end and (
@@ -226,6 +230,18 @@ def _notes(
         ):
             return sorted(marked + rest[position:], key=lambda row: row.line)
     return marked
+
+
+def _legend(body: list[Row], values: list[int]) -> list[Row]:
+    """From a heading such as "Footnotes:" on, if no value comes after it."""
+    start = None
+    for place in range(len(body) - 1, 0, -1) if values else ():
+        row = body[place]
+        if any(is_number(row.at(position)) for position in values if position):
+            break
+        if len(row.filled) == 1 and _LEGEND.fullmatch(as_text(row.filled[0])):
+            start = place
+    return body[start:] if start else []
 
 
 def _is_marked_note(row: Row, width: int) -> bool:
@@ -251,6 +267,7 @@ def _may_be_footer(
         return row.at(keys[0]) == "" or not any(map(is_number, row.cells))
     return (
         bool(values)
+        and len(row.filled) <= 2
         and not any(map(is_number, row.cells))
         and (
             is_mark(row.at(0))

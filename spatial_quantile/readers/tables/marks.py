@@ -19,7 +19,7 @@ _MISSING = (
 _SUPPRESSED = r"[<>≤≥]=? ?\d[\d.,]*|\*+|x|\[[cx]\]|\([dsx]\)|suppressed|withheld"
 # These could be anything, except among numbers.
 _MISSING_WORDS = (
-    r"[/·•†‡]|: ?[bdefnprsuz]{1,3}|[(\[](na|n/a|nr|[bnuwz]|low)[)\]]|[fnuz]"
+    r"[/·•†‡!#]|: ?[bdefnprsuz]{1,3}|[(\[](na|n/a|nr|[bnuwz]|low)[)\]]|[fnuz]"
     r"|n[./]? ?[cdrs]\.?|s/d|(data )?(unavailable|not (available|applicable"
     r"|reported|collected|calculated|stated|known))|unknown"
     r"|(statistically )?unreliable|insufficient data|no value|sem dados|sin datos"

@@ -14,11 +14,12 @@ PLAIN = str.maketrans(
 LONGEST_NUMBER = 400
 _UNIT = re.compile(r"([+-]?)([$€£¥]) ?(.+)|(.+?) ?([$€£¥円%])")
 # Letters such as p for provisional. Those that could mean thousands, millions or
-# billions are no flags.
+# billions are no flags. The US census ends its top and bottom codes in + and -.
 _FLAGGED = re.compile(
     r"(.*\d%?)(?: +(?!bn$)([bcdefnprsuvz]{1,3}|[ACDEFPRU])|([eprEPR])"
     r"| ?([*†‡]{1,3}|[(\[](?:(?![kKmM][)\]]|[bm]n)[A-Za-z]{1,2}"
-    r"|(?i:unreliable|provisional|revised|estimated?))[)\]])|(\+))"
+    r"|(?i:unreliable|provisional|revised|estimated?|note ?\d+))[)\]])"
+    r"|(\+|(?<=00)-))"
 )
 
 

@@ -28,7 +28,7 @@ def without(days, start, end):
 
 def test_an_absent_month_is_not_observed():
     days = without(at_random(2), "2020-03-01", "2020-03-31")
-    with warns("no event at all in 1 month.*'2020-03'"):
+    with warns("No area has any event in 1 month.*'2020-03'"):
         found = sums(days, "month")
     assert found.index[found.isna()].tolist() == ["2020-03"]
     assert sums(days, "month", empty_periods="zero")["2020-03"] == 0
@@ -180,3 +180,27 @@ def test_hexagons_across_180_degrees():
         geometry=[shapely.box(179.9, 0, -179.9, 0.2)], crs=4326
     ).sq.grid(2000)
     assert 140 < len(cells) < 190 and np.ptp(cells.total_bounds[::2]) < 0.21
+
+
+@pytest.mark.parametrize("year", [2020, 2022])
+def test_a_year_that_was_never_geocoded_is_not_observed(year):
+    points = events(at_random(1))
+    points.loc[points["when"].dt.year == year, "geometry"] = None
+    with warns(None) as caught:
+        counts = GRID.sq.count(points, "when").filter(like="count_")
+    assert list(counts.columns[counts.isna().all()]) == [f"count_{year}"]
+    assert len(caught) == 2 and f"'{year}'" in str(caught[1].message)
+
+
+def test_october_as_a_number():
+    assert list(totals([2021.09, 2021.1, 2021.11])) == ["2021-09", "2021-10", "2021-11"]
+    assert list(totals([2021.1, 2021.2])) == ["2021-01", "2021-02"]
+    assert totals([2021.9, 2021.1], "year") == {"2021": 2}
+    with pytest.raises(InputError, match="January or October"):
+        totals([2021.9, 2021.1])
+
+
+def test_a_folder_of_vector_files(tmp_path):
+    for year in 2020, 2021:
+        events([year] * 2).to_crs(4326).to_file(tmp_path / f"{year}.geojson")
+    assert GRID.sq.count(tmp_path, "when").filter(like="count").sum().tolist() == [2, 2]

@@ -156,7 +156,19 @@ def test_widen_refuses_repeats_and_text():
 
 
 @pytest.mark.parametrize(
-    "form", ["0500000US{}", "geoId/{}", "{} Ash Vale", "{} - Ash", "Ash ({})", "DE{}"]
+    "form",
+    [
+        "0500000US{}",
+        "geoId/{}",
+        "{} Ash Vale",
+        "{} - Ash",
+        "Ash ({})",
+        "DE{}",
+        "{}_Ash",
+        "ZCTA5 {}",
+        "2016A0003{}",
+        "{} 25 de Mayo",
+    ],
 )
 def test_a_code_with_a_prefix_or_a_name(form):
     codes = ["07001", "07003", "17001"]
@@ -212,6 +224,9 @@ def test_a_key_in_parts(codes):
         (["März 2021", "April 2021", "Mai 2021"], False),
         (["Winter 2021", "Autumn 2021", "Winter 2022"], False),
         (["Nov", "Dec", "Jan"], False),
+        (["FY98", "FY99", "FY00"], False),
+        ([51, 52, 1, 2], False),
+        (["2021/22 Nov", "2021/22 Dec", "2021/22 Jan"], False),
         (["H30", "R1", "R2"], False),
     ],
 )
@@ -230,3 +245,13 @@ def test_a_period_that_a_long_table_skips_is_reported():
         widen(
             areas(), long_table(["2021-01", "2021-02", "2021-04"]), "code", "when", "n"
         )
+
+
+def test_marks_in_a_frame_and_a_key_among_labels_of_two_levels():
+    other = pd.DataFrame(
+        {"code": [1, 2, 10], "a": ["-", "-9", "4"], "b": ["x", "y", "z"]}
+    )
+    joined = areas().sq.join_table(other, "code", zero="-", missing=-9)
+    np.testing.assert_array_equal(joined["a"], [0, np.nan, 4])
+    pivot = long_table([2020]).pivot(index="code", columns="when").reset_index()
+    assert join_table(areas(), pivot, "code").iloc[:, -1].tolist() == [0, 1, 2]

@@ -78,7 +78,9 @@ def test_october_in_a_workbooks_header(save):
     )
 
 
-@pytest.mark.parametrize("row", ["03,closed,closed,closed,closed", "03,7 or 8,2,3,4"])
+@pytest.mark.parametrize(
+    "row", ["03,closed,closed,closed,closed", "03,7 or 8,2,3,4", "03,5k,6k,7k,8k"]
+)
 @pytest.mark.parametrize("is_first", [True, False])
 def test_an_areas_odd_row_is_neither_labels_nor_a_footer(save, row, is_first):
     body = f"{row}\n{BODY}" if is_first else f"{BODY}{row}\n"
@@ -98,7 +100,7 @@ def test_units_above_and_a_key_to_the_marks_below(save):
     [
         *(
             (f"12{flag}", 12)
-            for flag in (" p", " be", "E", "*", " (r)", "[x]", "†", "+")
+            for flag in (" p", " be", "E", "*", " (r)", "[x]", "†", "+", " [note 1]")
         ),
         ("12.5 (Unreliable)", 12.5),
         *(
@@ -353,3 +355,28 @@ def test_damage_is_read_or_refused_but_never_crashes(save, name):
     rng, whole = np.random.default_rng(2), (SAMPLES / name).read_bytes()
     tables = [outcome(save(damaged(whole, rng))) for _ in range(N_DAMAGED // 3)]
     assert all(table is None or len(table) for table in tables)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "code,a,b\n01,1,2\n02,5,6\n\nSymbol legend:\nE,use with caution\n"
+        'Footnotes:\n1,"Revised"\n',
+        "Source:,Police\n,code,a,b\n0,01,1,2\n1,02,5,6\n",
+        '[["code","a","b"],\n["01","1","2"],\n["02","5",null]]',
+    ],
+)
+def test_other_downloads(save, text):
+    table = quietly(save(text), keys="code", needed="a")
+    assert table[["code", "a"]].to_numpy().tolist() == [["01", 1], ["02", 5]]
+    assert "Source:" not in table
+
+
+def test_a_key_with_no_header(save):
+    table = read_table(save(";;2019;2020\n01;Ash;1;2\n02;Elm;3;4\n"), keys="column_1")
+    assert table.iloc[0].tolist() == ["01", "Ash", 1, 2]
+
+
+def test_classes_and_pairs_of_numbers_stay_text(save):
+    text = '"lat,lon",age,route,grade\n"5.1,3.0",0-4,1e,C\n' + '"5.2,3.0",5,2,12\n' * 2
+    assert quietly(save(text)).iloc[0].tolist() == ["5.1,3.0", "0-4", "1e", "C"]

@@ -84,7 +84,7 @@ class _Reader:
         self, first_rows: list[Row], delimiter: str, request: Request, line: int
     ) -> None:
         self.delimiter, self.request, self.line = delimiter, request, line
-        self.n_packed = find_packing(first_rows, request.keys)
+        self.n_packed = find_packing(first_rows, request)
         self.judged = {row.line: row for row in unpack(first_rows, self.n_packed)}
         with holding_warnings():
             layout = find_layout([*self.judged.values()], request, delimited=True)
