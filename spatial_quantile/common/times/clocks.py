@@ -98,22 +98,22 @@ def _clock(text: str) -> tuple[int, int] | None:
     return 60 * hour + int(minute), -ahead if sign == "-" else ahead
 
 
-def on_local_clock(
-    days: Days, texts: Sequence[str], zone: ZoneInfo | None, label: Hashable
-) -> Days:
+def on_local_clock(days: Days, written: pd.Series, zone: ZoneInfo | None) -> Days:
     """Move the days that were written with an offset to a zone, if one is named."""
+    label = written.name
     if zone is None:
-        step = len(texts) // SAMPLED + 1
-        stated = [clock for text in texts[::step] if (clock := _clock(text))]
+        sample = written.iloc[:: len(written) // SAMPLED + 1]
+        stated = [clock for text in sample if (clock := _clock(str(text)))]
         if any(time for time, _ in stated) and not any(ahead for _, ahead in stated):
             note_utc(label)
         return days
-    clocks = list(map(_clock, texts))
-    is_zoned = np.array([clock is not None for clock in clocks], dtype=bool)
+    clocks = (_clock(str(text)) for text in written)
+    utc = np.fromiter((own[0] - own[1] if own else np.nan for own in clocks), float)
+    is_zoned = ~np.isnan(utc)
     if not is_zoned.any():
         note_no_zone(label)
         return days
-    minutes = np.array([time - ahead for time, ahead in filter(None, clocks)])
+    minutes = utc[is_zoned].astype(np.int64)
     instants = days[is_zoned].astype("datetime64[s]") + 60 * minutes
     days = days.copy()
     days[is_zoned] = days_of_instants(

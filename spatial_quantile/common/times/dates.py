@@ -48,6 +48,7 @@ _LOOSE_FORMS = (
 _TIME_OF_DAY = re.compile(r"(?:(?<=\d)T|,?\s+)\d{1,2}(?::\d\d|時)|(?<=\d)T\d\d")
 # As in POSIX, 68 is 2068 and 69 is 1969.
 _FIRST_SHORT_YEAR = 1969
+ROWS_A_BLOCK = 1_000_000
 
 
 class WrittenDate(NamedTuple):
@@ -100,25 +101,22 @@ def read_dates(
     if column.dtype == object and infer_dtype(column) != "string":
         # Cell by cell, since equal instants in two zones can fall on different days.
         column = column.map(_cell_text, na_action="ignore")
-    rows, cells = pd.factorize(column)
-    texts = np.append(np.asarray(cells, dtype=object), np.array([""], dtype=object))
-    if infer_dtype(texts) != "string":
-        texts = np.array([_cell_text(cell) for cell in texts], dtype=object)
-    codes, distinct = _without_times(texts)
-    is_dated = np.array([text.strip().casefold() not in NO_DATE for text in distinct])[
-        codes
+    rows, distinct = _without_times(column)
+    is_dated = np.array([text.strip().casefold() not in NO_DATE for text in distinct])
+    dated = [
+        text for text, has_date in zip(distinct, is_dated, strict=True) if has_date
     ]
-    dated = texts[is_dated].tolist()
-    days = np.full(len(texts), "NaT", dtype="datetime64[D]")
     if dated and (instants := clocks.read_epoch(dated)) is not None:
+        days = np.full(len(distinct), "NaT", dtype="datetime64[D]")
         days[is_dated] = clocks.days_of_instants(instants, zone, column.name)
         return Dates(days[rows], "day")
     distinct, doubt = _tell_october(distinct, column.name)
-    dates = _read_distinct(distinct, codes[rows], column, dayfirst)
-    days[is_dated] = clocks.on_local_clock(
-        dates.days[codes][is_dated], dated, zone, column.name
+    dates = _read_distinct(distinct, rows, column, dayfirst)
+    days = dates.days[rows]
+    days[is_dated[rows]] = clocks.on_local_clock(
+        days[is_dated[rows]], column[is_dated[rows]], zone
     )
-    return Dates(days[rows], dates.precision, doubt)
+    return Dates(days, dates.precision, doubt)
 
 
 def october_problem(name: str, label: Hashable) -> str:
@@ -234,12 +232,25 @@ def _days(written: Sequence[WrittenDate], dayfirst: bool) -> list[date]:
     return [day for one in written if (day := one.read(dayfirst))]
 
 
-def _without_times(texts: NDArray[np.object_]) -> tuple[NDArray[np.intp], list[str]]:
-    """The distinct dates, and which each text has.
+def _without_times(column: pd.Series) -> tuple[NDArray[np.intp], list[str]]:
+    """Which of the distinct dates each row has, and those dates as text."""
+    rows, known = np.empty(len(column), np.intp), dict[str, int]()
+    for start in range(0, len(column), ROWS_A_BLOCK):
+        block = slice(start, start + ROWS_A_BLOCK)
+        cell, cells = pd.factorize(column.iloc[block])
+        texts = np.append(np.asarray(cells, dtype=object), np.array([""], dtype=object))
+        if infer_dtype(texts) != "string":
+            texts = np.array([_cell_text(one) for one in texts], dtype=object)
+        group, dates = _dates_of(texts)
+        numbers = np.array([known.setdefault(date, len(known)) for date in dates])
+        rows[block] = numbers[group][cell]
+    return rows, list(known) or [""]
 
-    A million times share a few thousand dates, so one text stands for all that are the
-    same up to their minutes.
-    """
+
+def _dates_of(
+    texts: NDArray[np.object_],
+) -> tuple[NDArray[np.intp], NDArray[np.object_]]:
+    """Many times share a date, so one stands for all that agree up to their minutes."""
     starts = np.array([text.partition(":")[0] for text in texts.tolist()], dtype=object)
     group, distinct = pd.factorize(starts)
     examples = np.empty(len(distinct), dtype=object)
@@ -248,8 +259,7 @@ def _without_times(texts: NDArray[np.object_]) -> tuple[NDArray[np.intp], list[s
     if any(len(date) > len(start) for date, start in zip(dates, distinct, strict=True)):
         group = np.arange(len(texts))
         dates = np.array([_without_time(text) for text in texts], dtype=object)
-    codes, distinct = pd.factorize(dates)
-    return codes[group], distinct.tolist()
+    return group, dates
 
 
 def _without_time(text: str) -> str:
