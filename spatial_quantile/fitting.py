@@ -85,7 +85,8 @@ def fit(
         posterior, which is too narrow at levels far from 0.5.
     draws, tune, thin, chains : int
         Each chain makes `tune` warm-up sweeps, then keeps `draws`, one in every `thin`.
-        The defaults depend on the model and the map; the summary shows them.
+        If none of the first three is given, the run goes on until its Monte Carlo error
+        is small, up to a limit. The summary shows what was used.
     cores : int, optional
         Threads to use, by default up to four. The result does not depend on it.
     seed : int, optional

@@ -68,6 +68,7 @@ def run_fit(
             progress.stop()
             posterior = _report_stop(posterior, settings)
         estimates = _summarise(posterior, observations, engine)
+    settings = replace(settings, thin=engine.thin, adapts=False)
     verdict = judge_convergence(estimates, settings)
     if not verdict.converged:
         warn(verdict.words, ConvergenceWarning)

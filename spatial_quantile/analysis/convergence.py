@@ -10,6 +10,8 @@ from spatial_quantile.models.settings import Settings
 
 RHAT_LIMIT = 1.1
 TOLERATED_SHARE = 0.01
+# With fewer effective draws, the Monte Carlo error is over a tenth of the uncertainty.
+LEAST_EFFECTIVE_DRAWS, TOLERATED_SHORT_SHARE = 100, 0.1
 
 
 class Verdict(NamedTuple):
@@ -18,7 +20,12 @@ class Verdict(NamedTuple):
 
 
 def judge_convergence(estimates: Estimates, settings: Settings) -> Verdict:
-    """Converged means that at most 1% of areas have R-hat above 1.1 at any level."""
+    """Few areas may have chains that disagree, or too few effective draws.
+
+    The highest areas are judged by themselves too, since those are acted on.
+    """
+    from spatial_quantile.sampler.run_length import highest_areas
+
     estimated = ~np.isnan(estimates.mean[-1])
     rhat = estimates.rhat[:, estimated]
     if np.isnan(rhat).all():
@@ -28,17 +35,28 @@ def judge_convergence(estimates: Estimates, settings: Settings) -> Verdict:
             "default draws, tune and thin.",
         )
     share = float((rhat > RHAT_LIMIT).any(axis=0).mean())
-    if share <= TOLERATED_SHARE:
+    is_short = estimates.ess[:, estimated].min(axis=0) < LEAST_EFFECTIVE_DRAWS
+    highest = highest_areas(estimates.mean[-1, estimated])
+    short = f"under {LEAST_EFFECTIVE_DRAWS} effective draws"
+    if share > TOLERATED_SHARE:
+        problem = (
+            f"the chains disagree in {share:.1%} of areas (R-hat above {RHAT_LIMIT})"
+        )
+    elif is_short.mean() > TOLERATED_SHORT_SHARE:
+        problem = f"{is_short.mean():.0%} of areas have {short}"
+    elif is_short[highest].mean() > 2 * TOLERATED_SHORT_SHARE:
+        problem = f"{is_short[highest].mean():.0%} of the highest areas have {short}"
+    else:
         return Verdict(
             True,
             f"Converged: the chains agree in {1 - share:.1%} of areas "
-            f"(R-hat at most {RHAT_LIMIT}).",
+            f"(R-hat at most {RHAT_LIMIT}), and {1 - is_short.mean():.1%} have "
+            f"{LEAST_EFFECTIVE_DRAWS} effective draws or more.",
         )
     return Verdict(
         False,
-        f"Not converged: the chains disagree in {share:.1%} of areas (R-hat above "
-        f"{RHAT_LIMIT}), so those estimates may change with the seed. Run longer, with "
-        f"{option('tune', max(3 * settings.tune, 1000))} and "
-        f"{option('thin', 4 * settings.thin)}. The columns that end in _rhat show "
-        "which areas they are.",
+        f"Not converged: {problem}, so those estimates may change with the seed. Run "
+        f"longer, with {option('tune', max(3 * settings.tune, 1000))} and "
+        f"{option('thin', 4 * settings.thin)}. The columns that end in _rhat and _ess "
+        "show which areas they are.",
     )

@@ -57,7 +57,7 @@ def summarise(
     progress: Progress,
 ) -> Estimates:
     """Summarise the draws. Estimates and interval ends never cross between levels."""
-    from spatial_quantile.analysis.diagnostics import diagnose
+    from spatial_quantile.sampler.diagnostics import diagnose
 
     n_rows, *_, n_areas = posterior.standard.shape
     table = np.empty((7, n_rows, n_areas))

@@ -18,6 +18,8 @@ MODELS = (*PRIORS, "auto")
 MAX_GP_AREAS = 1500
 BACKENDS = ("auto", "numba", "cholmod")
 DEFAULT_TUNE, DEFAULT_DRAWS, DEFAULT_THIN = 500, 500, 3
+# A run that goes on until it is enough can start shorter. The horseshoes mix slowest.
+FIRST_TUNE, FIRST_THIN, SLOW_MODELS = 300, 1, ("horseshoe", "half-cauchy")
 # A blend averages its candidates' Monte Carlo errors, so each can run less long.
 AUTO_THIN = 2
 # On a large map the default keeps fewer draws, further apart, to stay near 1 GB.
@@ -41,6 +43,8 @@ class Settings:
     seed: int
     backend: str
     tile_size: int | None = None
+    # Whether the run may still grow. A finished fit has its last `thin` instead.
+    adapts: bool = False
 
     @property
     def prior(self) -> PriorKind:
@@ -71,7 +75,7 @@ def check_settings(
         raise InputError(f"calibrate must be True or False, not {calibrate!r}.")
     levels, model = check_levels(p), one_of("model", model, MODELS)
     chains = whole_number("chains", chains, 1)
-    fewer = 1
+    fewer, adapts = 1, draws is None and tune is None and thin is None
     if draws is None:
         stored = DEFAULT_DRAWS * (len(levels) + (model == "counts")) * chains * n_areas
         fewer = (
@@ -81,8 +85,11 @@ def check_settings(
             or 1
         )
         draws = DEFAULT_DRAWS // fewer
-    tune = DEFAULT_TUNE if tune is None else tune
-    if thin is None:
+    if tune is None:
+        tune = FIRST_TUNE if adapts else DEFAULT_TUNE
+    if adapts and model not in (*SLOW_MODELS, "auto"):
+        thin = fewer * FIRST_THIN
+    elif thin is None:
         thin = fewer * (AUTO_THIN if model == "auto" else DEFAULT_THIN)
     if tile_size is not None:
         tile_size = whole_number("tile_size", tile_size, LEAST_TILE_SIZE)
@@ -100,6 +107,7 @@ def check_settings(
         seed=_check_seed(seed),
         backend=one_of("backend", backend, BACKENDS),
         tile_size=tile_size,
+        adapts=adapts,
     )
 
 

@@ -6,7 +6,7 @@ from spatial_quantile.models.intervals.calibration import Calibration
 from spatial_quantile.models.posterior import LevelDraws
 from spatial_quantile.models.region import Smoother
 from spatial_quantile.models.settings import Settings
-from spatial_quantile.sampler.problem import Chain, Schedule, chain_seed
+from spatial_quantile.sampler.problem import Chain, chain_seed
 
 
 def fit_single(folds: Folds, settings: Settings, engine: Engine) -> LevelDraws:
@@ -15,7 +15,7 @@ def fit_single(folds: Folds, settings: Settings, engine: Engine) -> LevelDraws:
         for p in settings.levels
         for chain in range(settings.chains)
     ]
-    schedule = Schedule(settings.tune, settings.draws, settings.thin)
+    schedule = engine.schedule(folds.region)
     engine.expect(len(chains) * schedule.sweeps)
     smoother = Smoother(settings.model, settings.order)
     samples = engine.sample(folds.region, smoother, chains, schedule)

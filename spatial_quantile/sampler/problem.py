@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +32,13 @@ class PriorLanes:
     overrelax: bool = False
 
 
+class ScalePrior(NamedTuple):
+    """A precision g has the density ``g^-½ (1 + g)^-shape`` from 1/bound to bound."""
+
+    shape: float
+    bound: float
+
+
 @dataclass(frozen=True)
 class Prior(ABC):
     """Given its weights, a normal prior with precision ``Dᵀ diag(weights) D / σ²``.
@@ -50,6 +58,11 @@ class Prior(ABC):
     @abstractmethod
     def update(self, lanes: PriorLanes, state: LaneArray) -> None:
         """Draw new weights, given the differences and σ²."""
+
+    @property
+    def scale_prior(self) -> ScalePrior | None:
+        """For a state that is a global precision, and is slow to move by itself."""
+        return None
 
     def own_solver(self, _problem: "Problem") -> SolverFactory | None:
         """For a prior that a sparse factorisation cannot serve."""
@@ -121,11 +134,16 @@ class Chain:
 
 @dataclass(frozen=True)
 class Schedule:
-    """How long a chain runs, and which sweeps are kept."""
+    """How long a chain runs, and which sweeps are kept.
+
+    While a level's draws are not enough, its chains go on and `thin` is doubled, up to
+    `doublings` times. The result is that of a run with the last `thin` from the start.
+    """
 
     tune: int
     draws: int
     thin: int
+    doublings: int = 0
 
     @property
     def sweeps(self) -> int:

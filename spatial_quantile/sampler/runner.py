@@ -5,8 +5,9 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from dataclasses import dataclass
+from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,7 @@ from numpy.typing import NDArray
 from spatial_quantile.sampler.cholesky.precision import Solver, SolverFactory
 from spatial_quantile.sampler.lanes.compilation import has_avx512
 from spatial_quantile.sampler.problem import Chain, Problem, Schedule
+from spatial_quantile.sampler.run_length import is_enough
 from spatial_quantile.sampler.sweep import Sweep
 
 DEFAULT_MAX_CORES = 4
@@ -21,6 +23,8 @@ DEFAULT_MAX_CORES = 4
 MIN_AREAS_FOR_THREADS = 500
 # Groups take turns of this length, so that a stop finds them all about equally far on.
 TURN_SECONDS = 0.1
+# The share of the progress that is held back for stages that may follow.
+LATER_SHARE = 0.3
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,8 @@ class Samples:
     effects: NDArray[np.float32]
     scales: NDArray[np.float32]
     interrupted: bool = False
+    # The largest that any level reached.
+    thin: int = 1
 
 
 def default_cores() -> int:
@@ -48,24 +54,90 @@ def lane_width(n_chains: int, threads: int) -> int:
 
 
 class _Group:
-    """A sweep, with its chains' part of each array of kept draws."""
+    """A sweep, and where its lanes' draws go. `active` lanes are still being kept."""
 
     def __init__(
-        self, sweep: Sweep, schedule: Schedule, kept: list[NDArray[np.float32]]
+        self, sweep: Sweep, kept: list[NDArray[np.float32]], part: slice
     ) -> None:
-        self.sweep, self.schedule, self.kept = sweep, schedule, kept
-        self.n_chains, self.done = len(kept[0]), 0
+        self.sweep, self.part, self.done = sweep, part, 0
+        self.kept = [array[part] for array in kept]
+        self.active = np.arange(len(self.kept[0]))
 
-    def take_turn(self, solver: Solver) -> None:
-        schedule = self.schedule
+    def take_turn(self, solver: Solver, schedule: Schedule) -> None:
         deadline = time.monotonic() + TURN_SECONDS
         while self.done < schedule.sweeps and time.monotonic() < deadline:
             self.sweep.step(solver)
             draw = schedule.kept_after(self.done)
             if schedule.kept_after(self.done + 1) > draw:
                 for kept, now in zip(self.kept, self.sweep.current(), strict=True):
-                    kept[:, draw] = now.T[: self.n_chains]
+                    kept[self.active, draw] = now.T[self.active]
             self.done += 1
+
+
+class _Run:
+    """Groups of chains, and a solver for each thread that advances them."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        make_solver: SolverFactory,
+        chains: Sequence[Chain],
+        n_draws: int,
+        cores: int,
+    ) -> None:
+        threads = cores if problem.n_areas >= MIN_AREAS_FOR_THREADS else 1
+        width = lane_width(len(chains), threads)
+        parts = [slice(first, first + width) for first in range(0, len(chains), width)]
+        sweeps = [Sweep(problem, chains[part], width) for part in parts]
+        self.arrays = [
+            np.empty((len(chains), n_draws, len(rows)), np.float32)
+            for rows in sweeps[0].current()
+        ]
+        self.groups = [
+            _Group(sweep, self.arrays, part)
+            for sweep, part in zip(sweeps, parts, strict=True)
+        ]
+        self._threads = min(threads, len(parts))
+        self._make_solver = partial(make_solver, width)
+        self._own = threading.local()
+        self.pool = ThreadPoolExecutor(self._threads)
+
+    def go_on(self, schedule: Schedule, report: Callable[[int], object]) -> None:
+        """Bring the active groups to the schedule's end. `report` gets their sweeps."""
+        groups = [group for group in self.groups if len(group.active)]
+        waiting, stop = deque(groups), threading.Event()
+
+        def work() -> None:
+            if not hasattr(self._own, "solver"):
+                self._own.solver = self._make_solver()
+            while not stop.is_set():
+                try:
+                    group = waiting.popleft()
+                except IndexError:
+                    return
+                group.take_turn(self._own.solver, schedule)
+                if group.done < schedule.sweeps:
+                    waiting.append(group)
+
+        running: set[Future[None]] = set()
+        try:
+            running |= {self.pool.submit(work) for _ in groups[: self._threads]}
+            while running:
+                ended, running = wait(running, TURN_SECONDS, FIRST_EXCEPTION)
+                for future in ended:
+                    future.result()
+                report(sum(group.done * len(group.active) for group in groups))
+        finally:
+            stop.set()
+            wait(running)
+
+    def make_room(self, goes_on: NDArray[np.bool_]) -> None:
+        """Keep every second draw of the chains that go on, and stop the others."""
+        for group in self.groups:
+            group.active = np.flatnonzero(goes_on[group.part])
+        for array in self.arrays:
+            for chain in np.flatnonzero(goes_on):
+                array[chain, : array.shape[1] // 2] = array[chain, 1::2]
 
 
 def run_chains(
@@ -74,53 +146,50 @@ def run_chains(
     chains: Sequence[Chain],
     schedule: Schedule,
     cores: int = 1,
-    advance: Callable[[int], object] = lambda _sweeps: None,
+    advance: Callable[[float], object] = lambda _sweeps: None,
 ) -> Samples:
     """Run every chain. Ctrl-C ends the run with the draws that all chains have made.
 
-    `advance` is told of progress, in sweeps summed over chains.
+    `advance` is told of progress, in sweeps summed over chains. A run that may double
+    cannot know its length, so each stage counts for a share of the sweeps left.
     """
-    threads = cores if problem.n_areas >= MIN_AREAS_FOR_THREADS else 1
-    width = lane_width(len(chains), threads)
-    parts = [slice(first, first + width) for first in range(0, len(chains), width)]
-    sweeps = [Sweep(problem, chains[part], width) for part in parts]
-    arrays = [
-        np.empty((len(chains), schedule.draws, len(rows)), np.float32)
-        for rows in sweeps[0].current()
-    ]
-    groups = [
-        _Group(sweep, schedule, [array[part] for array in arrays])
-        for sweep, part in zip(sweeps, parts, strict=True)
-    ]
-    waiting, stop = deque(groups), threading.Event()
+    run = _Run(problem, make_solver, chains, schedule.draws, cores)
+    level = np.array([chain.p for chain in chains])
+    goes_on, interrupted = np.ones(len(chains), dtype=bool), False
+    total, told, before = len(chains) * schedule.sweeps, 0.0, 0
 
-    def work() -> None:
-        solver = make_solver(width)
-        while not stop.is_set():
-            try:
-                group = waiting.popleft()
-            except IndexError:
-                return
-            group.take_turn(solver)
-            if group.done < schedule.sweeps:
-                waiting.append(group)
+    def report(sweeps: int) -> None:
+        nonlocal told
+        done = (sweeps / goes_on.sum() - before) / (schedule.sweeps - before)
+        reached = start + done * (end - start)
+        told, step = reached, reached - told
+        advance(step)
 
-    threads = min(threads, len(groups))
-    reported, interrupted = 0, False
-    with ThreadPoolExecutor(threads) as pool:
+    with run.pool:
         try:
-            running = {pool.submit(work) for _ in range(threads)}
-            while running:
-                ended, running = wait(running, TURN_SECONDS, FIRST_EXCEPTION)
-                for future in ended:
-                    future.result()
-                done = sum(group.done * group.n_chains for group in groups)
-                advance(done - reported)
-                reported = done
+            while True:
+                start, end = (
+                    told,
+                    total - (total - told) * LATER_SHARE * bool(schedule.doublings),
+                )
+                run.go_on(schedule, report)
+                for p in np.unique(level[goes_on]):
+                    own = level == p
+                    goes_on[own] = schedule.doublings and not is_enough(
+                        run.arrays[0][own]
+                    )
+                if not goes_on.any():
+                    break
+                before = schedule.sweeps
+                schedule = replace(
+                    schedule, thin=2 * schedule.thin, doublings=schedule.doublings - 1
+                )
+                run.make_room(goes_on)
+            advance(max(total - told, 0))
         except KeyboardInterrupt:
             interrupted = True
-        finally:
-            stop.set()
-    kept = schedule.kept_after(min(group.done for group in groups))
-    theta, effects, scales = (array[:, :kept] for array in arrays)
-    return Samples(theta, effects, scales, interrupted)
+    kept = schedule.kept_after(
+        min(group.done for group in run.groups if len(group.active))
+    )
+    theta, effects, scales = (array[:, :kept] for array in run.arrays)
+    return Samples(theta, effects, scales, interrupted, schedule.thin)

@@ -13,6 +13,7 @@ from spatial_quantile.sampler.lanes.vectors import LaneArray, fma, splat, sqrt
 from spatial_quantile.sampler.likelihoods import LIKELIHOODS
 from spatial_quantile.sampler.likelihoods.base import DataLanes
 from spatial_quantile.sampler.problem import VAGUE_VARIANCE, Chain, PriorLanes, Problem
+from spatial_quantile.sampler.stretch import Stretch
 
 # Chains start from a small σ², hence from a rough map: smoothing a false peak away is
 # quicker than growing a true one.
@@ -79,6 +80,10 @@ class Sweep:
         )
         self._start_near(values)
         self._likelihood = LIKELIHOODS[problem.likelihood](data, chains)
+        self._stretch = None
+        scale_prior, component = problem.prior.scale_prior, problem.component
+        if scale_prior and component is not None and chains[0].scales is None:
+            self._stretch = Stretch(data, component, scale_prior)
         self._scales = (self.sigma2, self.prior_state, self._likelihood.scales)
         ends = np.cumsum([len(rows) for rows in self._scales])
         for lane, chain in enumerate(chains):
@@ -118,6 +123,9 @@ class Sweep:
         )
         solver.draw(self._weights, self._move, self._noise)
         _finish_draw(*self._operator, carry, self._move, self._unknowns, self._products)
+        # Stretching a first, rough map would flatten it before its peaks have formed.
+        if self._stretch and self._sweeps > FRESH_SWEEPS:
+            self._stretch.move()
         self._problem.prior.update(self._prior_lanes, self.prior_state)
         self._likelihood.update(not self._prior_lanes.scales_fixed, carry)
         self._finish_weights()

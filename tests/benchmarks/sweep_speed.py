@@ -14,8 +14,8 @@ from multiprocessing import get_context
 import numpy as np
 from scipy import sparse
 
-from spatial_quantile.analysis.diagnostics import diagnose
 from spatial_quantile.models.execution import jobs
+from spatial_quantile.sampler.diagnostics import diagnose
 from tests import reference
 from tests.benchmarks.common import TOKYO_YEARS, fit_tokyo, read_tokyo, stopwatch, timed
 

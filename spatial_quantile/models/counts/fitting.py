@@ -10,7 +10,7 @@ from spatial_quantile.models.execution.engine import Engine
 from spatial_quantile.models.intervals.calibration import moments
 from spatial_quantile.models.posterior import LevelDraws
 from spatial_quantile.models.region import Array
-from spatial_quantile.sampler.problem import Schedule, chain_seed
+from spatial_quantile.sampler.problem import chain_seed
 
 # With next to no data a log rate can wander, and its exponential must stay finite.
 LARGEST_LOG_RATE = 40.0
@@ -25,7 +25,7 @@ def fit_counts(
 ) -> tuple[LevelDraws, Array]:
     """Give draws of each level's count and then of the log rate; and of the shape."""
     settings = engine.settings
-    schedule = Schedule(settings.tune, settings.draws, settings.thin)
+    schedule = engine.schedule(counts.region)
     seeds = (chain_seed(settings.seed, 0.5, chain) for chain in range(settings.chains))
     engine.expect(settings.chains * schedule.sweeps)
     samples = engine.sample(

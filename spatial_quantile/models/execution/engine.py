@@ -15,12 +15,15 @@ from spatial_quantile.models.region import Region, Smoother
 from spatial_quantile.models.settings import Settings
 from spatial_quantile.sampler.cholesky.backends import require_backend
 from spatial_quantile.sampler.problem import Chain, Schedule
+from spatial_quantile.sampler.run_length import most_doublings
 from spatial_quantile.sampler.runner import Samples, default_cores, lane_width
 
 # The pilot's part of a tiled run's progress.
 PILOT_SHARE = 0.1
 # The sampling's part of a fit's progress. Summarising the draws is the rest.
 SAMPLING_SHARE = 0.95
+# Tiles are for speed, and among hundreds some would always ask for more.
+TILE_DOUBLINGS = 1
 
 
 def check_cores(cores: Any) -> int:
@@ -41,10 +44,22 @@ class Engine:
         self.settings, self.progress, self._client = settings, progress, client
         self._tiling: Tiling | None = None
         self.backends_used: set[str] = set()
+        # The longest run's, once they have all ended.
+        self.thin = settings.thin
 
     @property
     def n_tiles(self) -> int:
         return len(self._tiling.cores) if self._tiling else 1
+
+    def schedule(self, region: Region) -> Schedule:
+        settings = self.settings
+        doublings = most_doublings(region.n_areas) if settings.adapts else 0
+        if self._is_tiled(region):
+            doublings = min(doublings, TILE_DOUBLINGS)
+        return Schedule(settings.tune, settings.draws, settings.thin, doublings)
+
+    def _is_tiled(self, region: Region) -> bool:
+        return region.n_areas > (self.settings.tile_size or region.n_areas)
 
     def expect(self, sweeps: int) -> None:
         """Say how many sweeps, summed over chains, the whole fit will take."""
@@ -60,7 +75,7 @@ class Engine:
         """Run chains. Every call of one engine must be for the same region."""
         job = Job(region, smoother, chains, schedule, self.settings.backend)
         work, tile_size = len(chains) * schedule.sweeps, self.settings.tile_size
-        if tile_size is None or region.n_areas <= tile_size:
+        if tile_size is None or not self._is_tiled(region):
             return self._run_whole(job, work)
 
         tiling = self._tiling = self._tiling or Tiling(region, tile_size)
@@ -77,6 +92,10 @@ class Engine:
         if self._client is None:
             return next(self._run_all([job], work))[1]
         width = lane_width(len(job.chains), cluster.threads_of(self._client))
+        if job.schedule.doublings:
+            # A level's chains are judged together, so they stay in one task.
+            n_chains = self.settings.chains
+            width = n_chains * max(width // n_chains, 1)
         groups = [
             replace(job, chains=job.chains[first : first + width])
             for first in range(0, len(job.chains), width)
@@ -100,6 +119,8 @@ class Engine:
             results = cluster.run_on_cluster(self._client, jobs, self.progress)
         for number, (samples, backend) in results:
             self.backends_used.add(backend)
+            if self.settings.adapts and samples.theta.shape[1] == self.settings.draws:
+                self.thin = max(self.thin, samples.thin)
             if self._client is not None:
                 self.progress.advance(each)
             yield number, samples

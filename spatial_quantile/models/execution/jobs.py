@@ -43,7 +43,7 @@ class Job:
     keep: Indices | None = None
 
     def run(
-        self, cores: int = 1, advance: Callable[[int], object] = lambda _sweeps: None
+        self, cores: int = 1, advance: Callable[[float], object] = lambda _sweeps: None
     ) -> tuple[Samples, str]:
         """Give the draws, and the name of the back end that made them."""
         with threadpool_limits(1, "blas"):

@@ -49,7 +49,11 @@ class Tiling:
     def pilot(self, job: Job) -> Job:
         patchwork = replace(job.region, graph=self._patchwork)
         pilot = _restrict(replace(job, region=patchwork), self.pilot_areas, 0)
-        return replace(pilot, schedule=replace(job.schedule, thin=1), keep=np.arange(0))
+        return replace(
+            pilot,
+            schedule=replace(job.schedule, thin=1, doublings=0),
+            keep=np.arange(0),
+        )
 
     def tiles(self, job: Job, pilot: Samples) -> Iterator[Job]:
         """A job for each tile, which gives its core's draws less the `offsets`."""

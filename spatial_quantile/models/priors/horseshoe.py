@@ -13,7 +13,7 @@ from spatial_quantile.sampler.lanes.variates import (
     mirrored_horseshoe_precision,
 )
 from spatial_quantile.sampler.lanes.vectors import LaneArray, fma, splat, sqrt, where
-from spatial_quantile.sampler.problem import PriorLanes
+from spatial_quantile.sampler.problem import PriorLanes, ScalePrior
 
 # The shape s of the mixing variables ν and ξ. The published ½ gives a proper prior only
 # through the bounds below, which are therefore part of the model.
@@ -33,6 +33,10 @@ class Horseshoe(Shrinkage):
 
     shape: float
     floor: float
+
+    @property
+    def scale_prior(self) -> ScalePrior | None:
+        return ScalePrior(self.shape, GLOBAL_BOUND) if self.rank else None
 
     def update(self, lanes: PriorLanes, state: LaneArray) -> None:
         if self.rank:

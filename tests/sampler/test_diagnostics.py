@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from spatial_quantile.analysis.diagnostics import diagnose
+from spatial_quantile.sampler.diagnostics import diagnose
 
 
 def autoregression(shape, correlation):
