@@ -1,7 +1,8 @@
 """Refuse a request that cannot fit in memory, before any of it is allocated."""
 
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path, PurePosixPath
 
 import psutil
@@ -11,11 +12,23 @@ from spatial_quantile.errors import InputError
 OWN_GROUPS, GROUPS_FOLDER = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 # By controller: control groups of version 2 name none, and those of version 1 "memory".
 LIMIT_FILES = {"": "memory.max", "memory": "memory.limit_in_bytes"}
+_task_limit: ContextVar[int | None] = ContextVar("task_limit", default=None)
 
 
 def memory_limit() -> int:
-    """Half of what the machine, or the container or batch job on it, has in bytes."""
-    return min([psutil.virtual_memory().total, *_control_group_limits()]) // 2
+    """Half of what the machine, its container or batch job, or a task has in bytes."""
+    limits = psutil.virtual_memory().total, _task_limit.get(), *_control_group_limits()
+    return min(limit for limit in limits if limit is not None) // 2
+
+
+@contextmanager
+def limited_to(n_bytes: int | None) -> Iterator[None]:
+    """Within this, there is no more memory than this, as for a task on a cluster."""
+    token = _task_limit.set(n_bytes)
+    try:
+        yield
+    finally:
+        _task_limit.reset(token)
 
 
 def require_memory(n_bytes: int, what: str, way_out: str) -> None:

@@ -1,5 +1,6 @@
 """The smoothers that `auto` tries, and their runs on the folds and on all values."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from spatial_quantile.sampler.problem import Chain, Schedule, chain_seed
 from spatial_quantile.sampler.runner import Samples
 
 Draws = NDArray[np.float32]
+Run = tuple[Smoother, Sequence[Chain], Schedule]
 
 QUANTILE_SMOOTHERS = {
     "horseshoe, order 0": Smoother("horseshoe", 0, 1e-6),
@@ -31,6 +33,11 @@ CENTRE_SMOOTHERS = {
 }
 SMOOTHERS = [*QUANTILE_SMOOTHERS.values(), *CENTRE_SMOOTHERS.values()]
 FOLD_SCHEDULE = Schedule(tune=150, draws=75, thin=4)
+# On a large map the folds' Monte Carlo errors cancel in the losses, and time matters.
+LARGE_MAP, LARGE_FOLD_SCHEDULE = 1000, Schedule(tune=100, draws=75, thin=2)
+# A candidate's Monte Carlo error counts by its weight squared, so one with less than
+# this gets half the sweeps.
+MINOR_WEIGHT = 0.6
 
 
 class Runs:
@@ -42,11 +49,15 @@ class Runs:
         self.folds, self.settings, self._engine = folds, settings, engine
         self.noise = noise
         self._schedule = Schedule(settings.tune, settings.draws, settings.thin)
+        self.saves_time = settings.adapts and folds.region.n_areas >= LARGE_MAP
+        usual = LARGE_FOLD_SCHEDULE if self.saves_time else FOLD_SCHEDULE
+        if self.saves_time:
+            self._schedule = replace(self._schedule, tune=FOLD_SCHEDULE.tune)
         # Folds need only a mean, so a user's short run shortens them too.
         self._fold_schedule = Schedule(
-            min(FOLD_SCHEDULE.tune, settings.tune),
-            min(FOLD_SCHEDULE.draws, settings.draws),
-            min(FOLD_SCHEDULE.thin, 2 * settings.thin),
+            min(usual.tune, settings.tune),
+            min(usual.draws, settings.draws),
+            min(usual.thin, 2 * settings.thin),
         )
         self._final_sweeps = settings.chains * self._schedule.sweeps
 
@@ -59,8 +70,10 @@ class Runs:
         """Say that some of those pairs need no run on all values."""
         self._engine.progress.advance(count * self._final_sweeps)
 
-    def on_folds(self, smoother: Smoother, levels: list[float]) -> dict[float, Array]:
-        """Each level's posterior mean in each fold."""
+    def on_folds(
+        self, smoothers: dict[str, Smoother], levels: list[float]
+    ) -> dict[str, dict[float, Array]]:
+        """Each smoother's posterior mean at each level, in each fold."""
         if not levels:
             return {}
         folds, seed = self.folds, self.settings.seed
@@ -69,41 +82,57 @@ class Runs:
             for p in levels
             for fold in range(folds.count)
         ]
+        runs = [(one, chains, self._fold_schedule) for one in smoothers.values()]
+        found = {}
         try:
-            theta = self._sample(smoother, chains, self._fold_schedule).theta
+            for name, samples in zip(smoothers, self._sample(runs), strict=True):
+                means = np.split(samples.theta.mean(axis=1, dtype=float), len(levels))
+                found[name] = dict(zip(levels, means, strict=True))
         except InputError:
             # A high order can be too dense for a graph that lower orders cope with.
-            if not smoother.order:
+            # The orders rise, so those after it are too.
+            if not list(smoothers.values())[len(found)].order:
                 raise
-            return {}
-        means = theta.mean(axis=1, dtype=float)
-        return dict(zip(levels, np.split(means, len(levels)), strict=True))
+        return found
 
     def on_all_values(
-        self, smoother: Smoother, levels: list[float]
-    ) -> dict[float, tuple[Draws, Draws]]:
-        """Each level's draws of θ and of the covariates' effects."""
-        if not levels:
-            return {}
+        self, weighted: list[tuple[Smoother, dict[float, float]]]
+    ) -> Iterator[tuple[float, float, Draws, Draws]]:
+        """Given weights by level, yield each level, weight, θ and effects."""
+        weighted = [(smoother, weights) for smoother, weights in weighted if weights]
+        runs = [self._plan(smoother, weights) for smoother, weights in weighted]
+        for (_, weights), samples in zip(weighted, self._sample(runs), strict=True):
+            theta, effects = (
+                np.split(a, len(weights)) for a in (samples.theta, samples.effects)
+            )
+            yield from zip(weights, weights.values(), theta, effects, strict=True)
+
+    def _plan(self, smoother: Smoother, weights: dict[float, float]) -> Run:
         # Each smoother has streams of its own, or their errors would line up.
         seed, key = self.settings.seed, 2 + SMOOTHERS.index(smoother)
         chains = [
             Chain(p, self.folds.values, chain_seed(seed, p, chain, key), self.noise[-1])
-            for p in levels
+            for p in weights
             for chain in range(self.settings.chains)
         ]
-        samples = self._sample(smoother, chains, self._schedule)
-        theta, effects = (
-            np.split(a, len(levels)) for a in (samples.theta, samples.effects)
+        schedule = self._schedule
+        # Judged for a robust mean alone, lest one level's run depend on another's.
+        is_minor = (
+            smoother.likelihood != "quantile" and max(weights.values()) < MINOR_WEIGHT
         )
-        return dict(zip(levels, zip(theta, effects, strict=True), strict=True))
-
-    def _sample(
-        self, smoother: Smoother, chains: list[Chain], schedule: Schedule
-    ) -> Samples:
-        samples = self._engine.sample(self.folds.region, smoother, chains, schedule)
-        if samples.interrupted:
-            raise KeyboardInterrupt(
-                f"Stopped. {option('model', 'auto')} has no result until it ends."
+        if self.saves_time and is_minor:
+            schedule = replace(schedule, thin=schedule.thin // 2)
+            self._engine.progress.advance(
+                len(chains) * (self._schedule.sweeps - schedule.sweeps)
             )
-        return samples
+        return smoother, chains, schedule
+
+    def _sample(self, runs: list[Run]) -> Iterator[Samples]:
+        stopped = f"Stopped. {option('model', 'auto')} has no result until it ends."
+        try:
+            for samples in self._engine.sample_each(self.folds.region, runs):
+                if samples.interrupted:
+                    raise KeyboardInterrupt
+                yield samples
+        except KeyboardInterrupt:
+            raise KeyboardInterrupt(stopped) from None

@@ -30,6 +30,8 @@ from spatial_quantile.sampler.problem import chain_seed
 # Calibration, set by simulation: a blend errs less than its parts' posteriors say, and
 # more than it seems where they disagree.
 WITHIN_SHARE, BETWEEN_SHARE = 0.5, 2.0
+# On a large map, order 2 is tried only if order 1 has this much of the centre's weight.
+SMOOTH_WEIGHT = 0.3
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,7 @@ def fit_auto(
         by_fold, added = restore_peaks(folds, centre.by_fold, expected)
         centre = replace(centre, by_fold=by_fold, variance=centre.variance + added)
     spread = spread_about(folds, centre.by_fold, expected)
-    smoothed = {name: runs.on_folds(s, near) for name, s in QUANTILE_SMOOTHERS.items()}
+    smoothed = runs.on_folds(QUANTILE_SMOOTHERS, near)
 
     theta = np.zeros((len(levels), *centre.draws.shape), np.float32)
     effects = np.zeros((len(levels), *centre.effects.shape), np.float32)
@@ -104,11 +106,13 @@ def fit_auto(
         blends[p] = _Blends(theta[level], effects[level], settings.calibrate)
         blends[p].add_derived(weighted, centre, chain_seed(settings.seed, p))
 
-    for name, smoother in QUANTILE_SMOOTHERS.items():
-        used = [p for p in near if name in weights[p]]
-        runs.skip(len(near) - len(used))
-        for p, draws in runs.on_all_values(smoother, used).items():
-            blends[p].add_run(weights[p][name], *draws)
+    used = [
+        (smoother, {p: weights[p][name] for p in near if name in weights[p]})
+        for name, smoother in QUANTILE_SMOOTHERS.items()
+    ]
+    runs.skip(sum(len(near) - len(levels) for _, levels in used))
+    for p, weight, own_theta, own_effects in runs.on_all_values(used):
+        blends[p].add_run(weight, own_theta, own_effects)
     for p, pair in blends.items():
         engine.progress.advance()
         pair.theta.finish()
@@ -118,13 +122,26 @@ def fit_auto(
     return LevelDraws(theta, effects, candidates=tuple(weighing.record))
 
 
+def _centres_by_fold(runs: Runs, weighing: Weighing) -> dict[str, Array]:
+    """The smoothest costs as much as the rest, so it may wait for a sign of use."""
+    *first, last = CENTRE_SMOOTHERS
+
+    def on_folds(names: list[str]) -> dict[str, Array]:
+        found = runs.on_folds({name: CENTRE_SMOOTHERS[name] for name in names}, [0.5])
+        return {name: fits[0.5] for name, fits in found.items()}
+
+    by_name = on_folds(first)
+    if (
+        not runs.saves_time
+        or weighing.trial(by_name).get(first[-1], 0) >= SMOOTH_WEIGHT
+    ):
+        by_name |= on_folds([last])
+    return by_name
+
+
 def _blend_centres(runs: Runs, weighing: Weighing) -> _Centre:
     region, settings = runs.folds.region, runs.settings
-    by_name = {
-        name: fit
-        for name, smoother in CENTRE_SMOOTHERS.items()
-        for fit in runs.on_folds(smoother, [0.5]).values()
-    }
+    by_name = _centres_by_fold(runs, weighing)
     weights = weighing.centres(by_name)
     runs.skip(len(CENTRE_SMOOTHERS) - len(weights))
 
@@ -133,8 +150,9 @@ def _blend_centres(runs: Runs, weighing: Weighing) -> _Centre:
         for size in region.covariates.shape
     )
     blends = _Blends(theta, effects, settings.calibrate)
-    for name, weight in weights.items():
-        blends.add_run(weight, *runs.on_all_values(CENTRE_SMOOTHERS[name], [0.5])[0.5])
+    used = [(CENTRE_SMOOTHERS[name], {0.5: weight}) for name, weight in weights.items()]
+    for _, weight, own_theta, own_effects in runs.on_all_values(used):
+        blends.add_run(weight, own_theta, own_effects)
     mean, variance = blends.theta.finish(BETWEEN_SHARE if settings.calibrate else 1.0)
     blends.effects.finish()
     in_folds = np.sum([weight * by_name[name] for name, weight in weights.items()], 0)

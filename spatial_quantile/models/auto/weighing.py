@@ -26,6 +26,12 @@ class Weighing:
         self._folds, self._noise = folds, folds.held_out(noise)
         self.record: list[CandidateRow] = []
 
+    def trial(self, by_name: dict[str, Array]) -> dict[str, float]:
+        """The weights that `centres` would give, with no record."""
+        weights = self.centres(by_name)
+        del self.record[-len(by_name) - 1 :]
+        return weights
+
     def centres(self, by_name: dict[str, Array]) -> dict[str, float]:
         values = self._folds.values
         predictions = self._folds.held_out(np.array(list(by_name.values())))

@@ -3,10 +3,12 @@
 import time
 import uuid
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from itertools import islice
 from typing import Any, Protocol, TypeVar
 
+from spatial_quantile.common.memory import limited_to
 from spatial_quantile.common.options import current_flags, spelt_as
 from spatial_quantile.common.progress import Progress
 from spatial_quantile.errors import InputError
@@ -21,7 +23,8 @@ Result = TypeVar("Result", covariant=True)
 
 
 class Job(Protocol[Result]):
-    def run(self) -> Result: ...
+    def run(self, *, advance: Callable[[float], object]) -> Result:
+        """Call `advance` between blocks of work. It may raise KeyboardInterrupt."""
 
 
 def check_client(client: Any) -> None:
@@ -42,9 +45,28 @@ def threads_of(client: Any) -> int:
     return sum(client.nthreads().values())
 
 
-def _run(job: Job[Result], flags: Mapping[str, str] | None) -> Result:
-    with spelt_as(flags):
-        return job.run()
+def _run(job: Job[Result], flags: Mapping[str, str] | None, key: str) -> Result | None:
+    from distributed import get_worker
+
+    worker, stopped = get_worker(), []
+
+    def stop_if_cancelled(_work: float) -> None:
+        # Dask only marks a running task as cancelled, and leaves it to run.
+        task = worker.state.tasks.get(key)
+        if task is None or task.state == "cancelled":
+            stopped.append(key)
+            raise KeyboardInterrupt
+
+    # The worker's threads share its limit, at which it is killed.
+    limit = worker.memory_manager.memory_limit
+    share = limit // worker.state.nthreads if limit else None
+    with spelt_as(flags), limited_to(share):
+        try:
+            result = job.run(advance=stop_if_cancelled)
+        except KeyboardInterrupt:
+            return None
+    # A run that was stopped gives the draws so far, which must not pass for all.
+    return None if stopped else result
 
 
 def run_on_cluster(
@@ -63,8 +85,10 @@ def run_on_cluster(
         for position, job in islice(waiting, count):
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
+                key = f"sample-{uuid.uuid4().hex}"
+                # As a plain argument, the key would stand for the task's own result.
                 future = client.submit(
-                    _run, job, current_flags(), key=f"sample-{uuid.uuid4().hex}"
+                    partial(_run, key=key), job, current_flags(), key=key
                 )
             positions[future] = position
             running.add(future)
@@ -78,6 +102,9 @@ def run_on_cluster(
                 continue
             future = next(running)
             result = future.result()
+            if result is None:
+                # It was cancelled for a moment, as when its worker lost the scheduler.
+                raise KeyboardInterrupt("Stopped, since the cluster cancelled a task.")
             submit(1)
             yield positions.pop(future), result
     finally:

@@ -10,13 +10,19 @@ from spatial_quantile.common.arguments import whole_number
 from spatial_quantile.common.progress import Progress
 from spatial_quantile.models.execution import cluster
 from spatial_quantile.models.execution.jobs import Job
+from spatial_quantile.models.execution.threads import run_in_threads
 from spatial_quantile.models.execution.tiling import Tiling, offsets
 from spatial_quantile.models.region import Region, Smoother
 from spatial_quantile.models.settings import Settings
 from spatial_quantile.sampler.cholesky.backends import require_backend
 from spatial_quantile.sampler.problem import Chain, Schedule
 from spatial_quantile.sampler.run_length import most_doublings
-from spatial_quantile.sampler.runner import Samples, default_cores, lane_width
+from spatial_quantile.sampler.runner import (
+    MIN_AREAS_FOR_THREADS,
+    Samples,
+    default_cores,
+    lane_width,
+)
 
 # The pilot's part of a tiled run's progress.
 PILOT_SHARE = 0.1
@@ -87,6 +93,25 @@ class Engine:
             core = tiling.cores[number]
             theta[..., core] = _complete(samples).theta + shift[..., core]
         return replace(pilot, theta=theta)
+
+    def sample_each(
+        self, region: Region, runs: Sequence[tuple[Smoother, Sequence[Chain], Schedule]]
+    ) -> Iterator[Samples]:
+        """Run several, in order. A few chains alone would leave cores idle."""
+        is_small = region.n_areas < MIN_AREAS_FOR_THREADS
+        if (
+            len(runs) < 2
+            or self.cores < 2
+            or is_small
+            or self._client
+            or self._is_tiled(region)
+        ):
+            yield from (self.sample(region, *run) for run in runs)
+            return
+        jobs = [Job(region, *run, self.settings.backend) for run in runs]
+        for samples, backend in run_in_threads(jobs, self.cores, self.progress.advance):
+            self.backends_used.add(backend)
+            yield samples
 
     def _run_whole(self, job: Job, work: float) -> Samples:
         if self._client is None:

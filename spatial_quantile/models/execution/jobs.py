@@ -8,9 +8,15 @@ import numpy as np
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
+from spatial_quantile.common.memory import require_memory
+from spatial_quantile.common.options import option, subject
 from spatial_quantile.models.priors import PRIORS
 from spatial_quantile.models.region import Indices, Region, Smoother
-from spatial_quantile.sampler.cholesky.backends import Backend, prepare_backend
+from spatial_quantile.sampler.cholesky.backends import (
+    SUGGESTED_TILE_SIZE,
+    Backend,
+    prepare_backend,
+)
 from spatial_quantile.sampler.problem import Chain, Prior, Problem, Schedule
 from spatial_quantile.sampler.runner import Samples, run_chains
 
@@ -46,6 +52,12 @@ class Job:
         self, cores: int = 1, advance: Callable[[float], object] = lambda _sweeps: None
     ) -> tuple[Samples, str]:
         """Give the draws, and the name of the back end that made them."""
+        require_memory(
+            4 * len(self.chains) * self.schedule.draws * self.region.n_areas,
+            "The draws of one task",
+            f"Fit in tiles, with {option('tile_size', SUGGESTED_TILE_SIZE)}, or use "
+            f"fewer {subject('draws')}.",
+        )
         with threadpool_limits(1, "blas"):
             problem = build_problem(self.region, self.smoother)
             if own_solver := problem.prior.own_solver(problem):

@@ -93,7 +93,7 @@ class PathJob:
     n_draws: int
     seed: np.random.SeedSequence
 
-    def run(self) -> Drawn:
+    def run(self, *, advance: Callable[[float], object] = float) -> Drawn:
         predictors = self.predictors.take(slice(None))
         rng, n_variants = np.random.default_rng(self.seed), len(self.variants)
         shape = self.values.shape
@@ -101,6 +101,7 @@ class PathJob:
         log_noise, moves = np.zeros(shape), np.zeros((3, *shape))
         edges = np.linspace(0, self.n_draws, n_variants + 1).astype(int)
         for constants, first, end in zip(self.variants, edges, edges[1:], strict=False):
+            advance(0)
             model = build_model(self.values, predictors, constants, self.is_counts)
             found = sample_paths(model, end - first, rng)
             offset = (model.offset - predictors.known)[..., np.newaxis]
