@@ -31,6 +31,7 @@ from spatial_quantile.models.estimation import (
     estimate,
     warn_of_far_tails,
 )
+from spatial_quantile.models.execution.duration import warn_if_slow
 from spatial_quantile.models.execution.engine import Engine
 from spatial_quantile.models.posterior import Posterior
 from spatial_quantile.models.region import Region
@@ -61,6 +62,7 @@ def run_fit(
     region = _region(frame, observations, neighbours, linear, settings)
     if advice := advice_on_data(observations, settings.model):
         warn(advice)
+    warn_if_slow(region, settings, engine.cores)
     stop_with_plan(observations, neighbours, f"the model {settings.model!r}")
     with progress:
         posterior = estimate(region, screened, linear, engine)

@@ -19,7 +19,14 @@ from spatial_quantile.sampler.lanes.vectors import LaneArray
 from tests.benchmarks.common import timed
 
 WIDTH = 4
-AREAS_AND_ORDERS = [(3000, 1), (30_000, 1), (30_000, 2), (30_000, 3), (60_000, 3)]
+AREAS_AND_ORDERS = [
+    (3000, 1),
+    (30_000, 1),
+    (30_000, 2),
+    (30_000, 3),
+    (100_000, 2),
+    (100_000, 3),
+]
 
 
 def seconds_a_chain(solver, operator):

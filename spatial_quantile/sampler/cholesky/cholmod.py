@@ -1,5 +1,7 @@
 """The back end for large maps: CHOLMOD through scikit-sparse, a lane at a time."""
 
+import warnings
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
@@ -34,9 +36,11 @@ class _Factor04:
 
 
 class _Factor05:
-    """scikit-sparse 0.5's interface, which solves with both triangles at once."""
+    """scikit-sparse 0.5's interface."""
 
     def __init__(self, lower: sparse.csc_matrix) -> None:
+        # Its solver complains of a wide range of pivots, which the horseshoe means.
+        warnings.filterwarnings("ignore", "Matrix is nearly singular", module=__name__)
         self._factor = cholmod.CholeskyFactor(
             sparse.csc_array(lower),
             lower=True,
@@ -45,15 +49,17 @@ class _Factor05:
         )
 
     def factorise(self, lower: sparse.csc_matrix) -> None:
-        self._factor.factorize(sparse.csc_array(lower))
+        # With a unit diagonal, a mere difference of scale cannot pass for singularity.
+        self._scale = lower.data[lower.indptr[:-1]] ** -0.5
+        scaled = sparse.csc_array(lower, copy=True)
+        scaled.data *= self._scale[lower.indices] * self._scale.repeat(np.diff(lower.indptr))
+        self._factor.factorize(scaled)
 
     def draw(self, vector: Array, noise: Array) -> Array:
-        # L⁻ᵀ·noise is A⁻¹·L·noise.
-        # Reading L may leave a factor simplicial, and slower, so read a copy.
-        lower = self._factor.copy().get_factor(kind="LL")
-        shifted = vector.copy()
-        shifted[self._factor.get_perm()] += lower @ noise
-        return self._factor.solve(shifted)
+        factor, order = self._factor, self._factor.get_perm()
+        half = factor.solve((vector * self._scale)[order], system="L")
+        vector[order] = factor.solve(half + noise, system="Lt")
+        return vector * self._scale
 
 
 class CholmodSolver:
@@ -77,15 +83,19 @@ class CholmodSolver:
                 vector.values[:, lane] = vector.values[:, lane - 1]
                 continue
             self._lower.data[:] = entries[:, lane]
-            self._factorise()
-            vector.values[:, lane] = self._factor.draw(
-                vector.values[:, lane].copy(), noise.values[:, lane].copy()
-            )
+            vector.values[:, lane] = self._draw(vector.values[:, lane], noise.values[:, lane])
 
-    def _factorise(self) -> None:
+    def _draw(self, vector: Array, noise: Array) -> Array:
+        def attempt() -> Array:
+            self._factor.factorise(self._lower)
+            return self._factor.draw(vector.copy(), noise.copy())
+
         for lift in DIAGONAL_LIFTS:
             try:
-                return self._factor.factorise(self._lower)
+                return attempt()
+            except cholmod.CholmodNotPositiveDefiniteError:
+                self._lower.data[self._lower.indptr[:-1]] *= 1 + lift
+        return attempt()
             except cholmod.CholmodNotPositiveDefiniteError:
                 self._lower.data[self._lower.indptr[:-1]] *= 1 + lift
         return self._factor.factorise(self._lower)

@@ -1,6 +1,7 @@
 """The order of elimination, and the size of the Cholesky factor that follows."""
 
 from dataclasses import dataclass
+from importlib.util import find_spec
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,8 @@ from spatial_quantile.sampler.cholesky.precision import pattern
 from spatial_quantile.sampler.lanes.compilation import kernel
 
 Indices = NDArray[np.int64]
+# On a smaller map it leaves no less arithmetic than minimum degree.
+DISSECTION_FROM = 6000
 
 
 @dataclass(frozen=True)
@@ -34,10 +37,16 @@ class Elimination:
 def eliminate(operator: sparse.csr_array, n_dense: int = 0) -> Elimination:
     """Order ``GᵀG`` for little fill, leaving its last `n_dense` unknowns last."""
     full = pattern(operator)
-    n = full.shape[0]
-    n_sparse = n - n_dense
-    order = np.arange(n)
-    order[:n_sparse] = _minimum_degree(full[:n_sparse, :n_sparse])
+    n_sparse = full.shape[0] - n_dense
+    ones, orderings = full[:n_sparse, :n_sparse], [_minimum_degree]
+    if n_sparse >= DISSECTION_FROM and find_spec("pymetis"):
+        orderings.append(_nested_dissection)
+    dense = np.arange(n_sparse, full.shape[0])
+    tried = (_analyse(full, np.r_[ordering(ones), dense]) for ordering in orderings)
+    return min(tried, key=lambda elimination: elimination.flops)
+
+
+def _analyse(full: sparse.csr_array, order: Indices) -> Elimination:
     # A postorder has the same fill, and puts each subtree's columns together.
     parent = _elimination_tree(*_structure(full[order][:, order]))
     order = order[_postorder(parent)]
@@ -72,6 +81,18 @@ def _minimum_degree(ones: sparse.csr_array) -> Indices:
         options={"SymmetricMode": True},
     )
     return np.argsort(incomplete.perm_c)
+
+
+def _nested_dissection(ones: sparse.csr_array) -> Indices:
+    import pymetis
+
+    links = sparse.csr_array(ones - sparse.eye_array(ones.shape[0]))
+    links.eliminate_zeros()
+    if not links.nnz:
+        return np.arange(ones.shape[0])
+    return np.array(
+        pymetis.nested_dissection(pymetis.CSRAdjacency(*_structure(links)))[0]
+    )
 
 
 @kernel

@@ -16,6 +16,8 @@ from spatial_quantile.sampler.lanes.compilation import kernel
 
 # Wider panels fall out of the first-level cache.
 MAX_COLUMNS = 24
+# A panel this tall is far beyond the caches, and a wider one is read fewer times.
+TALL_ROWS, MAX_TALL_COLUMNS = 200, 48
 
 
 class Layout(NamedTuple):
@@ -99,7 +101,8 @@ def _column_starts(elimination: Elimination) -> Indices:
         # another supernode would.
         padding = width * (counts[column] + 1 - counts[column - 1])
         joins = parent[column - 1] == column and padding <= counts[column - 1]
-        if not joins or width == MAX_COLUMNS:
+        widest = MAX_TALL_COLUMNS if counts[column] >= TALL_ROWS else MAX_COLUMNS
+        if not joins or width >= widest:
             starts.append(column)
     return np.array([*starts, len(parent)])
 

@@ -1,14 +1,14 @@
-import sys
-import types
+from unittest import mock
 
 import numpy as np
 import pytest
 from scipy import sparse
 
+from spatial_quantile.sampler.cholesky import elimination
 from spatial_quantile.sampler.cholesky.elimination import eliminate
 from spatial_quantile.sampler.cholesky.lane_cholesky import LaneCholesky
 from spatial_quantile.sampler.cholesky.precision import Assembly
-from spatial_quantile.sampler.cholesky.supernodes import lay_out
+from spatial_quantile.sampler.cholesky.supernodes import TALL_ROWS, lay_out
 from spatial_quantile.sampler.lanes.vectors import LaneArray
 
 
@@ -60,7 +60,8 @@ def assert_matches_dense_solve(make_solver, n, density, width):
 @pytest.mark.parametrize("make_solver", [numba_solver, cholmod_solver])
 @pytest.mark.parametrize("width", [4, 8])
 @pytest.mark.parametrize(
-    ("n", "density"), [(1, 0), (7, 0), (2, 1), (40, 0.03), (150, 0.015), (61, 1)]
+    ("n", "density"),
+    [(1, 0), (7, 0), (2, 1), (40, 0.03), (150, 0.015), (61, 1)],
 )
 def test_mean_and_covariance_in_every_lane(make_solver, n, density, width):
     assert_matches_dense_solve(make_solver, n, density, width)
@@ -75,33 +76,24 @@ def test_a_pivot_lost_to_rounding_gives_finite_draws(make_solver):
     assert np.isfinite(draw(make_solver(operator, 4), weights, ones, ones)).all()
 
 
-class DenseFactor05:
-    """A stand-in with the documented interface of scikit-sparse 0.5."""
+def test_a_large_grid_is_dissected_and_solved():
+    pytest.importorskip("pymetis", reason="needs pymetis, which has no wheel here")
+    step = sparse.diags_array([1.0, -1.0], offsets=[0, 1], shape=(89, 90))
+    first = sparse.vstack(
+        [sparse.kron(step, np.eye(90)), sparse.kron(np.eye(90), step)]
+    )
+    operator = sparse.csr_array(
+        sparse.vstack([sparse.eye_array(8100), first.T @ first])
+    )
+    operator.eliminate_zeros()
+    with mock.patch.object(elimination, "DISSECTION_FROM", 10**9):
+        by_degree = eliminate(operator)
+    assert eliminate(operator).flops < 0.9 * by_degree.flops
+    assert eliminate(operator).column_counts.max() > TALL_ROWS
 
-    def __init__(self, matrix, **_options):
-        self.order = np.random.default_rng(0).permutation(matrix.shape[0])
-
-    def copy(self):
-        return self
-
-    def factorize(self, lower):
-        self.matrix = (lower + sparse.tril(lower, -1).T).toarray()
-
-    def get_perm(self):
-        return self.order
-
-    def get_factor(self, kind):
-        assert kind == "LL"
-        return np.linalg.cholesky(self.matrix[np.ix_(self.order, self.order)])
-
-    def solve(self, vector):
-        return np.linalg.solve(self.matrix, vector)
-
-
-def test_the_adapter_for_scikit_sparse_05(monkeypatch):
-    pytest.importorskip("sksparse.cholmod", reason="needs the cholmod extra")
-    from spatial_quantile.sampler.cholesky import cholmod
-
-    stand_in = types.SimpleNamespace(cho_factor=None, CholeskyFactor=DenseFactor05)
-    monkeypatch.setattr(sys.modules[cholmod.__name__], "cholmod", stand_in)
-    assert_matches_dense_solve(cholmod_solver, 40, 0.03, 4)
+    rng = np.random.default_rng(0)
+    weights, vector = rng.uniform(1, 9, (16_200, 4)), rng.normal(size=(8100, 4))
+    mean = draw(numba_solver(operator, 4), weights, vector, 0 * vector)
+    np.testing.assert_allclose(
+        operator.T @ (weights * (operator @ mean)), vector, atol=1e-9
+    )
