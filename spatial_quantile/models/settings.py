@@ -19,7 +19,7 @@ MAX_GP_AREAS = 1500
 BACKENDS = ("auto", "numba", "cholmod")
 DEFAULT_TUNE, DEFAULT_DRAWS, DEFAULT_THIN = 500, 500, 3
 # A run that goes on until it is enough can start shorter. The horseshoes mix slowest.
-FIRST_TUNE, FIRST_THIN, SLOW_MODELS = 300, 1, ("horseshoe", "half-cauchy")
+FIRST_TUNE, FIRST_THIN, SLOW_MODELS = 200, 1, ("horseshoe", "half-cauchy")
 # A blend averages its candidates' Monte Carlo errors, so each can run less long.
 AUTO_THIN = 2
 # On a large map the default keeps fewer draws, further apart, to stay near 1 GB.

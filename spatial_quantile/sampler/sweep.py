@@ -23,6 +23,7 @@ FIRST_SIGMA2 = 0.05
 OVERRELAXATION = -0.85
 # Fresh draws leave the starting point, and now and then renew θ's distance.
 FRESH_SWEEPS, FRESH_EVERY = 20, 16
+STRETCH_EVERY = 2
 
 
 class Sweep:
@@ -124,7 +125,8 @@ class Sweep:
         solver.draw(self._weights, self._move, self._noise)
         _finish_draw(*self._operator, carry, self._move, self._unknowns, self._products)
         # Stretching a first, rough map would flatten it before its peaks have formed.
-        if self._stretch and self._sweeps > FRESH_SWEEPS:
+        is_due = self._sweeps > FRESH_SWEEPS and self._sweeps % STRETCH_EVERY == 0
+        if self._stretch and is_due:
             self._stretch.move()
         self._problem.prior.update(self._prior_lanes, self.prior_state)
         self._likelihood.update(not self._prior_lanes.scales_fixed, carry)

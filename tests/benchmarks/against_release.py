@@ -61,7 +61,8 @@ def run(case, folder):
 def main(commit=RELEASE):
     with tempfile.TemporaryDirectory() as old:
         archive = subprocess.check_output(["git", "archive", commit], cwd=CHECKOUT)
-        tarfile.open(fileobj=BytesIO(archive)).extractall(old, filter="data")
+        with tarfile.open(fileobj=BytesIO(archive)) as files:
+            files.extractall(old, filter="data")
         for case in CASES:
             # Alternating, so that a machine's changing speed falls on both alike.
             rounds = [[run(case, old), run(case, CHECKOUT)] for _ in range(ROUNDS)]

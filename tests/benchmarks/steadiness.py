@@ -9,10 +9,11 @@ from spatial_quantile.data_loaders import load_st_louis
 from tests.benchmarks.common import quiet_fit
 from tests.helpers import grid_frame
 
+RATES = ["HR7984", "HR8488", "HR8893"]
 CALLS = {
-    "rates": (["HR7984", "HR8488", "HR8893"], {}),
-    "logged rates": ("HR*", {"transform": "log1p"}),
-    "auto": ("HR*", {"model": "auto"}),
+    "rates": (RATES, {}),
+    "logged rates": (RATES, {"transform": "log1p"}),
+    "auto": (RATES, {"model": "auto"}),
     "counts": ("HC*", {"model": "counts", "per": "PO[78]*"}),
 }
 
@@ -25,7 +26,8 @@ def main():
         worst = {}
         for level in ("rate",) if name == "counts" else ("q50", "q90"):
             spread = np.std([fit[level] for fit in fits], axis=0, ddof=1)
-            worst[level] = (spread / fits[0][f"{level}_sd"]).max().round(3).item()
+            deviation = np.mean([fit[f"{level}_sd"] for fit in fits], axis=0)
+            worst[level] = (spread / deviation).max().round(3).item()
         thins = [fit.settings.thin for fit in fits]
         print(f"St. Louis, {name}: at most {worst} deviations, with thin {thins}")
 

@@ -35,6 +35,8 @@ SMOOTHERS = [*QUANTILE_SMOOTHERS.values(), *CENTRE_SMOOTHERS.values()]
 FOLD_SCHEDULE = Schedule(tune=150, draws=75, thin=4)
 # On a large map the folds' Monte Carlo errors cancel in the losses, and time matters.
 LARGE_MAP, LARGE_FOLD_SCHEDULE = 1000, Schedule(tune=100, draws=75, thin=2)
+# On a small one they do not, and would make the weights vary with the seed.
+SMALL_MAP, SMALL_FOLD_SCHEDULE = 200, Schedule(tune=200, draws=300, thin=6)
 # A candidate's Monte Carlo error counts by its weight squared, so one with less than
 # this gets half the sweeps.
 MINOR_WEIGHT = 0.6
@@ -51,14 +53,17 @@ class Runs:
         self._schedule = Schedule(settings.tune, settings.draws, settings.thin)
         self.saves_time = settings.adapts and folds.region.n_areas >= LARGE_MAP
         usual = LARGE_FOLD_SCHEDULE if self.saves_time else FOLD_SCHEDULE
-        if self.saves_time:
-            self._schedule = replace(self._schedule, tune=FOLD_SCHEDULE.tune)
         # Folds need only a mean, so a user's short run shortens them too.
         self._fold_schedule = Schedule(
             min(usual.tune, settings.tune),
             min(usual.draws, settings.draws),
             min(usual.thin, 2 * settings.thin),
         )
+        if self.saves_time:
+            self._schedule = replace(self._schedule, tune=FOLD_SCHEDULE.tune)
+        elif settings.adapts and folds.region.n_areas < SMALL_MAP:
+            self._fold_schedule = SMALL_FOLD_SCHEDULE
+            self._schedule = replace(self._schedule, thin=2 * settings.thin)
         self._final_sweeps = settings.chains * self._schedule.sweeps
 
     def expect(self, count: int) -> None:
@@ -99,13 +104,26 @@ class Runs:
         self, weighted: list[tuple[Smoother, dict[float, float]]]
     ) -> Iterator[tuple[float, float, Draws, Draws]]:
         """Given weights by level, yield each level, weight, θ and effects."""
-        weighted = [(smoother, weights) for smoother, weights in weighted if weights]
+        # Minor levels run apart, so that no level's run depends on another's.
+        weighted = [
+            (smoother, own)
+            for smoother, weights in weighted
+            for is_minor in (False, True)
+            if (
+                own := {
+                    p: w for p, w in weights.items() if self._is_minor(w) == is_minor
+                }
+            )
+        ]
         runs = [self._plan(smoother, weights) for smoother, weights in weighted]
         for (_, weights), samples in zip(weighted, self._sample(runs), strict=True):
             theta, effects = (
                 np.split(a, len(weights)) for a in (samples.theta, samples.effects)
             )
             yield from zip(weights, weights.values(), theta, effects, strict=True)
+
+    def _is_minor(self, weight: float) -> bool:
+        return self.saves_time and weight < MINOR_WEIGHT
 
     def _plan(self, smoother: Smoother, weights: dict[float, float]) -> Run:
         # Each smoother has streams of its own, or their errors would line up.
@@ -116,11 +134,7 @@ class Runs:
             for chain in range(self.settings.chains)
         ]
         schedule = self._schedule
-        # Judged for a robust mean alone, lest one level's run depend on another's.
-        is_minor = (
-            smoother.likelihood != "quantile" and max(weights.values()) < MINOR_WEIGHT
-        )
-        if self.saves_time and is_minor:
+        if self._is_minor(max(weights.values())):
             schedule = replace(schedule, thin=schedule.thin // 2)
             self._engine.progress.advance(
                 len(chains) * (self._schedule.sweeps - schedule.sweeps)

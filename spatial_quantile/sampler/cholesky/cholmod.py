@@ -52,7 +52,9 @@ class _Factor05:
         # With a unit diagonal, a mere difference of scale cannot pass for singularity.
         self._scale = lower.data[lower.indptr[:-1]] ** -0.5
         scaled = sparse.csc_array(lower, copy=True)
-        scaled.data *= self._scale[lower.indices] * self._scale.repeat(np.diff(lower.indptr))
+        scaled.data *= self._scale[lower.indices] * self._scale.repeat(
+            np.diff(lower.indptr)
+        )
         self._factor.factorize(scaled)
 
     def draw(self, vector: Array, noise: Array) -> Array:
@@ -83,7 +85,9 @@ class CholmodSolver:
                 vector.values[:, lane] = vector.values[:, lane - 1]
                 continue
             self._lower.data[:] = entries[:, lane]
-            vector.values[:, lane] = self._draw(vector.values[:, lane], noise.values[:, lane])
+            vector.values[:, lane] = self._draw(
+                vector.values[:, lane], noise.values[:, lane]
+            )
 
     def _draw(self, vector: Array, noise: Array) -> Array:
         def attempt() -> Array:
@@ -96,9 +100,6 @@ class CholmodSolver:
             except cholmod.CholmodNotPositiveDefiniteError:
                 self._lower.data[self._lower.indptr[:-1]] *= 1 + lift
         return attempt()
-            except cholmod.CholmodNotPositiveDefiniteError:
-                self._lower.data[self._lower.indptr[:-1]] *= 1 + lift
-        return self._factor.factorise(self._lower)
 
 
 def _serialise_openmp() -> None:

@@ -1,4 +1,5 @@
 import os
+import time
 from pathlib import Path
 
 import geopandas as gpd
@@ -104,3 +105,48 @@ def test_a_cluster_gives_the_local_series(client, small_series):
     frame = small_series.to_frame()
     remote = quick_series(frame, "v_*", client=client)
     np.testing.assert_array_equal(remote.at().draws(), small_series.at().draws())
+
+
+def test_a_run_grows_on_a_cluster_as_it_does_here(client):
+    options = {"model": "laplace", "chains": 3, "seed": 1, "progress_bar": False}
+    remote = grid_frame(6).sq.fit("y*", (0.5, 0.95), client=client, **options)
+    local = grid_frame(6).sq.fit("y*", (0.5, 0.95), **options)
+    assert remote.settings == local.settings and local.settings.thin > 1
+    np.testing.assert_array_equal(remote.draws(0.5), local.draws(0.5))
+
+
+def test_a_cancel_frees_the_workers(client):
+    def n_running():
+        return sum(
+            client.run(lambda dask_worker: len(dask_worker.active_threads)).values()
+        )
+
+    def cancel_once_running(_share):
+        if n_running() == 2:
+            raise KeyboardInterrupt
+
+    # Left alone, these tasks would run for days.
+    with pytest.raises(KeyboardInterrupt):
+        quick_fit(
+            grid_frame(), tune=10**10, client=client, callback=cancel_once_running
+        )
+    deadline = time.monotonic() + 120
+    while n_running():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def test_a_task_too_large_for_its_worker_is_refused(client):
+    def set_limit(dask_worker, limit):
+        manager = dask_worker.memory_manager
+        # Dask's own watch would pause a worker that is over its limit.
+        manager.memory_pause_fraction = manager.memory_spill_fraction = False
+        before, manager.memory_limit = manager.memory_limit, limit
+        return before
+
+    before = client.run(set_limit, limit=100_000)
+    try:
+        with pytest.raises(InputError, match="draws of one task.*tile_size"):
+            quick_fit(grid_frame(10), client=client)
+    finally:
+        client.run(set_limit, limit=max(before.values()))
