@@ -185,8 +185,8 @@ def test_cases_with_no_exposure_and_wild_counts_are_reported():
     with pytest.warns(SpatialQuantileWarning, match="row 3.*4 of them not 0"):
         assert fit_counts(frame)["n_obs"][3] == 0
     frame = town()
-    frame.loc[3, "y1"] = 999_999
-    with pytest.warns(SpatialQuantileWarning, match="Capped.*999999 in row 3"):
+    frame.loc[3, "y1"] = 987_654
+    with pytest.warns(SpatialQuantileWarning, match="Capped.*987654 in row 3"):
         np.testing.assert_allclose(fit_counts(frame)["rate"][8:], 0.01, rtol=0.2)
 
 

@@ -111,7 +111,9 @@ def test_a_foreign_file(tmp_path):
 
 def test_every_attribute_has_a_key_in_the_format():
     for part in PARTS.values():
-        assert set(part.attributes.values()) == {one.name for one in fields(part.kind)}
+        # A finished fit no longer adapts.
+        names = {one.name for one in fields(part.kind)} - {"adapts"}
+        assert set(part.attributes.values()) == names
 
 
 def test_raw_values_are_restored_to_a_file_that_lacks_them():
