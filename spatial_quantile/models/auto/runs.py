@@ -141,7 +141,7 @@ class Runs:
             )
         return smoother, chains, schedule
 
-    def _sample(self, runs: list[Run]) -> Iterator[Samples]:
+    def _sample(self, runs: Sequence[Run]) -> Iterator[Samples]:
         stopped = f"Stopped. {option('model', 'auto')} has no result until it ends."
         try:
             for samples in self._engine.sample_each(self.folds.region, runs):
