@@ -1,4 +1,4 @@
-"""Run scripts under the system's Python, which has real QGIS."""
+"""Run scripts under the Python that has real QGIS: the system's, or $QGIS_PYTHON."""
 
 import json
 import os
@@ -7,21 +7,21 @@ from pathlib import Path
 
 import pytest
 
-SYSTEM_PYTHON = "/usr/bin/python3"
+QGIS_PYTHON = os.environ.get("QGIS_PYTHON", "/usr/bin/python3")
 PROBE = Path(__file__).parent / "output/formats/qgis_probe.py"
 
 
 def require_qgis():
     find = "import importlib.util as u, sys; sys.exit(not u.find_spec('qgis'))"
-    command = [SYSTEM_PYTHON, "-c", find]
-    if not Path(SYSTEM_PYTHON).exists() or subprocess.run(command).returncode:
+    command = [QGIS_PYTHON, "-c", find]
+    if not Path(QGIS_PYTHON).exists() or subprocess.run(command).returncode:
         pytest.skip("needs QGIS under the system's Python (Debian's python3-qgis)")
 
 
 def probe(folder, *arguments):
     """What QGIS makes of each layer. It must have nothing to complain of."""
     run = subprocess.run(
-        [SYSTEM_PYTHON, PROBE, *arguments],
+        [QGIS_PYTHON, PROBE, *arguments],
         cwd=folder,
         env=os.environ | {"QT_QPA_PLATFORM": "offscreen", "HOME": str(folder)},
         capture_output=True,

@@ -1,6 +1,7 @@
 """The folders show the design, and imports run one way."""
 
 import ast
+import sys
 import tomllib
 from collections import Counter
 from pathlib import Path
@@ -12,7 +13,7 @@ LAYERS = [
     *("version", "errors", "common", "geometry", "readers", "data", "graph", "sampler"),
     *("models", "analysis", "output", "pipeline", "result", "fitting"),
     *("series", "loading", "accessor"),
-    *("data_loaders", "workflows", "cli", "__main__", "__init__"),
+    *("data_loaders", "qgis_plugin", "workflows", "cli", "__main__", "__init__"),
 ]
 SOURCES = {
     **{
@@ -29,6 +30,9 @@ def imports(file):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
+            if node.level and SOURCES[file] == "qgis_plugin":
+                # In QGIS this folder is a package of another name.
+                continue
             assert not node.level, f"{file} has a relative import"
             yield from ([*node.module.split("."), alias.name] for alias in node.names)
 
@@ -57,6 +61,16 @@ def test_no_frame_reaches_the_models():
     }
     assert "numpy" in used
     assert not used & {"pandas", "geopandas", "shapely", "geometry", "readers"}
+
+
+def test_the_plugin_needs_only_qgis():
+    used = {
+        parts[0]
+        for file, layer in SOURCES.items()
+        if layer == "qgis_plugin"
+        for parts in imports(file)
+    }
+    assert used - sys.stdlib_module_names == {"qgis"}
 
 
 def test_a_folder_can_be_taken_in_at_a_glance():

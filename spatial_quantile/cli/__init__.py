@@ -2,7 +2,13 @@
 
 import typer
 
-from spatial_quantile.cli import examples, fit_command, new_years, series_command
+from spatial_quantile.cli import (
+    examples,
+    fit_command,
+    new_years,
+    plugin_command,
+    series_command,
+)
 from spatial_quantile.cli.repeats import RepeatAwareCommand
 from spatial_quantile.cli.reporting import as_command
 
@@ -19,7 +25,9 @@ for command in (
     series_command.series,
     new_years.score,
     new_years.monitor,
+    plugin_command.qgis_plugin,
     examples.demo,
+    examples.example_files,
     examples.tokyo,
 ):
     app.command(cls=RepeatAwareCommand)(as_command(command))

@@ -1,4 +1,4 @@
-"""The commands that fit a known data set."""
+"""The commands that fit, or write, a known data set."""
 
 import re
 from pathlib import Path
@@ -7,8 +7,8 @@ from typing import Annotated, Any
 import geopandas as gpd
 import typer
 
-from spatial_quantile.cli.flags import file_flag
-from spatial_quantile.cli.reporting import report_fit
+from spatial_quantile.cli.flags import Overwrite, file_flag
+from spatial_quantile.cli.reporting import print_written, report_fit
 from spatial_quantile.common.paths import user_path
 from spatial_quantile.errors import InputError
 from spatial_quantile.fitting import fit
@@ -41,6 +41,14 @@ def demo(out: Folder = Path("spatial-quantile-demo")) -> None:
             credit="Data: Messner and others (2000), NCOVR.",
         ),
     )
+
+
+def example_files(out: Folder = Path(), overwrite: Overwrite = False) -> None:
+    """Write the simulated files that the tutorials use."""
+    from spatial_quantile.data_loaders import write_example_files
+
+    for path in write_example_files(out, overwrite=overwrite):
+        print_written(path)
 
 
 def tokyo(

@@ -3,9 +3,10 @@
 from pathlib import Path
 from typing import Annotated
 
+from spatial_quantile.analysis.hotspots import DEFAULT_TOP
 from spatial_quantile.cli import flags
 from spatial_quantile.cli.flags import files_flag, flag
-from spatial_quantile.cli.reporting import dry_run_if, report_fit
+from spatial_quantile.cli.reporting import dry_run_if, progress_callback, report_fit
 from spatial_quantile.models import settings
 from spatial_quantile.output.options import MapOptions
 from spatial_quantile.workflows.inputs import (
@@ -68,6 +69,8 @@ def fit(
     show: Annotated[
         str, flag("What to map: estimate, rate or uncertainty.")
     ] = "estimate",
+    top: flags.Top = DEFAULT_TOP,
+    threshold: flags.Threshold = None,
     title: flags.Title = None,
     legend_title: flags.LegendTitle = None,
     credit: flags.Credit = None,
@@ -161,8 +164,16 @@ def fit(
         "backend": backend,
         "tile_size": tile_size,
         "progress_bar": progress_bar,
+        "callback": progress_callback.get(),
     }
-    maps = MapOptions(show=show, title=title, legend_title=legend_title, credit=credit)
+    maps = MapOptions(
+        show=show,
+        top=top,
+        threshold=threshold,
+        title=title,
+        legend_title=legend_title,
+        credit=credit,
+    )
     with dry_run_if(dry_run, out or []):
         export = fit_files(
             sources,

@@ -159,6 +159,10 @@ PointsName = Annotated[str, flag("The column with their names.")]
 PointsLayer = Annotated[str | None, flag("--layer, for the places.")]
 PointsEncoding = Annotated[str | None, flag("--encoding, for the places.")]
 PointsCrs = Annotated[str | None, flag("--crs, for the places.")]
+Top = Annotated[float, flag("The share of areas that may be hot.")]
+Threshold = Annotated[
+    float | None, flag("The level above which an area is hot, in place of --top.")
+]
 Title = Annotated[str | None, flag("The maps' title.")]
 LegendTitle = Annotated[str | None, flag("The legend's title.")]
 Credit = Annotated[str | None, flag("A line of credit under the maps.")]

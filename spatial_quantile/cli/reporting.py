@@ -7,6 +7,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +15,7 @@ import pandas as pd
 import typer
 
 from spatial_quantile.common.options import spelt_as
+from spatial_quantile.common.progress import Callback
 from spatial_quantile.common.rehearsal import rehearsal
 from spatial_quantile.errors import InputError, SpatialQuantileWarning, counted
 from spatial_quantile.output.summary import summarise_fit
@@ -25,6 +27,8 @@ if TYPE_CHECKING:
 ROWS_SHOWN = 10
 # Arguments whose flags have other names.
 FLAGS = {"client": "scheduler", "directory": "data"}
+# Set where another program follows the progress of a command.
+progress_callback: ContextVar[Callback | None] = ContextVar("callback", default=None)
 
 
 def as_command(function: Callable[..., None]) -> Callable[..., None]:

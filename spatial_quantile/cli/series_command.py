@@ -6,7 +6,7 @@ from typing import Annotated
 from spatial_quantile.analysis.hotspots import DEFAULT_TOP
 from spatial_quantile.cli import flags
 from spatial_quantile.cli.flags import flag
-from spatial_quantile.cli.reporting import dry_run_if, report_series
+from spatial_quantile.cli.reporting import dry_run_if, progress_callback, report_series
 from spatial_quantile.output.options import SeriesOptions
 from spatial_quantile.workflows.inputs import (
     LayerFile,
@@ -74,10 +74,8 @@ def series(
     show: Annotated[
         str | None, flag("What to map: pattern, change, estimate or rate.")
     ] = None,
-    top: Annotated[float, flag("The share of areas that may be hot.")] = DEFAULT_TOP,
-    threshold: Annotated[
-        float | None, flag("The level above which an area is hot, in place of --top.")
-    ] = None,
+    top: flags.Top = DEFAULT_TOP,
+    threshold: flags.Threshold = None,
     title: flags.Title = None,
     legend_title: flags.LegendTitle = None,
     credit: flags.Credit = None,
@@ -144,6 +142,7 @@ def series(
         "cores": cores,
         "seed": seed,
         "progress_bar": progress_bar,
+        "callback": progress_callback.get(),
     }
     maps = SeriesOptions(
         show=show,

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from spatial_quantile.analysis.hotspots import DEFAULT_TOP
+from spatial_quantile.common.arguments import finite_number, probability
 from spatial_quantile.common.paths import user_path
 from spatial_quantile.errors import InputError
 
@@ -44,6 +45,12 @@ class SeriesOptions(MapOptions):
 
     show: Any = None
     periods: Any = None
+
+
+def check_hot_options(options: MapOptions) -> None:
+    if options.threshold is not None:
+        finite_number("threshold", options.threshold)
+    probability("top", options.top)
 
 
 def refuse_page_options(path: str | os.PathLike[str], tooltip: Any, tiles: Any) -> None:

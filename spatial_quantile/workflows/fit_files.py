@@ -16,7 +16,7 @@ from spatial_quantile.common.levels import check_levels
 from spatial_quantile.common.rehearsal import is_rehearsing
 from spatial_quantile.errors import InputError, warn
 from spatial_quantile.output.files import Export, check_width
-from spatial_quantile.output.options import MapOptions, SeriesOptions
+from spatial_quantile.output.options import MapOptions, SeriesOptions, check_hot_options
 from spatial_quantile.output.series.content import check_series_options
 from spatial_quantile.output.series.files import SERIES_COLUMNS, SeriesExport
 from spatial_quantile.result import QuantileFit
@@ -50,6 +50,7 @@ def fit_files(
     """
     check_outputs(outputs, overwrite, sources.files)
     check_sources(sources)
+    check_hot_options(maps)
     is_counts = settings.get("model") == "counts"
     if one_of("show", maps.show, SHOWN_BY_FLAG) == "rate" and not is_counts:
         raise InputError("--show rate needs --model counts as well.")

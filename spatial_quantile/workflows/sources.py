@@ -18,7 +18,7 @@ from spatial_quantile.geometry.hexagons import grid
 from spatial_quantile.geometry.places import read_places
 from spatial_quantile.readers.points import Points, read_points
 from spatial_quantile.readers.tables.cells import NotThatTableError, Request
-from spatial_quantile.readers.tables.converting import with_marks_read
+from spatial_quantile.readers.tables.converting import with_marks_read, with_text_read
 from spatial_quantile.workflows.inputs import (
     LayerFile,
     PointSource,
@@ -172,15 +172,17 @@ def read_values(sources: Sources, areas: gpd.GeoDataFrame) -> Values:
                     areas, events, when, replace(sources.rules, on=event_key)
                 )
         columns = _choose_columns(sources, before, areas)
-    return Values(
-        areas,
-        columns,
-        denominator(areas if measurements is None else measurements, per),
-        headers(areas, sources.covariates, "covariates")
-        if sources.covariates
-        else None,
-        measurements,
+    divisors = denominator(areas if measurements is None else measurements, per)
+    covariates = (
+        headers(areas, sources.covariates, "covariates") if sources.covariates else None
     )
+    numbers = [*columns, *(divisors if isinstance(divisors, list) else ())]
+    if measurements is not None:
+        named = replace(request, name="the points")
+        measurements, numbers = with_text_read(measurements, numbers, named), []
+    named = replace(request, name=sources.areas.path.name)
+    areas = with_text_read(areas, [*numbers, *(covariates or ())], named)
+    return Values(areas, columns, divisors, covariates, measurements)
 
 
 def _read_events(

@@ -28,7 +28,7 @@ from spatial_quantile.output.content import (
     gather_content,
     level_title,
 )
-from spatial_quantile.output.options import MapOptions, SeriesOptions
+from spatial_quantile.output.options import MapOptions, SeriesOptions, check_hot_options
 
 SHOWN = ("pattern", "change", "estimate", RATE)
 MOST_DEFAULT_MAPS, MOST_MAPS = 12, 36
@@ -46,9 +46,7 @@ DIRECTION_COLOURS = {"falling": "#3d8fc6", "steady": "#f4f4f2", "rising": "#e450
 def check_series_options(options: SeriesOptions) -> None:
     if options.show is not None:
         arguments.one_of("show", options.show, SHOWN)
-    if options.threshold is not None:
-        arguments.finite_number("threshold", options.threshold)
-    arguments.probability("top", options.top)
+    check_hot_options(options)
 
 
 class SeriesContent:

@@ -199,11 +199,17 @@ class Column:
 
 def report_conversions(columns: Sequence[Column], source: str) -> None:
     """Warn of what was in these columns of numbers besides numbers."""
-    if found := _describe_marks(columns, marks.is_suppression_mark):
+    fitted = [column for column in columns if column.matters]
+    if found := _describe_marks(fitted, marks.is_suppression_mark):
         warn(
             f"{source} has suppressed values, read as not observed: {found}. They are "
             "usually the smallest, so the estimates there will be too high. To avoid "
             f"that, put a number in their place, or give the mark to {option('zero')}."
+        )
+    others = [column for column in columns if not column.matters]
+    if found := _describe_marks(others, marks.is_suppression_mark):
+        warn(
+            f"{source} has suppressed values in unfitted columns, left empty: {found}."
         )
     if found := _describe_marks(columns, marks.is_missing_mark):
         warn(

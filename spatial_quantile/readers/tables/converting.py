@@ -1,5 +1,8 @@
 """Turn a file's columns of cells into a frame of numbers and text."""
 
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -64,15 +67,42 @@ def with_marks_read(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
     """Apply `zero` and `missing` to the needed columns of a vector file."""
     if not (request.zero or request.missing):
         return frame
-    marked = frame.copy()
-    for label, column in frame.items():
-        if column.dtype.name != "geometry" and request.is_needed(str(label)):
-            cells = [
-                to_cell(cell)
-                for cell in column.astype(object).where(column.notna(), None)
-            ]
-            grid = Grid(
-                [Cells(str(label), objects(cells))], np.arange(1, len(cells) + 1), []
-            )
-            marked[label] = to_frame(grid, request, False).to_numpy()[:, 0]
-    return marked
+    needed = [
+        label
+        for label, column in frame.items()
+        if column.dtype.name != "geometry" and request.is_needed(str(label))
+    ]
+    return _with_cells_read(frame, needed, request)
+
+
+def with_text_read(
+    frame: pd.DataFrame, labels: Iterable[Hashable], request: Request
+) -> pd.DataFrame:
+    """Read as numbers those of a vector file's columns that hold them as text.
+
+    A GIS leaves them so when it joins a CSV file.
+    """
+    texts = [
+        label
+        for label in dict.fromkeys(labels)
+        if pd.api.types.infer_dtype(frame[label]) == "string"
+    ]
+    needed = replace(request, needed=[str(label) for label in texts])
+    return _with_cells_read(frame, texts, needed) if texts else frame
+
+
+def _with_cells_read(
+    frame: pd.DataFrame, labels: list[Hashable], request: Request
+) -> pd.DataFrame:
+    read, columns = frame.copy(), []
+    for label in labels:
+        cells = frame[label].astype(object).where(frame[label].notna(), None)
+        columns.append(Cells(str(label), objects([to_cell(cell) for cell in cells])))
+    if columns:
+        # Together, so that one column can settle another's decimal mark.
+        grid = Grid(columns, np.arange(1, len(frame) + 1), [])
+        for label, (_, numbers) in zip(
+            labels, to_frame(grid, request, False).items(), strict=True
+        ):
+            read[label] = numbers.to_numpy()
+    return read

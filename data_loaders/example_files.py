@@ -1,0 +1,175 @@
+"""Simulated files in the forms that agencies publish, for the tutorials."""
+
+import csv
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from spatial_quantile.common.paths import user_path
+from spatial_quantile.common.staging import staged
+from spatial_quantile.data_loaders.city import make_series
+from spatial_quantile.data_loaders.city.surface import district_field
+from spatial_quantile.errors import InputError
+from spatial_quantile.output.destination import check_destination
+
+N_TRACTS, N_YEARS, SEED = 576, 8, 1
+CENSUS_YEARS = (2013, 2018, 2023)
+NAMES = (
+    *("tracts.gpkg", "incidents.csv", "burglaries.csv", "admissions.csv"),
+    *(f"census/rent_{year}.csv" for year in CENSUS_YEARS),
+)
+
+
+def write_example_files(
+    folder: str | os.PathLike[str] = ".", *, overwrite: bool = False
+) -> list[Path]:
+    """Write the files of a made-up city, which the tutorials use.
+
+    ``tracts.gpkg`` has the boundaries and populations. ``incidents.csv`` has a row for
+    each crime, and ``burglaries.csv`` a column for each year. ``admissions.csv`` has
+    cases and expected cases by tract and year. ``census/`` has three surveys of rents,
+    laid out as the US Census Bureau's downloads are.
+
+    Parameters
+    ----------
+    folder : path
+        It is made if it does not exist.
+    overwrite : bool
+        Whether to replace files of the same names.
+
+    Returns
+    -------
+    list of Path
+
+    Examples
+    --------
+    >>> from spatial_quantile.data_loaders import write_example_files
+    >>> [path.name for path in write_example_files("city")][:2]
+    ['tracts.gpkg', 'incidents.csv']
+    """
+    folder = user_path(folder)
+    try:
+        (folder / "census").mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"The folder {folder / 'census'} cannot be made: {error.strerror}. Choose "
+            "another."
+        ) from None
+    paths = [check_destination(folder / name, overwrite) for name in NAMES]
+    for path, write in zip(paths, _writers(), strict=True):
+        with staged(path, path.suffix) as draft:
+            write(draft)
+    return paths
+
+
+def _writers() -> list[Callable[[Path], object]]:
+    rng = np.random.default_rng(SEED)
+    city, _ = make_series(N_TRACTS, SEED, periods=N_YEARS, cases=8)
+    # No state has the code 99.
+    codes = pd.Series([f"99001{100 * (row + 1):06}" for row in city.index])
+    tracts = gpd.GeoDataFrame(
+        {
+            "GEOID": codes,
+            "name": [f"Tract {row + 1}" for row in city.index],
+            "population": city["population"],
+        },
+        geometry=city.geometry,
+    )
+    counts = city.filter(like="cases_").rename(columns=lambda name: int(name[-4:]))
+    burglaries = counts.add_prefix("burglaries_").set_index(codes.rename("GEOID"))
+    sites = city.centroid.get_coordinates().to_numpy()
+    sites = (sites - sites.min(axis=0)) / np.sqrt(city.area.mean())
+    burden = 29 * np.exp(0.2 * district_field(sites, rng))
+    tables = [
+        _incidents(tracts, counts, rng),
+        burglaries.reset_index(),
+        _admissions(tracts, sites, rng),
+    ]
+    return [
+        lambda path: tracts.to_file(path, layer="tracts", VERSION="1.2"),
+        *(_csv_writer(table, csv.QUOTE_MINIMAL) for table in tables),
+        *(
+            _csv_writer(_rents(tracts, burden, rng), csv.QUOTE_ALL)
+            for _ in CENSUS_YEARS
+        ),
+    ]
+
+
+def _csv_writer(table: pd.DataFrame, quoting: int) -> Callable[[Path], object]:
+    return lambda path: table.to_csv(path, index=False, quoting=quoting)
+
+
+def _incidents(
+    tracts: gpd.GeoDataFrame, burglaries: pd.DataFrame, rng: np.random.Generator
+) -> pd.DataFrame:
+    """The burglaries one by one, among some other offences."""
+    others = rng.poisson(np.outer(tracts["population"] / 1500, np.ones(N_YEARS)))
+    counts = np.stack([burglaries, others], axis=2)
+    tract, year, kind = np.indices(counts.shape).reshape(3, -1).repeat(counts.flat, 1)
+    starts = pd.to_datetime(burglaries.columns.to_numpy()[year].astype(str))
+    minutes = pd.to_timedelta(rng.integers(365 * 24 * 60, size=len(year)), "min")
+
+    # A tract is convex, so it holds every point between its centre and its border.
+    shapes = tracts.geometry.iloc[tract]
+    border = shapes.exterior.interpolate(rng.random(len(tract)), normalized=True)
+    centre, border = (
+        one.get_coordinates().to_numpy() for one in (shapes.centroid, border)
+    )
+    reach = 0.98 * np.sqrt(rng.random((len(tract), 1)))
+    points = gpd.points_from_xy(*(centre + reach * (border - centre)).T, crs=tracts.crs)
+    points = points.to_crs(4326)
+    table = pd.DataFrame(
+        {
+            "date": (starts + minutes).strftime("%Y-%m-%d %H:%M"),
+            "offence": np.array(["Burglary", "Vandalism"])[kind],
+            "longitude": points.x.round(6),
+            "latitude": points.y.round(6),
+        }
+    )
+    return table.sort_values("date", kind="stable")
+
+
+def _admissions(
+    tracts: gpd.GeoDataFrame, sites: np.ndarray, rng: np.random.Generator
+) -> pd.DataFrame:
+    """A long table. The risk is trebled in six tracts round one spot."""
+    risk = np.exp(0.2 * district_field(sites, rng))
+    distance = np.hypot(*(sites - np.quantile(sites, 0.35, axis=0)).T)
+    risk[np.argsort(distance)[:6]] *= 3
+    risk /= np.average(risk, weights=tracts["population"])
+    expected = tracts["population"] * rng.uniform(0.001, 0.002, len(tracts))
+    return pd.concat(
+        pd.DataFrame(
+            {
+                "GEOID": tracts["GEOID"],
+                "year": year,
+                "cases": rng.poisson(risk * expected),
+                "expected": expected.round(2),
+            }
+        )
+        for year in range(2020, 2025)
+    )
+
+
+def _rents(
+    tracts: gpd.GeoDataFrame, burden: np.ndarray, rng: np.random.Generator
+) -> pd.DataFrame:
+    """One survey, with a row of labels, prefixed codes and marks among the numbers."""
+    error = 150 / np.sqrt(tracts["population"])
+    share = (burden + error * rng.standard_normal(len(tracts))).clip(10)
+    text = share.map("{:.1f}".format).where(share < 50, "50.0+")
+    is_unknown = rng.random(len(tracts)) < 0.01
+    rows = {
+        "GEO_ID": "1400000US" + tracts["GEOID"],
+        "NAME": "Census " + tracts["name"] + "; Example County",
+        "B25071_001E": text.mask(is_unknown, "-"),
+        "B25071_001M": (1.645 * error).map("{:.1f}".format).mask(is_unknown, "**"),
+    }
+    subject = "Median rent as a percentage of income"
+    labels = ["Geography", "Geographic Area Name"]
+    labels += [f"Estimate!!{subject}", f"Margin of Error!!{subject}"]
+    return pd.concat([pd.DataFrame([labels], columns=list(rows)), pd.DataFrame(rows)])

@@ -1,0 +1,193 @@
+"""What the algorithms share: export the layer, run a command, and load its result."""
+
+from __future__ import annotations
+
+import html
+import re
+import shutil
+import tempfile
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingAlgorithm,
+    QgsProcessingException,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterFileDestination,
+    QgsProcessingParameterVectorDestination,
+)
+
+from .child import Listener, run_command
+from .export import export_layer
+from .questions import Answers, Question
+from .results import Result, files_behind
+
+AREAS = "Areas"
+AREAS_HELP = (
+    "A polygon layer with one feature for each area. A selection, a joined table or a "
+    "scratch layer will do."
+)
+FIRST_RUN = "The first run compiles the sampler, so its progress bar starts late."
+
+
+class Destination(NamedTuple):
+    """`layers` maps the GeoPackage's layers that are to be loaded to their titles."""
+
+    name: str
+    flag: str
+    label: str
+    explanation: str
+    layers: dict[str, str] | None = None
+
+    @property
+    def suffix(self) -> str:
+        return ".gpkg" if self.layers else ".html"
+
+    def definition(self) -> Any:
+        is_main = self.name == "OUTPUT"
+        options = {"optional": not is_main, "createByDefault": is_main}
+        if self.layers:
+            definition = QgsProcessingParameterVectorDestination(
+                self.name,
+                self.label,
+                QgsProcessing.SourceType.TypeVectorPolygon,
+                **options,
+            )
+        else:
+            definition = QgsProcessingParameterFileDestination(
+                self.name, self.label, "HTML files (*.html)", **options
+            )
+        definition.setHelp(self.explanation)
+        return definition
+
+
+class CommandAlgorithm(QgsProcessingAlgorithm):
+    """A subclass names a command, and lists its questions and its destinations."""
+
+    command: str
+    title: str
+    introduction: str
+    questions: list[Question]
+    destinations: list[Destination]
+
+    def createInstance(self) -> CommandAlgorithm:
+        return type(self)()
+
+    def name(self) -> str:
+        return self.command
+
+    def displayName(self) -> str:
+        return self.title
+
+    def tags(self) -> list[str]:
+        return ["hotspot", "quantile", "smoothing", "rate", "crime", "disease"]
+
+    def shortHelpString(self) -> str:
+        asked: list[Any] = [*self.questions, *self.destinations]
+        asked.sort(key=lambda one: getattr(one, "is_advanced", False))
+        entries = [(AREAS, AREAS_HELP), *((q.label, q.explanation) for q in asked)]
+        return "\n".join(
+            [self.introduction, FIRST_RUN]
+            + [f"<b>{html.escape(a)}.</b> {html.escape(b)}" for a, b in entries]
+        )
+
+    def initAlgorithm(self, _configuration: Any = None) -> None:
+        areas = QgsProcessingParameterFeatureSource(
+            "INPUT", AREAS, [QgsProcessing.SourceType.TypeVectorPolygon]
+        )
+        areas.setHelp(AREAS_HELP)
+        self.addParameter(areas)
+        for question in self.questions:
+            self.addParameter(question.definition())
+        for destination in self.destinations:
+            self.addParameter(destination.definition())
+
+    def prepareAlgorithm(self, parameters: Any, context: Any, _feedback: Any) -> bool:
+        # A layer belongs to the main thread, and this is the last call made there.
+        self.source = self.parameterAsSource(parameters, "INPUT", context)
+        given = parameters.get("INPUT")
+        layer = self.parameterAsVectorLayer(
+            {
+                "INPUT": getattr(given, "source", None)
+                if _is_selection(given)
+                else given
+            },
+            "INPUT",
+            context,
+        )
+        self.inputs = files_behind(layer)
+        return True
+
+    def processAlgorithm(
+        self, parameters: Any, context: Any, feedback: Any
+    ) -> dict[str, Any]:
+        if self.source is None:
+            raise QgsProcessingException(self.invalidSourceError(parameters, "INPUT"))
+        results = self._results(parameters, context)
+        scratch = Path(tempfile.mkdtemp(prefix="spatial-quantile-"))
+        try:
+            feedback.setProgressText("Copying the layer")
+            areas = scratch / "areas.gpkg"
+            names = export_layer(self.source, areas, context, feedback)
+            flags = self.flags_for(Answers(self, parameters, context, names))
+            drafts = {one.name: one.name.lower() + one.suffix for one, _ in results}
+            flags += [f"{one.flag}={drafts[one.name]}" for one, _ in results]
+            if not feedback.isCanceled():
+                feedback.setProgressText("Fitting")
+                listener = Listener(feedback, self.explain)
+                run_command([self.command, areas.name, *flags], scratch, listener)
+            if feedback.isCanceled():
+                return {}
+            for one, result in results:
+                result.publish(scratch / drafts[one.name])
+                result.load(one.name, one.layers or {})
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
+        feedback.setProgress(100)
+        files = {one.name: result.destination for one, result in results}
+        return {**files, **self.other_outputs(results[0][1])}
+
+    def other_outputs(self, main: Result) -> dict[str, str]:
+        """The main GeoPackage's further layers, for the next step of a model."""
+        raise NotImplementedError
+
+    def flags_for(self, answers: Answers) -> list[str]:
+        by_name = {one.name: one.flags(answers) for one in self.questions}
+        if by_name["PER"] and by_name["PER_AREA"]:
+            raise QgsProcessingException(
+                "Choose a denominator or tick 'Divide by the area in km²', not both."
+            )
+        return [flag for flags in by_name.values() for flag in flags]
+
+    def explain(self, message: str) -> str:
+        """Add where this dialog has the flags that a message names."""
+        named = set(re.findall(r"--[a-z-]+", message))
+        labels = {one.flag: one.label for one in reversed(self.questions)}
+        places = [f"{flag} is '{labels[flag]}'" for flag in sorted(named & set(labels))]
+        if named - set(labels):
+            places.append(f"a flag with no box goes in '{labels['']}'")
+        return (
+            f"{message} (In this dialog, {'; '.join(places)}.)" if places else message
+        )
+
+    def _results(
+        self, parameters: Any, context: Any
+    ) -> list[tuple[Destination, Result]]:
+        results = []
+        for one in self.destinations:
+            read = (
+                self.parameterAsOutputLayer
+                if one.layers
+                else self.parameterAsFileOutput
+            )
+            destination = read(parameters, one.name, context)
+            if destination or one.name == "OUTPUT":
+                results.append((one, Result(destination, one.suffix, context)))
+        for place, (_, result) in enumerate(results):
+            result.check([*self.inputs, *(other.path for _, other in results[:place])])
+        return results
+
+
+def _is_selection(given: Any) -> bool:
+    return hasattr(given, "selectedFeaturesOnly")

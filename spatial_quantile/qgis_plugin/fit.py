@@ -1,0 +1,82 @@
+"""The algorithm ``spatial_quantile:fit``."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import QgsProcessingOutputVectorLayer
+
+from . import shared_questions as shared
+from .algorithm import CommandAlgorithm, Destination
+from .questions import Answers, Choice, Fields, RequiredFields
+from .results import Result
+
+
+class FitAlgorithm(CommandAlgorithm):
+    command = "fit"
+    title = "Typical and bad-year levels"
+    introduction = (
+        "Estimates each area's level in a typical year and in a bad one, from a few "
+        "yearly fields, and outlines the hotspots. Noise is smoothed away, and real "
+        "peaks stay sharp."
+    )
+    questions = [
+        RequiredFields(
+            "COLUMNS",
+            "--columns",
+            "Fields with the values",
+            "One field for each year or month. They count as repeats, so their order "
+            "does not matter. An empty cell means that nothing was observed.",
+        ),
+        Choice(
+            "MODEL",
+            "--model",
+            "Model",
+            "Choose 'counts' for numbers of crimes or cases, and 'auto' for prices and "
+            "other measurements. 'horseshoe' is the published method, which is less "
+            "accurate than either.",
+            options={
+                "horseshoe: the published method": "horseshoe",
+                "counts: numbers of crimes or cases": "counts",
+                "auto: prices, rates and other measurements": "auto",
+            },
+        ),
+        *shared.DENOMINATOR,
+        shared.TRANSFORM,
+        *shared.HOT,
+        Fields(
+            "COVARIATES",
+            "--covariates",
+            "Covariates",
+            "Fields that help to explain the values, such as deprivation. The log "
+            "shows their effects.",
+            is_advanced=True,
+        ),
+        *shared.ADVANCED,
+    ]
+    destinations = [
+        Destination(
+            "OUTPUT",
+            "--out",
+            "Result",
+            "A GeoPackage with your areas and the hotspots. q50 is an area's typical "
+            "level and q90 its bad-year level, and q90_lo to q90_hi is the 95% "
+            "interval. The counts model adds the underlying rate, and maps that.",
+            {"areas": "Levels", "hotspots": "Hotspots"},
+        ),
+        shared.WEB_MAP,
+    ]
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        super().initAlgorithm(configuration)
+        self.addOutput(QgsProcessingOutputVectorLayer("HOTSPOTS", "Hotspots"))
+
+    def flags_for(self, answers: Answers) -> list[str]:
+        flags = super().flags_for(answers)
+        has_choice = any(flag.partition("=")[0] == "--show" for flag in flags)
+        # In a village one case makes a very bad year, so areas are compared by rate.
+        is_rate = "--model=counts" in flags and not has_choice
+        return [*flags, "--show=rate"] if is_rate else flags
+
+    def other_outputs(self, main: Result) -> dict[str, str]:
+        return {"HOTSPOTS": main.layer("hotspots")}

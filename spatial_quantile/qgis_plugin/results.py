@@ -1,0 +1,139 @@
+"""Put finished files in place, and have QGIS load their layers with their styles."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import uuid
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingLayerPostProcessorInterface,
+    QgsProviderRegistry,
+)
+
+OWN_LAYERS = {"areas", "hotspots", "points", "periods", "layer_styles"}
+# SQLite would replay these into a new file that took the old one's name.
+JOURNAL_ENDINGS = ("-wal", "-shm", "-journal")
+
+
+class StyleLoader(QgsProcessingLayerPostProcessorInterface):
+    """Processing loads a layer without the style that its file holds."""
+
+    # QGIS would call into freed memory if Python let go of one.
+    alive: list[StyleLoader] = []
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.alive.append(self)
+
+    def postProcessLayer(self, layer: Any, _context: Any, _feedback: Any) -> None:
+        layer.loadDefaultStyle()
+        layer.triggerRepaint()
+
+
+class Result:
+    """One file to write. It takes its name only when the whole run has succeeded."""
+
+    def __init__(self, destination: str, suffix: str, context: Any) -> None:
+        self.destination, self.suffix = destination, suffix
+        self.path = Path(destination).absolute()
+        self.context, self.project = context, None
+        if context.willLoadLayerOnCompletion(destination):
+            # QGIS would load one unstyled layer, and complain of it after a cancel.
+            waiting = context.layersToLoadOnCompletion()
+            self.project = waiting.pop(destination).project
+            context.setLayersToLoadOnCompletion(waiting)
+
+    def check(self, taken: list[Path]) -> None:
+        """Refuse now what could not, or should not, be written later."""
+        path = self.path
+        if path.suffix.lower() != self.suffix:
+            raise QgsProcessingException(
+                f"'{self.destination}' must be a file whose name ends in {self.suffix}."
+            )
+        if any(_is_same(path, other) for other in taken):
+            raise QgsProcessingException(
+                f"'{path}' is also the input or another output. Choose another name."
+            )
+        if path.is_dir():
+            raise QgsProcessingException(f"'{path}' is a folder. Name a file.")
+        others = sorted(set(layer_names(path)) - OWN_LAYERS)
+        if self.suffix == ".gpkg" and others:
+            raise QgsProcessingException(
+                f"The result would replace the whole of '{path}', which holds "
+                f"{', '.join(others)}. Choose another name."
+            )
+        try:
+            probe = self._draft()
+            probe.touch()
+            probe.unlink()
+        except OSError as error:
+            raise QgsProcessingException(
+                f"Nothing can be written in '{path.parent}': {error.strerror}. Choose "
+                "another folder."
+            ) from None
+
+    def publish(self, finished: Path) -> None:
+        draft = self._draft()
+        try:
+            shutil.copyfile(finished, draft)
+            if self.path.exists():
+                shutil.copymode(self.path, draft)
+            os.replace(draft, self.path)
+            for ending in JOURNAL_ENDINGS:
+                with suppress(FileNotFoundError):
+                    os.remove(f"{self.path}{ending}")
+        except OSError as error:
+            raise QgsProcessingException(
+                f"'{self.path}' could not be written: {error.strerror}. If it is open, "
+                "remove its layers from the project, or choose another name."
+            ) from None
+        finally:
+            with suppress(OSError):
+                draft.unlink()
+
+    def layer(self, name: str) -> str:
+        return f"{self.path}|layername={name}"
+
+    def load(self, output: str, titles: dict[str, str]) -> None:
+        """If the user asked for it, load these layers, the first at the bottom."""
+        if self.project is None:
+            return
+        present = layer_names(self.path)
+        for place, (name, title) in enumerate(titles.items()):
+            if name in present:
+                details = QgsProcessingContext.LayerDetails(title, self.project, output)
+                details.forceName, details.layerSortKey = True, place
+                details.setPostProcessor(StyleLoader())
+                self.context.addLayerToLoadOnCompletion(self.layer(name), details)
+
+    def _draft(self) -> Path:
+        return self.path.with_name(f".spatial-quantile-{uuid.uuid4().hex[:12]}")
+
+
+def layer_names(path: Path) -> list[str]:
+    if not (path.is_file() and path.stat().st_size):
+        return []
+    found = QgsProviderRegistry.instance().querySublayers(str(path))
+    return [layer.name() for layer in found]
+
+
+def files_behind(layer: Any) -> list[Path]:
+    """The files that a layer and the tables joined to it are read from."""
+    if layer is None:
+        return []
+    registry = QgsProviderRegistry.instance()
+    layers = [layer, *filter(None, (join.joinLayer() for join in layer.vectorJoins()))]
+    places = [registry.decodeUri(one.providerType(), one.source()) for one in layers]
+    return [Path(place["path"]) for place in places if place.get("path")]
+
+
+def _is_same(first: Path, second: Path) -> bool:
+    with suppress(OSError):
+        return first.samefile(second)
+    return os.path.normcase(first.resolve()) == os.path.normcase(second.resolve())

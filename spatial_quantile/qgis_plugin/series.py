@@ -1,0 +1,90 @@
+"""The algorithm ``spatial_quantile:series``."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import QgsProcessingOutputVectorLayer
+
+from . import shared_questions as shared
+from .algorithm import CommandAlgorithm, Destination
+from .questions import Choice, Question, RequiredFields, WholeNumber
+from .results import Result
+
+
+class SeriesAlgorithm(CommandAlgorithm):
+    command = "series"
+    title = "Emerging hotspots and forecast"
+    introduction = (
+        "Follows each area through time. It finds the hotspots that are emerging, "
+        "lasting or fading, says which areas rose against the whole map, and forecasts "
+        "the next period."
+    )
+    questions = [
+        RequiredFields(
+            "COLUMNS",
+            "--columns",
+            "Fields with the values",
+            "One field for each period, and at least three. The periods are read from "
+            "names such as thefts_2024, thefts_2024Q1 or thefts_2024-01.",
+        ),
+        Choice(
+            "FAMILY",
+            "--family",
+            "Model",
+            "Crimes and cases are counts. Prices and rates are continuous, even if "
+            "they are whole numbers. The log says which was taken.",
+            options={
+                "auto: decide from the values": "auto",
+                "counts: numbers of crimes or cases": "counts",
+                "continuous: prices, rates and other measurements": "continuous",
+            },
+        ),
+        *shared.DENOMINATOR,
+        shared.TRANSFORM,
+        *shared.HOT,
+        Question(
+            "PERIODS",
+            "--periods",
+            "Periods",
+            "If the fields' names do not say, give each field's period, as in "
+            "2022, 2023, 2024.",
+            is_advanced=True,
+        ),
+        WholeNumber(
+            "STEPS",
+            "--steps",
+            "Periods ahead to forecast",
+            "1 is the period after the last.",
+            default=1,
+            is_advanced=True,
+        ),
+        *shared.ADVANCED,
+    ]
+    destinations = [
+        Destination(
+            "OUTPUT",
+            "--out",
+            "Result",
+            "A GeoPackage with your areas, coloured by their pattern. A change of 1.5 "
+            "means that an area grew half as much again as the whole map did. Its "
+            "layer 'periods' works with the Temporal Controller.",
+            {"areas": "Hotspot patterns", "hotspots": "Hotspots"},
+        ),
+        Destination(
+            "FORECAST",
+            "--forecast-out",
+            "Forecast",
+            "A GeoPackage in which q50 is the typical value to come, and q90 the value "
+            "that has one chance in ten of being exceeded.",
+            {"areas": "Forecast", "hotspots": "Forecast hotspots"},
+        ),
+        shared.WEB_MAP,
+    ]
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        super().initAlgorithm(configuration)
+        self.addOutput(QgsProcessingOutputVectorLayer("BY_PERIOD", "Every period"))
+
+    def other_outputs(self, main: Result) -> dict[str, str]:
+        return {"BY_PERIOD": main.layer("periods")}

@@ -1,0 +1,208 @@
+"""The zip, unpacked into a fresh profile of real QGIS."""
+
+import ast
+import json
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyogrio
+import pytest
+from typer.testing import CliRunner
+
+from spatial_quantile.cli import app
+from tests.helpers import grid_frame, grid_series
+from tests.qgis import QGIS_PYTHON, require_qgis
+
+SCENARIOS = Path(__file__).with_name("scenarios.py")
+RESULTS = ["q50", "q90", "q90_lo", "q90_hi", "q90_sd"]
+
+
+def command(*arguments):
+    return CliRunner().invoke(app, list(map(str, arguments)))
+
+
+@pytest.fixture
+def plugin(tmp_path):
+    assert command("qgis-plugin", "--out", tmp_path / "plugin.zip").exit_code == 0
+    with zipfile.ZipFile(tmp_path / "plugin.zip") as archive:
+        yield archive
+
+
+@pytest.fixture
+def folder(tmp_path, plugin):
+    require_qgis()
+    plugin.extractall(tmp_path / "profile/python/plugins")
+    (tmp_path / "scratch").mkdir()
+    grid_frame().to_file(tmp_path / "areas.gpkg", layer="cells", VERSION="1.2")
+    return tmp_path
+
+
+def in_qgis(folder, *command, **more):
+    environment = {
+        "QT_QPA_PLATFORM": "offscreen",
+        "HOME": str(folder),
+        "TMPDIR": str(folder / "scratch"),
+        # QGIS's own Python must not be mistaken for ours.
+        "PATH": os.pathsep.join([str(Path(QGIS_PYTHON).parent), os.defpath]),
+    }
+    run = subprocess.run(
+        command,
+        cwd=folder,
+        env=os.environ | environment | more,
+        capture_output=True,
+        text=True,
+        timeout=300,
+    )
+    assert run.returncode == 0, run.stderr
+    assert not list(folder.glob(".spatial-quantile*"))
+    assert not list(folder.glob("scratch/spatial-quantile*"))
+    return run.stdout
+
+
+def play(folder, scenario):
+    in_qgis(folder, QGIS_PYTHON, SCENARIOS, scenario)
+    return json.loads((folder / "report.json").read_text())
+
+
+def read_areas(path):
+    copy = shutil.copy(path, path.with_name("copy.gpkg"))
+    return gpd.read_file(copy, layer="areas")
+
+
+def test_the_zip_holds_one_package_for_an_old_python(plugin):
+    assert {Path(name).parent.name for name in plugin.namelist()} == {
+        "spatial_quantile_qgis"
+    }
+    record = json.loads(plugin.read("spatial_quantile_qgis/python.json"))
+    assert record["python"] == sys.executable
+    for name in plugin.namelist():
+        if name.endswith(".py"):
+            assert ast.parse(plugin.read(name), feature_version=(3, 7)).body
+
+
+@pytest.mark.usefixtures("plugin")
+def test_the_zip_replaces_nothing_unasked(tmp_path):
+    assert "--overwrite" in command("qgis-plugin", "-o", tmp_path / "plugin.zip").output
+    assert "end in .zip" in command("qgis-plugin", "-o", tmp_path / "plugin").output
+
+
+def test_a_fit_matches_the_command_line_and_loads_styled(folder):
+    report = play(folder, "plain")
+
+    assert read_areas(folder / "bare.gpkg")["q90"].between(9, 18).all()
+    percents = report["bare"]["percents"]
+    assert percents == sorted(percents) and len(set(percents)) > 2
+    assert percents[-1] == 100
+    command(
+        "fit", folder / "areas.gpkg", "-c", "y*", "--seed", 0, "-o", folder / "a.gpkg"
+    )
+    ours = read_areas(folder / "it's $(touch x) #1; 地図.gpkg")
+    pd.testing.assert_frame_equal(ours[RESULTS], read_areas(folder / "a.gpkg")[RESULTS])
+    assert not (folder / "x").exists()
+    assert list(report["loaded"]) == ["Hotspots", "Levels"]
+    assert report["loaded"]["Levels"] > 3
+
+
+def test_a_selection_of_a_joined_scratch_layer_with_odd_names(folder):
+    names = ["--help", "a 'b', c; d", "*", "$(touch x) 地図 [1]"]
+    counts = np.random.default_rng(0).poisson(12, (25, 4))
+    counts[7] += 60
+    table = pd.DataFrame(counts, [f"{row:03}" for row in range(25)], names)
+    table.to_csv(folder / "joined.csv", index_label="code")
+    report = play(folder, "awkward")
+
+    assert "error" not in report, report
+    areas = read_areas(folder / "out.gpkg")
+    assert areas["code"].tolist() == table.index[:20].tolist()
+    assert (areas[names].to_numpy() == counts[:20]).all()
+    assert (areas["n_obs"] == 4).all()
+    # The field km2 holds 4, where each polygon's area is 1.
+    assert areas["rate"].median() == pytest.approx(3, rel=0.15)
+    assert areas["rate"].idxmax() == 7
+    first = areas.iloc[0]
+    assert first[["geom", "rate_2", "tags"]].tolist() == [1, 8, '["a", "b"]']
+    assert first['"at"'].startswith("09:30")
+    assert any("'rate' is called 'rate_2'" in text for text in report["warnings"])
+    # The command's own warnings arrive too.
+    assert any("'Rate' is named 'Rate_3'" in text for text in report["warnings"])
+    metadata = pyogrio.read_info(folder / "out.gpkg", layer="areas")["dataset_metadata"]
+    assert metadata["title"] == "Two words"
+    assert len(gpd.read_file(folder / "out.gpkg", layer="hotspots")) == 1
+
+
+def test_a_series_feeds_the_next_step_of_a_model(folder):
+    means = np.full((36, 6), 20.0)
+    means[7], means[15, 3:] = 150, 150
+    frame = grid_series(np.random.default_rng(0).poisson(means))
+    frame.assign(row=range(36)).to_file(folder / "series.gpkg", VERSION="1.2")
+    report = play(folder, "series_in_a_model")
+
+    assert "error" not in report, report
+    assert gpd.read_file(folder / "emerging.gpkg")["row"].tolist() == [15]
+    assert set(read_areas(folder / "next.gpkg").nlargest(2, "q50")["row"]) == {7, 15}
+    assert report["loaded"]["Hotspot patterns"] > 1
+    assert report["loaded"]["Forecast"] > 1
+
+
+def test_cancelling_leaves_no_process_and_no_file(folder):
+    report = play(folder, "cancel")
+
+    assert len(report["before"]) == 1
+    assert not report["after"] and not report["loaded"]
+    assert not Path("/proc", *report["before"]).exists()
+    assert not list(folder.glob("out*"))
+
+
+def test_mistakes_say_what_to_do(folder):
+    before = (folder / "areas.gpkg").read_bytes()
+    report = play(folder, "mistakes")
+
+    expected = {
+        "onto the input": ["also the input"],
+        "onto other layers": ["which holds cells"],
+        "no folder": ["Nothing can be written in '/nowhere'"],
+        "no field": ["'y9', which is not a field"],
+        "two denominators": ["not both"],
+        "open quote": ["not closed"],
+        "no selection": ["Selected features only"],
+        "not counts": ["not whole", "--model is 'Model'"],
+        "no python": ["'/nowhere/python'", "the plugin's setting", "Choose Python…"],
+        "no package": ["No module named 'spatial_quantile'", "SPATIAL_QUANTILE_PYTHON"],
+    }
+    for case, phrases in expected.items():
+        for phrase in phrases:
+            assert phrase in report[case]["error"], case
+        assert "Traceback" not in report[case]["error"], case
+    assert (folder / "areas.gpkg").read_bytes() == before
+    assert (folder / "old.gpkg").read_bytes() == before
+    assert not (folder / "out.gpkg").exists()
+
+
+def test_qgis_process(folder):
+    # Debian's wrapper script passes a flag that the program does not know.
+    names = "qgis_process.bin", "qgis_process"
+    found = (shutil.which(name, path=Path(QGIS_PYTHON).parent) for name in names)
+    program = next(filter(None, found), None)
+    if not program:
+        pytest.skip("needs qgis_process (Debian's qgis)")
+    (folder / "profiles").mkdir()
+    (folder / "profile").rename(folder / "profiles/default")
+    profile = {"QGIS_CUSTOM_CONFIG_PATH": str(folder)}
+    in_qgis(folder, program, "plugins", "enable", "spatial_quantile_qgis", **profile)
+    printed = in_qgis(
+        folder,
+        *(program, "run", "spatial_quantile:fit", "--", "INPUT=areas.gpkg"),
+        *("COLUMNS=y0", "COLUMNS=y1", "OUTPUT=out.gpkg", "WEB_MAP=map.html"),
+        **profile,
+    )
+
+    assert "Converged" in printed
+    assert (read_areas(folder / "out.gpkg")["n_obs"] == 2).all()
+    assert "leaflet" in (folder / "map.html").read_text(encoding="utf-8")
