@@ -17,12 +17,14 @@ from qgis.core import (
     QgsProcessingParameterFileDestination,
     QgsProcessingParameterVectorDestination,
 )
+from qgis.PyQt.QtGui import QIcon
 
 from .child import Listener, run_command
 from .export import export_layer
 from .questions import Answers, Question
 from .results import Result, files_behind
 
+ICON = str(Path(__file__).with_name("icon.svg"))
 AREAS = "Areas"
 AREAS_HELP = (
     "A polygon layer with one feature for each area. A selection, a joined table or a "
@@ -79,6 +81,12 @@ class CommandAlgorithm(QgsProcessingAlgorithm):
 
     def displayName(self) -> str:
         return self.title
+
+    def icon(self) -> QIcon:
+        return QIcon(ICON)
+
+    def svgIconPath(self) -> str:
+        return ICON
 
     def tags(self) -> list[str]:
         return ["hotspot", "quantile", "smoothing", "rate", "crime", "disease"]

@@ -7,10 +7,11 @@ from __future__ import annotations
 
 import json
 import queue
+import re
 import subprocess
 import threading
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, Callable
 
 from qgis.core import QgsProcessingException
 
@@ -26,7 +27,7 @@ STRAY_LINES_SHOWN = 20
 class Listener:
     """Turns the child's messages into QGIS's log and progress bar."""
 
-    def __init__(self, feedback: Any, explain: Any) -> None:
+    def __init__(self, feedback: Any, explain: Callable[[str], str]) -> None:
         self.feedback, self.explain = feedback, explain
         self.has_started = False
         self.errors: list[str] = []
@@ -50,7 +51,7 @@ class Listener:
             self.errors.append(content)
         elif not str(content).startswith("Wrote "):
             # What it wrote is only a draft, which has yet to be put in place.
-            self.feedback.pushConsoleInfo(str(content))
+            self.feedback.pushConsoleInfo(_with_spacing_kept(str(content)))
 
     def failure(self, code: int) -> str:
         stray = self.stray[-STRAY_LINES_SHOWN:]
@@ -65,6 +66,11 @@ class Listener:
             "very large, the computer may have run out of memory."
         )
         return "\n".join([opening, *stray])
+
+
+def _with_spacing_kept(text: str) -> str:
+    """The log is HTML, which would close up the columns of a table."""
+    return re.sub(r"  +|(?m:^ )", lambda run: "\N{NO-BREAK SPACE}" * len(run[0]), text)
 
 
 def run_command(arguments: list[str], scratch: Path, listener: Listener) -> None:

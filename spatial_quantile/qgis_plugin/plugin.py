@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Any
 
 from qgis.core import QgsApplication, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
+from .algorithm import ICON
 from .fit import FitAlgorithm
 from .interpreter import MENU, MENU_ENTRY, chosen_python, set_python
 from .series import SeriesAlgorithm
-
-ICON = str(Path(__file__).with_name("icon.svg"))
 
 
 class Provider(QgsProcessingProvider):

@@ -69,7 +69,7 @@ class SeriesAlgorithm(CommandAlgorithm):
             "A GeoPackage with your areas, coloured by their pattern. A change of 1.5 "
             "means that an area grew half as much again as the whole map did. Its "
             "layer 'periods' works with the Temporal Controller.",
-            {"areas": "Hotspot patterns", "hotspots": "Hotspots"},
+            {"areas": "Hotspot patterns"},
         ),
         Destination(
             "FORECAST",

@@ -29,7 +29,7 @@ DENOMINATOR: list[Question] = [
         "Divide by the area in km²",
         "Use the size of each polygon in place of a denominator field.",
     ),
-    Number(
+    WholeNumber(
         "PER_UNIT",
         "--per-unit",
         "Give results per",

@@ -159,7 +159,8 @@ def _renderer(
     renderer = Element("renderer-v2", type="RuleRenderer")
     parent = SubElement(renderer, "rules", key=_key("root"))
     if heading:
-        parent = SubElement(parent, "rule", key=_key("heading"), label=_label(heading))
+        # Beside the classes and not above them, or QGIS would fold the legend away.
+        SubElement(parent, "rule", key=_key("heading"), label=_label(heading))
     symbols = SubElement(renderer, "symbols")
     for number, (condition, label, strokes) in enumerate(rules):
         name = str(number)
