@@ -38,6 +38,13 @@ def make_lattice(
         fits them with ``graph="rook"``.
     true_quantile : callable
         Gives each cell's true quantile at a level p.
+
+    Examples
+    --------
+    >>> from spatial_quantile.data_loaders import make_lattice
+    >>> cells, true_quantile = make_lattice("i", seed=1)
+    >>> len(true_quantile(0.9))
+    100
     """
     is_hill, noise = divmod(SCENARIOS.index(one_of("scenario", scenario, SCENARIOS)), 3)
     row, column = np.indices((10, 10)).reshape(2, -1) + 1

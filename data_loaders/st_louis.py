@@ -28,6 +28,12 @@ def load_st_louis() -> gpd.GeoDataFrame:
     1984-88 and 1988-93. ``HC*`` are each period's homicides, and ``PO*`` its
     person-years: the yearly populations, added up. The data are
     from Messner and others (2000), National Consortium on Violence Research.
+
+    Examples
+    --------
+    >>> from spatial_quantile.data_loaders import load_st_louis
+    >>> len(load_st_louis())
+    78
     """
     shipped = Path(str(files("libpysal") / "examples/stl/stl_hom.shp"))
     with plain_folder() as scratch:
@@ -37,7 +43,14 @@ def load_st_louis() -> gpd.GeoDataFrame:
 
 
 def load_st_louis_towns() -> gpd.GeoDataFrame:
-    """The main towns of the St. Louis region, as points for a map."""
+    """The main towns of the St. Louis region, as points for a map.
+
+    Examples
+    --------
+    >>> from spatial_quantile.data_loaders import load_st_louis_towns
+    >>> "Springfield" in load_st_louis_towns()["name"].tolist()
+    True
+    """
     names, longitudes, latitudes = zip(*TOWNS, strict=True)
     points = gpd.points_from_xy(longitudes, latitudes)
     return gpd.GeoDataFrame({"name": names}, geometry=points, crs=4326)

@@ -57,6 +57,15 @@ def load_tokyo(
     -----
     SpatialQuantileWarning
         Once, about offences whose place is unknown or has no polygon.
+
+    Examples
+    --------
+    With the publishers' files saved in the folder ``tokyo_files``:
+
+    >>> from spatial_quantile.data_loaders import load_tokyo
+    >>> chome = load_tokyo([2020, 2021], "tokyo_files")
+    >>> chome.loc[chome["violent_2021"].idxmax(), "name"]
+    '歌舞伎町一丁目'
     """
     years = _check_years(years)
     if not isinstance(offence, str) or not offence.strip():

@@ -52,6 +52,12 @@ def load_yamanote_stations(hotspots_only: bool = False) -> gpd.GeoDataFrame:
     -------
     GeoDataFrame
         In EPSG:4326, with ``name``, ``name_ja`` and ``hotspot``.
+
+    Examples
+    --------
+    >>> from spatial_quantile.data_loaders import load_yamanote_stations
+    >>> len(load_yamanote_stations(hotspots_only=True))
+    6
     """
     kept = [row for row in STATIONS if row[0] in HOTSPOTS or not hotspots_only]
     names, japanese, longitudes, latitudes = zip(*kept, strict=True)

@@ -10,18 +10,44 @@ from typing import NamedTuple
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the cause and the way out."""
+    """Input that cannot be used. The message names the cause and the way out.
+
+    Examples
+    --------
+    >>> from spatial_quantile.data_loaders import load_st_louis
+    >>> load_st_louis().sq.fit("HR*", p=90)
+    Traceback (most recent call last):
+    spatial_quantile.errors.InputError: p must be ...
+    """
 
 
 class SpatialQuantileWarning(UserWarning):
-    """Something about the data or the fit that the user should know."""
+    """Something about the data or the fit that the user should know.
+
+    Examples
+    --------
+    A script that nobody watches can stop at the first one:
+
+    >>> import warnings
+    >>> from spatial_quantile import SpatialQuantileWarning
+    >>> warnings.simplefilter("error", SpatialQuantileWarning)
+    """
 
     # Warnings that follow from one fault share this, and a command shows the first.
     cause: str | None = None
 
 
 class ConvergenceWarning(SpatialQuantileWarning):
-    """The chains disagree, or were stopped early."""
+    """The chains disagree, or were stopped early.
+
+    Examples
+    --------
+    A short trial run need not be told that it was short:
+
+    >>> import warnings
+    >>> from spatial_quantile import ConvergenceWarning
+    >>> warnings.simplefilter("ignore", ConvergenceWarning)
+    """
 
 
 class Held(NamedTuple):

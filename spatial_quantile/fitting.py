@@ -213,6 +213,17 @@ def fit_points(
     See Also
     --------
     fit : Describes the other arguments, which are the same.
+
+    Examples
+    --------
+    >>> import geopandas as gpd
+    >>> from spatial_quantile.data_loaders import make_city
+    >>> city, _ = make_city(50, seed=1)
+    >>> places = city.sample_points(4, rng=1).explode(ignore_index=True)
+    >>> sales = gpd.GeoDataFrame({"price": 100 + places.index % 7}, geometry=places)
+    >>> result = city.sq.fit_points(sales, "price", seed=1)
+    >>> result["n_obs"].unique().tolist()
+    [4]
     """
 
     # These load numba, which importing this package must not.

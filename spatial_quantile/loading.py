@@ -11,6 +11,14 @@ def load(path: str | os.PathLike[str]) -> QuantileFit | SeriesFit:
     """Open a fit or a series that `save` wrote, in this release or an earlier one.
 
     The file holds data only, so opening it runs no code.
+
+    Examples
+    --------
+    >>> import spatial_quantile
+    >>> from spatial_quantile.data_loaders import load_st_louis
+    >>> load_st_louis().sq.fit("HC*", model="counts", per="PO[78]*").save("fit.sq")
+    >>> spatial_quantile.load("fit.sq").levels
+    (0.5, 0.9)
     """
     from spatial_quantile.output.saved.archive import load_fit
 

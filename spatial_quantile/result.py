@@ -44,6 +44,22 @@ class QuantileFit:
     Made by `spatial_quantile.fit` or ``gdf.sq.fit``. Wherever a method takes one level
     `p`, it defaults to the highest that was fitted. A fit of ``model="counts"`` also
     has each area's underlying rate, which ``p="rate"`` names.
+
+    Examples
+    --------
+    The examples of the methods all go on from this fit.
+
+    >>> from spatial_quantile.data_loaders import load_st_louis
+    >>> counties = load_st_louis()
+    >>> fit = counties.sq.fit(
+    ...     ["HC7984", "HC8488"],
+    ...     model="counts",
+    ...     per=["PO7984", "PO8488"],
+    ...     per_unit=100_000,
+    ...     seed=1,
+    ... )
+    >>> counties.loc[fit["rate"].idxmax(), "NAME"]
+    'St. Louis City'
     """
 
     def __init__(self, fitted: Fitted) -> None:
@@ -51,12 +67,24 @@ class QuantileFit:
 
     @property
     def levels(self) -> tuple[float, ...]:
-        """The fitted levels, rising."""
+        """The fitted levels, rising.
+
+        Examples
+        --------
+        >>> fit.levels
+        (0.5, 0.9)
+        """
         return self._fitted.settings.levels
 
     @property
     def settings(self) -> Settings:
-        """The settings that made this fit, with the seed even if none was given."""
+        """The settings that made this fit, with the seed even if none was given.
+
+        Examples
+        --------
+        >>> fit.settings.model, fit.settings.seed
+        ('counts', 1)
+        """
         return self._fitted.settings
 
     @property
@@ -64,6 +92,11 @@ class QuantileFit:
         """The symmetric libpysal graph that was used, in the input's order.
 
         Its ids are the input's index, or row positions if the index repeats.
+
+        Examples
+        --------
+        >>> fit.graph.n
+        78
         """
         return self._fitted.graph.to_libpysal(self._fitted.frame.index)
 
@@ -73,12 +106,27 @@ class QuantileFit:
 
         An effect is the change on the fitted scale for one unit of the covariate. For
         counts it is a rate ratio, the same at every level.
+
+        Examples
+        --------
+        >>> explained = counties.sq.fit(
+        ...     "HC*", model="counts", per="PO[78]*", covariates="RDAC85"
+        ... )
+        >>> list(explained.coefficients.columns)
+        ['mean', 'lo', 'hi']
         """
         return effects.coefficients(self._fitted)
 
     @property
     def candidates(self) -> pd.DataFrame:
-        """For ``model="auto"``, each candidate's ``weight`` and held-out ``loss``."""
+        """For ``model="auto"``, each candidate's ``weight`` and held-out ``loss``.
+
+        Examples
+        --------
+        >>> blend = counties.sq.fit("HR*", 0.9, model="auto", seed=1)
+        >>> list(blend.candidates.columns)
+        ['weight', 'loss']
+        """
         return effects.candidates(self._fitted)
 
     def to_frame(self, scale: str = "data") -> pd.DataFrame:
@@ -93,6 +141,11 @@ class QuantileFit:
         ----------
         scale : {"data", "fitted"}
             The user's units, or the transformed scale that the model saw.
+
+        Examples
+        --------
+        >>> fit.to_frame().nlargest(2, "rate")["NAME"].tolist()
+        ['St. Louis City', 'St. Clair']
         """
         return self._fitted.to_frame(scale)
 
@@ -112,6 +165,11 @@ class QuantileFit:
 
         Areas are in the input's order. Unlike the estimates, draws are not sorted
         across levels.
+
+        Examples
+        --------
+        >>> fit.draws(0.9).shape
+        (4, 500, 78)
         """
         return self._fitted.draws(self._fitted.row(p), scale)
 
@@ -120,6 +178,13 @@ class QuantileFit:
 
         The threshold is in the user's units, after `per` and before `transform`. A
         count fit goes by the rate unless `p` is given.
+
+        Examples
+        --------
+        The counties that surely have over 15 homicides a year per 100,000 people:
+
+        >>> counties.loc[fit.exceedance(15) > 0.95, "NAME"].tolist()
+        ['St. Louis City', 'St. Clair']
         """
         shares = self._fitted.exceedance(threshold, self._fitted.hot_row(p))
         return pd.Series(shares, self._fitted.frame.index, name="exceedance")
@@ -157,6 +222,12 @@ class QuantileFit:
             ``peak_area`` (an index label). With `points`, also ``nearest`` and
             ``distance_m``, measured from the centroid of the peak area. If it is
             empty, a warning says why.
+
+        Examples
+        --------
+        >>> fit.hotspots(threshold=15)[["rank", "n_areas"]]
+           rank  n_areas
+        0     1        2
         """
         fitted = self._fitted
         hot = find_hot_areas(fitted, fitted.hot_row(p), top, threshold, probability)
@@ -184,6 +255,12 @@ class QuantileFit:
             By `p`: the mean ``pinball`` loss, that of each area's raw quantile
             (``pinball_raw``) and extreme value (``pinball_max``), the share of values
             at or ``below`` the estimate, and ``n_values``.
+
+        Examples
+        --------
+        >>> scores = fit.score("HC8893", per="PO8893")
+        >>> scores["n_values"].tolist()
+        [78, 78]
         """
         from spatial_quantile.analysis.later.scoring import score
 
@@ -215,6 +292,13 @@ class QuantileFit:
             In the input's order: ``observed`` and ``expected`` in the user's units, the
             ``probability`` that the value is above the area's quantile, ``alert``, the
             ``p_value`` behind it, and ``rank``, where 1 is the most surprising.
+
+        Examples
+        --------
+        >>> report = fit.monitor("HC8893", per="PO8893")
+        >>> alerts = report[report["alert"]].sort_values("rank")
+        >>> len(report)
+        78
         """
         from spatial_quantile.analysis.later.monitoring import monitor
 
@@ -262,6 +346,11 @@ class QuantileFit:
         -------
         Axes or array of Axes
             One for each level, in the frame's own coordinates.
+
+        Examples
+        --------
+        >>> ax = fit.plot(show="rate", title="Homicides per 100,000 people")
+        >>> ax.figure.savefig("rates.png")
         """
         from spatial_quantile.output.content import gather_content
         from spatial_quantile.output.figures.static_map import draw_map
@@ -286,13 +375,22 @@ class QuantileFit:
 
         `areas` are index labels, or names from a column such as ``name``. Returns their
         Axes.
+
+        Examples
+        --------
+        >>> axes = fit.plot_areas(["St. Louis City", "St. Clair"])
         """
         from spatial_quantile.output.figures.area_plots import plot_areas
 
         return plot_areas(self._fitted, areas, ax)
 
     def plot_traces(self, p: Level = None, *, n: int = 4, ax: Any = None) -> Any:
-        """Plot the chains of the `n` areas of highest R-hat. Returns their Axes."""
+        """Plot the chains of the `n` areas of highest R-hat. Returns their Axes.
+
+        Examples
+        --------
+        >>> axes = fit.plot_traces(n=2)
+        """
         from spatial_quantile.output.figures.area_plots import plot_traces
 
         return plot_traces(self._fitted, p, n, ax)
@@ -327,6 +425,11 @@ class QuantileFit:
         See Also
         --------
         plot : Describes the other arguments.
+
+        Examples
+        --------
+        >>> page = fit.explore(tooltip="STATE_NAME")
+        >>> page.save("map.html")
         """
         from spatial_quantile.output.content import gather_content
         from spatial_quantile.output.web.map import draw_web_map
@@ -383,6 +486,11 @@ class QuantileFit:
         See Also
         --------
         plot, explore : Describe the other arguments.
+
+        Examples
+        --------
+        >>> fit.to_file("result.gpkg", show="rate")
+        >>> fit.to_file("result.png", title="Homicide around St. Louis")
         """
         from spatial_quantile.output.files import Export
 
@@ -405,7 +513,12 @@ class QuantileFit:
         Export(self._fitted, options).write(path, overwrite)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Save the whole fit in one file, for `spatial_quantile.load`."""
+        """Save the whole fit in one file, for `spatial_quantile.load`.
+
+        Examples
+        --------
+        >>> fit.save("homicides.sq")
+        """
         from spatial_quantile.output.saved.archive import save_fit
 
         save_fit(self._fitted, path, overwrite)
@@ -415,11 +528,23 @@ class QuantileFit:
 
         The posterior group has a variable for each level, such as ``q90``, with the
         dimensions ``(chain, draw, area)``.
+
+        Examples
+        --------
+        >>> fit.to_arviz().posterior["q90"].dims
+        ('chain', 'draw', 'area')
         """
         return to_arviz(self._fitted)
 
     def summary(self) -> Summary:
-        """The data, graph, settings and time, and a verdict on convergence."""
+        """The data, graph, settings and time, and a verdict on convergence.
+
+        Examples
+        --------
+        >>> print(fit.summary())
+        QuantileFit
+          Data      78 areas, 156 values from 'HC7984', 'HC8488'; ...
+        """
         return summarise_fit(self._fitted)
 
     def __repr__(self) -> str:

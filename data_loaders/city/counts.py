@@ -82,6 +82,7 @@ def make_counts(
 
     Examples
     --------
+    >>> from spatial_quantile.data_loaders import make_counts
     >>> city, truth = make_counts(576, seed=1, years=2)
     >>> list(city.columns)
     ['population', 'y1', 'y2', 'geometry']

@@ -58,6 +58,7 @@ def make_city(
 
     Examples
     --------
+    >>> from spatial_quantile.data_loaders import make_city
     >>> city, true_quantile = make_city(500, seed=1, years=3)
     >>> list(city.columns)
     ['y1', 'y2', 'y3', 'geometry']

@@ -80,6 +80,7 @@ def make_series(
 
     Examples
     --------
+    >>> from spatial_quantile.data_loaders import make_series
     >>> city, truth = make_series(576, seed=1, periods=3)
     >>> list(city.columns)
     ['population', 'cases_2022', 'cases_2023', 'cases_2024', 'geometry']

@@ -46,8 +46,9 @@ def _expand(path: Path | None) -> Path | None:
     return matches[0] if matches else None
 
 
-def _expand_each(given: list[Path] | None) -> list[Path] | None:
-    return [match for path in given for match in _matches(path)] if given else None
+def _expand_each(given: list[Path] | None) -> list[Path]:
+    # Typer 0.16 takes the length of what this returns, so it is never None.
+    return [match for path in given or () for match in _matches(path)]
 
 
 Layer = Annotated[str | None, flag("The layer, in a file that has several.")]

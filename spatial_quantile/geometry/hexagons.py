@@ -35,6 +35,13 @@ def grid(frame: gpd.GeoDataFrame, size: float) -> gpd.GeoDataFrame:
     GeoDataFrame
         In the same CRS, with each hexagon's number in ``cell``. Those on the edge are
         cut to the boundary, so fit their counts with ``per="km2"``.
+
+    Examples
+    --------
+    >>> from spatial_quantile.data_loaders import load_st_louis
+    >>> hexagons = load_st_louis().sq.grid(20_000)
+    >>> list(hexagons.columns)
+    ['cell', 'geometry']
     """
     if (width := finite_number("size", size)) <= 0:
         raise InputError(

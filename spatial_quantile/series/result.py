@@ -34,6 +34,15 @@ class SeriesFit:
 
     Made by `spatial_quantile.fit_series` or ``gdf.sq.fit_series``. Wherever a method
     takes a period, it may be one of `periods`, a column's label or a date.
+
+    Examples
+    --------
+    The examples of the methods all go on from this series. The year 2024 is held back.
+
+    >>> from spatial_quantile.data_loaders import make_series
+    >>> city, truth = make_series(300, seed=1, periods=8)
+    >>> years = [f"cases_{year}" for year in range(2017, 2024)]
+    >>> series = city.sq.fit_series(years, per="population", per_unit=1000, seed=1)
     """
 
     def __init__(self, fitted: "FittedSeries") -> None:
@@ -42,33 +51,69 @@ class SeriesFit:
 
     @property
     def periods(self) -> tuple[str, ...]:
-        """The names of the periods in order, with any that had no column."""
+        """The names of the periods in order, with any that had no column.
+
+        Examples
+        --------
+        >>> series.periods[:2]
+        ('2017', '2018')
+        """
         return self._fitted.timeline.names
 
     @property
     def season(self) -> float | None:
-        """The periods in a cycle, or None if no season was fitted."""
+        """The periods in a cycle, or None if no season was fitted.
+
+        Examples
+        --------
+        >>> print(series.season)
+        None
+        """
         return self._fitted.timeline.season
 
     @property
     def family(self) -> Literal["counts", "continuous"]:
-        """What the values were taken to be."""
+        """What the values were taken to be.
+
+        Examples
+        --------
+        >>> series.family
+        'counts'
+        """
         return "counts" if self._fitted.is_counts else "continuous"
 
     @property
     def levels(self) -> tuple[float, ...]:
-        """The fitted levels, rising."""
+        """The fitted levels, rising.
+
+        Examples
+        --------
+        >>> series.levels
+        (0.5, 0.9)
+        """
         return self._fitted.settings.levels
 
     @property
     def settings(self) -> Settings:
-        """The settings that made this fit, with the seed even if none was given."""
+        """The settings that made this fit, with the seed even if none was given.
+
+        Examples
+        --------
+        >>> series.settings.seed
+        1
+        """
         return self._fitted.settings
 
     def at(self, period: Any = None) -> QuantileFit:
         """One period, by default the last, as estimated from all of them.
 
         It has every map, export and hotspot call of a fit.
+
+        Examples
+        --------
+        >>> rates = series.at(2020)["rate"]
+        >>> len(rates)
+        300
         """
         from spatial_quantile.analysis.series.snapshots import snapshot
 
@@ -87,6 +132,11 @@ class SeriesFit:
         steps : int
         per : label or "km2", optional
             That period's denominator, by default the latest.
+
+        Examples
+        --------
+        >>> ahead = series.forecast()
+        >>> ahead.to_file("2024.gpkg")
         """
         from spatial_quantile.analysis.series.snapshots import forecast
 
@@ -117,6 +167,12 @@ class SeriesFit:
             ``change_hi``, the ``probability`` of a rise, and ``direction``, which is
             "rising", "falling" or "steady". The change is a ratio for counts and for
             logged values, and otherwise a difference in the user's units.
+
+        Examples
+        --------
+        >>> change = series.change()
+        >>> str(change.loc[change["change"].idxmax(), "direction"])
+        'rising'
         """
         from spatial_quantile.analysis.series.change import find_changes
 
@@ -144,6 +200,13 @@ class SeriesFit:
             now, and has itself surely risen. A "fading" one is the reverse. A
             "persistent" one is hot nearly throughout, a "sporadic" one at some time,
             and the rest are "none".
+
+        Examples
+        --------
+        >>> history = series.hotspot_history(top=0.05)
+        >>> emerging = history["pattern"] == "emerging"
+        >>> truth.pattern[emerging].unique().tolist()
+        ['emerging']
         """
         from spatial_quantile.analysis.series.history import find_patterns
 
@@ -164,6 +227,13 @@ class SeriesFit:
         The column is the next period's, unless its name holds a later one. `per` is by
         default the latest denominator. The other arguments and the result are as for
         `QuantileFit.monitor`.
+
+        Examples
+        --------
+        >>> report = series.monitor("cases_2024")
+        >>> alerts = report[report["alert"]].sort_values("rank")
+        >>> len(report)
+        300
         """
         from spatial_quantile.analysis.series.alerts import monitor
 
@@ -181,6 +251,12 @@ class SeriesFit:
             scale, that of each area's last value (``pinball_last``) and of its own
             quantile (``pinball_raw``), the share of values at or ``below`` the
             forecast, and ``n_values``.
+
+        Examples
+        --------
+        >>> scores = series.backtest(1)
+        >>> bool(scores["pinball"].sum() < scores["pinball_last"].sum())
+        True
         """
         from spatial_quantile.analysis.series.backtest import backtest
 
@@ -191,6 +267,13 @@ class SeriesFit:
 
         Their intervals are ``q90_lo_2024`` to ``q90_hi_2024``. With `long`, there is a
         row for each area and ``period``, with the ``observed`` value and ``q90``.
+
+        Examples
+        --------
+        >>> "q90_2020" in series.to_frame()
+        True
+        >>> len(series.to_frame(long=True))
+        2100
         """
         from spatial_quantile.analysis.series.tables import long_frame, wide_columns
 
@@ -241,6 +324,11 @@ class SeriesFit:
         See Also
         --------
         QuantileFit.plot : Describes the other arguments.
+
+        Examples
+        --------
+        >>> ax = series.plot(top=0.05)
+        >>> axes = series.plot(show="rate", periods=[2017, 2023])
         """
         from spatial_quantile.output.figures.static_map import draw_map
 
@@ -268,6 +356,10 @@ class SeriesFit:
 
         `areas` are index labels, or names from a column such as ``name``. Returns their
         Axes.
+
+        Examples
+        --------
+        >>> axes = series.plot_areas([0, 1], steps=2)
         """
         from spatial_quantile.output.series.area_plots import plot_areas
 
@@ -298,6 +390,10 @@ class SeriesFit:
         See Also
         --------
         plot, QuantileFit.explore : Describe the other arguments.
+
+        Examples
+        --------
+        >>> series.explore().save("map.html")
         """
         from spatial_quantile.output.series.page import draw_series_page
 
@@ -349,6 +445,10 @@ class SeriesFit:
         See Also
         --------
         plot, explore, QuantileFit.to_file : Describe the arguments.
+
+        Examples
+        --------
+        >>> series.to_file("trends.gpkg", top=0.05)
         """
         from spatial_quantile.output.series.files import SeriesExport
 
@@ -373,13 +473,25 @@ class SeriesFit:
         SeriesExport(self._content(options)).write(path, overwrite)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Save the whole series in one file, for `spatial_quantile.load`."""
+        """Save the whole series in one file, for `spatial_quantile.load`.
+
+        Examples
+        --------
+        >>> series.save("cases.sq")
+        """
         from spatial_quantile.output.saved.archive import save_fit
 
         save_fit(self._fitted, path, overwrite)
 
     def summary(self) -> Summary:
-        """The data, the family, and the whole map's trend and season in words."""
+        """The data, the family, and the whole map's trend and season in words.
+
+        Examples
+        --------
+        >>> print(series.summary())
+        SeriesFit
+          Data      300 areas, 2,100 values from 'cases_2017', ...
+        """
         from spatial_quantile.output.series.summary import summarise_series
 
         return summarise_series(self._fitted)

@@ -100,6 +100,17 @@ def count(
         That of the coordinates, unless they are named as longitude and latitude.
     progress_bar : bool
         Whether to show progress on a large file.
+
+    Examples
+    --------
+    >>> import spatial_quantile
+    >>> from spatial_quantile.data_loaders import write_example_files
+    >>> _ = write_example_files("city", overwrite=True)
+    >>> tracts = spatial_quantile.read_layer("city/tracts.gpkg")
+    >>> burglary = {"offence": "Burglary"}
+    >>> counted = tracts.sq.count("city/incidents.csv", "date", where=burglary)
+    >>> list(counted.columns[-2:])
+    ['count_2023', 'count_2024']
     """
     rules = Rules(freq, dayfirst, timezone, empty_periods, on)
     if on is None:

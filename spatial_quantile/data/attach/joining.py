@@ -52,6 +52,15 @@ def join_table(
     InputError
         If either side repeats a key, or no key matches. Rows of either side that
         have no partner are reported in a warning.
+
+    Examples
+    --------
+    >>> import spatial_quantile
+    >>> from spatial_quantile.data_loaders import write_example_files
+    >>> _ = write_example_files("city", overwrite=True)
+    >>> tracts = spatial_quantile.read_layer("city/tracts.gpkg")
+    >>> tracts.sq.join_table("city/burglaries.csv", on="GEOID").columns[-1]
+    'burglaries_2024'
     """
     table = selected_table(table, split_on(on)[1], where, zero, missing)
     areas, rows = read_keys(frame, table, on)

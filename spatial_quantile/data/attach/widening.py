@@ -58,6 +58,16 @@ def widen(
     DataFrame or GeoDataFrame
         With the columns ``<value>_<period>`` in period order, NaN where the table
         has no row.
+
+    Examples
+    --------
+    >>> import spatial_quantile
+    >>> from spatial_quantile.data_loaders import write_example_files
+    >>> _ = write_example_files("city", overwrite=True)
+    >>> tracts = spatial_quantile.read_layer("city/tracts.gpkg")
+    >>> wide = tracts.sq.widen("city/admissions.csv", "GEOID", "year", "cases")
+    >>> list(wide.columns[-2:])
+    ['cases_2023', 'cases_2024']
     """
     table = selected_table(table, [*split_on(on)[1], time], where, zero, missing, value)
     areas, rows = read_keys(frame, table, on)

@@ -37,6 +37,8 @@ FOLD_SCHEDULE = Schedule(tune=150, draws=75, thin=4)
 LARGE_MAP, LARGE_FOLD_SCHEDULE = 1000, Schedule(tune=100, draws=75, thin=2)
 # On a small one they do not, and would make the weights vary with the seed.
 SMALL_MAP, SMALL_FOLD_SCHEDULE = 200, Schedule(tune=200, draws=300, thin=6)
+# There a peak that sticks can also decide the verdict, and longer runs are cheap.
+SMALL_DOUBLINGS = 3
 # A candidate's Monte Carlo error counts by its weight squared, so one with less than
 # this gets half the sweeps.
 MINOR_WEIGHT = 0.6
@@ -63,7 +65,11 @@ class Runs:
             self._schedule = replace(self._schedule, tune=FOLD_SCHEDULE.tune)
         elif settings.adapts and folds.region.n_areas < SMALL_MAP:
             self._fold_schedule = SMALL_FOLD_SCHEDULE
-            self._schedule = replace(self._schedule, thin=2 * settings.thin)
+            self._schedule = replace(
+                self._schedule, thin=2 * settings.thin, doublings=SMALL_DOUBLINGS
+            )
+        elif settings.adapts:
+            self._schedule = replace(self._schedule, doublings=1)
         self._final_sweeps = settings.chains * self._schedule.sweeps
 
     def expect(self, count: int) -> None:

@@ -110,8 +110,14 @@ class Engine:
             return
         jobs = [Job(region, *run, self.settings.backend) for run in runs]
         for samples, backend in run_in_threads(jobs, self.cores, self.progress.advance):
-            self.backends_used.add(backend)
+            self._note(samples, backend)
             yield samples
+
+    def _note(self, samples: Samples, backend: str) -> None:
+        """Keep what the summary reports of a run."""
+        self.backends_used.add(backend)
+        if self.settings.adapts and samples.theta.shape[1] == self.settings.draws:
+            self.thin = max(self.thin, samples.thin)
 
     def _run_whole(self, job: Job, work: float) -> Samples:
         if self._client is None:
@@ -143,9 +149,7 @@ class Engine:
         else:
             results = cluster.run_on_cluster(self._client, jobs, self.progress)
         for number, (samples, backend) in results:
-            self.backends_used.add(backend)
-            if self.settings.adapts and samples.theta.shape[1] == self.settings.draws:
-                self.thin = max(self.thin, samples.thin)
+            self._note(samples, backend)
             if self._client is not None:
                 self.progress.advance(each)
             yield number, samples

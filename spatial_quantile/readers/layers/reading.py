@@ -62,6 +62,15 @@ def read_layer(
         that ``pyproj.CRS`` takes. Nothing is reprojected.
     flag_prefix : str
         For messages: ``"events-"`` makes them name ``--events-layer``.
+
+    Examples
+    --------
+    >>> import spatial_quantile
+    >>> from spatial_quantile.data_loaders import write_example_files
+    >>> _ = write_example_files("city", overwrite=True)
+    >>> tracts = spatial_quantile.read_layer("city/tracts.gpkg")
+    >>> list(tracts.columns)
+    ['GEOID', 'name', 'population', 'geometry']
     """
     flags = current_flags()
     if flag_prefix:

@@ -88,6 +88,15 @@ def read_table(
     ------
     InputError
         If a file cannot be read, or can be read in more than one way.
+
+    Examples
+    --------
+    >>> import spatial_quantile
+    >>> from spatial_quantile.data_loaders import write_example_files
+    >>> _ = write_example_files("city", overwrite=True)
+    >>> table = spatial_quantile.read_table("city/admissions.csv", keys=["GEOID"])
+    >>> table["GEOID"].iloc[0]
+    '99001000100'
     """
     request = Request(
         keys=_names(keys) or (),

@@ -7,6 +7,7 @@ from spatial_quantile import SpatialQuantileWarning, load
 from spatial_quantile.data_loaders import make_city, make_lattice
 from spatial_quantile.models.auto.weighing import Weighing
 from spatial_quantile.models.stacking import best_weights
+from spatial_quantile.sampler import runner
 from tests.helpers import grid_frame, quick_fit
 from tests.models.tables import folds_of
 
@@ -161,3 +162,12 @@ def test_stacking_finds_a_known_mixture():
         predictions, lambda x: ((x - target) ** 2, 2 * (x - target)), np.ones(3) / 3, 0
     )
     np.testing.assert_allclose(weights, [0.7, 0.3, 0], atol=1e-3)
+
+
+def test_a_small_maps_runs_grow_until_they_are_enough(monkeypatch):
+    def thin_reached(is_enough):
+        monkeypatch.setattr(runner, "is_enough", lambda _draws: is_enough)
+        fit = grid_frame(3).sq.fit("y*", 0.5, model="auto", seed=1, progress_bar=False)
+        return fit.settings.thin
+
+    assert thin_reached(False) == 8 * thin_reached(True)

@@ -1,0 +1,83 @@
+"""Every public call has an example in its docstring, and the example runs."""
+
+import doctest
+import inspect
+import warnings
+
+import matplotlib.pyplot as plt
+import pytest
+
+import spatial_quantile
+from spatial_quantile import QuantileFit, SeriesFit, data_loaders
+from spatial_quantile.accessor import SpatialQuantileAccessor
+
+
+def members(owner):
+    return {
+        f"{owner.__name__}.{name}": member
+        for name, member in vars(owner).items()
+        if not name.startswith("_")
+    }
+
+
+CALLS = {
+    name: getattr(module, name)
+    for module in (spatial_quantile, data_loaders)
+    for name in module.__all__
+    if callable(getattr(module, name))
+} | members(SpatialQuantileAccessor)
+METHODS = members(QuantileFit) | members(SeriesFit)
+
+
+def run_example(name, thing, names):
+    """Gives the names that the example leaves."""
+    example = doctest.DocTestParser().get_doctest(
+        inspect.getdoc(thing), names, name, None, 0
+    )
+    assert example.examples, f"{name} has no example"
+    report = []
+    runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS)
+    with warnings.catch_warnings():
+        failures = runner.run(example, out=report.append, clear_globs=False).failed
+    plt.close("all")
+    assert not failures, "".join(report)
+    return example.globs
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="module")
+def class_examples():
+    return {
+        owner.__name__: run_example(owner.__name__, owner, {})
+        for owner in (QuantileFit, SeriesFit)
+    }
+
+
+@pytest.mark.parametrize(
+    "name",
+    # The accessor's fits share their functions' docstrings.
+    sorted(
+        name
+        for name in CALLS.keys() - {"load_tokyo", "QuantileFit", "SeriesFit"}
+        if ".fit" not in name
+    ),
+)
+def test_function(name):
+    run_example(name, CALLS[name], {})
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_method(name, class_examples):
+    if name.endswith("to_arviz"):
+        pytest.importorskip("arviz", reason="needs the arviz extra")
+    run_example(name, METHODS[name], class_examples[name.split(".")[0]])
+
+
+@pytest.mark.filterwarnings("ignore:.*offences")
+def test_load_tokyo(shared, tmp_path):
+    (tmp_path / "tokyo_files").symlink_to(shared / "data/tokyo")
+    run_example("load_tokyo", data_loaders.load_tokyo, {})
