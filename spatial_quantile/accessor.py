@@ -34,7 +34,7 @@ def _documented_as(function: Callable[..., Any]) -> Callable[[Method], Method]:
 
 @pd.api.extensions.register_dataframe_accessor("sq")
 class SpatialQuantileAccessor:
-    """The package's functions as methods of a frame. It keeps no state of its own."""
+    """``gdf.sq``: the package's functions as methods of a frame. It keeps no state."""
 
     def __init__(self, frame: pd.DataFrame) -> None:
         self._frame = frame

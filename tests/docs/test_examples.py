@@ -1,6 +1,5 @@
 """Every public call has an example in its docstring, and the example runs."""
 
-import doctest
 import inspect
 import warnings
 
@@ -10,6 +9,7 @@ import pytest
 import spatial_quantile
 from spatial_quantile import QuantileFit, SeriesFit, data_loaders
 from spatial_quantile.accessor import SpatialQuantileAccessor
+from tests.docs.pages import run_session
 
 
 def members(owner):
@@ -31,17 +31,10 @@ METHODS = members(QuantileFit) | members(SeriesFit)
 
 def run_example(name, thing, names):
     """Gives the names that the example leaves."""
-    example = doctest.DocTestParser().get_doctest(
-        inspect.getdoc(thing), names, name, None, 0
-    )
-    assert example.examples, f"{name} has no example"
-    report = []
-    runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS)
     with warnings.catch_warnings():
-        failures = runner.run(example, out=report.append, clear_globs=False).failed
+        names = run_session(inspect.getdoc(thing), name, names)
     plt.close("all")
-    assert not failures, "".join(report)
-    return example.globs
+    return names
 
 
 @pytest.fixture(autouse=True)

@@ -1,0 +1,63 @@
+"""The manual's tutorials run, and its pages agree with the product."""
+
+import re
+import shutil
+
+import pyogrio
+import pytest
+import typer
+
+from spatial_quantile.cli import app
+from tests.docs.pages import DOCS, ROOT, TUTORIALS, follow
+
+PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
+# Of pip, the studies and the benchmarks.
+OTHER_PROGRAMS_FLAGS = {"--quick", "--tokyo", "--counties", "--panels", "--mixing"}
+
+
+def text_of(page):
+    return page.read_text(encoding="utf-8")
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("sh"), reason="needs a POSIX shell")
+@pytest.mark.parametrize("page", TUTORIALS, ids=lambda page: page.stem)
+def test_tutorial(page, tmp_path):
+    assert follow(page, tmp_path)
+
+    shown = set(re.findall(r"images/([\w-]+\.png)", text_of(page)))
+    drawn = {path.name for path in tmp_path.glob("*.png")}
+    assert drawn == {name for name in shown if not name.startswith("qgis-")}
+    if page.stem == "incidents":
+        fields = pyogrio.read_info(tmp_path / "trends.gpkg", layer="areas")["fields"]
+        for field in fields[3:]:
+            name = re.sub(r"\d{4}$", "2024", re.sub(r"^q\d+(?=_lo|_hi)", "rate", field))
+            assert f"`{name}`" in text_of(page)
+
+
+def test_the_readmes_example(tmp_path):
+    assert follow(ROOT / "README.md", tmp_path, kinds=["pycon"])
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere_in_the_repository(page):
+    links = re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text_of(page))
+    for path, anchor in links:
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            titles = re.findall(r"(?m)^#+ (.*)", text_of(target).lower())
+            slugs = [re.sub(r"[^\w -]", "", one).replace(" ", "-") for one in titles]
+            assert anchor in slugs, (path, anchor)
+
+
+def test_every_flag_in_the_manual_exists():
+    commands = typer.main.get_command(app).commands.values()
+    flags = {
+        flag
+        for command in commands
+        for one in command.params
+        for flag in (*one.opts, *one.secondary_opts)
+    }
+    named = {f for page in PAGES for f in re.findall(r"--[a-z][a-z-]*", text_of(page))}
+    assert named - flags - OTHER_PROGRAMS_FLAGS == {"--help"}
