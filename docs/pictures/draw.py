@@ -16,7 +16,7 @@ IMAGES = DOCS / "images"
 def draw_comparison():
     city, truth = make_counts(576, seed=1, years=3, rate=0.004)
     fit = city.sq.fit("y*", model="counts", per="population", seed=1)
-    cases, people = city.filter(like="y").mean(axis=1), city["population"]
+    cases, people = city.filter(regex="^y").mean(axis=1), city["population"]
     links = fit.graph.sparse
     maps = {
         "Raw rates": cases / people,

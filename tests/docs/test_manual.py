@@ -2,16 +2,20 @@
 
 import re
 import shutil
+import sys
+from types import ModuleType
 
 import pyogrio
 import pytest
 import typer
 
 from spatial_quantile.cli import app
+from spatial_quantile.models import priors, settings
+from tests.helpers import grid_frame, quick_fit
 from tests.docs.pages import DOCS, ROOT, TUTORIALS, follow
 
 PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
-# Of pip, the studies and the benchmarks.
+# Of the studies and the benchmarks.
 OTHER_PROGRAMS_FLAGS = {"--quick", "--tokyo", "--counties", "--panels", "--mixing"}
 
 
@@ -61,3 +65,18 @@ def test_every_flag_in_the_manual_exists():
     }
     named = {f for page in PAGES for f in re.findall(r"--[a-z][a-z-]*", text_of(page))}
     assert named - flags - OTHER_PROGRAMS_FLAGS == {"--help"}
+
+
+def test_the_developers_new_model_works(monkeypatch):
+    code = re.search(r"(?s)```python\n(.*?)```", text_of(DOCS / "development.md"))[1]
+    module = ModuleType(f"{priors.__name__}.ridge")
+    monkeypatch.setitem(sys.modules, module.__name__, module)
+    exec(code, vars(module))
+    monkeypatch.setitem(priors.PRIORS, "ridge", priors.PriorKind("ridge", True))
+    monkeypatch.setattr(settings, "MODELS", (*settings.MODELS, "ridge"))
+
+    frame = grid_frame(8)
+    for options in {}, {"tile_size": 50}:
+        levels = quick_fit(frame, model="ridge", **options)["q50"]
+        assert levels[:16].mean() == pytest.approx(10, abs=0.7)
+        assert levels[-16:].mean() == pytest.approx(14, abs=0.7)

@@ -53,6 +53,7 @@ def test_notebook_holds_no_outputs(name):
         assert cell.get("execution_count") is None
 
 
+@pytest.mark.slow
 def test_first_steps_ends_with_a_map_for_qgis(tmp_path):
     outputs = execute("first_steps.ipynb", tmp_path)
 
@@ -68,6 +69,7 @@ def test_first_steps_ends_with_a_map_for_qgis(tmp_path):
     assert areas.loc[areas["q90"].idxmax(), "NAME"] == "St. Louis City"
 
 
+@pytest.mark.slow
 def test_tokyo_shows_its_findings_in_quick_mode(shared, tmp_path, monkeypatch):
     monkeypatch.setenv("TOKYO_DATA", str(shared / "data/tokyo"))
     monkeypatch.setenv("SPATIAL_QUANTILE_QUICK", "1")
@@ -88,6 +90,7 @@ def test_tokyo_shows_its_findings_in_quick_mode(shared, tmp_path, monkeypatch):
     assert min(correlations) > 0.9
 
 
+@pytest.mark.slow
 def test_tokyo_in_time_shows_its_findings(shared, tmp_path, monkeypatch):
     monkeypatch.setenv("TOKYO_DATA", str(shared / "data/tokyo"))
     epilogue = (

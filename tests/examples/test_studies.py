@@ -22,6 +22,7 @@ def run_quickly(script, out):
     return done.stdout
 
 
+@pytest.mark.slow
 def test_the_simulation_study_runs_and_resumes(tmp_path):
     pytest.importorskip("spreg", reason="needs the examples extra")
     run_quickly("simulation_study.py", tmp_path)
@@ -40,6 +41,7 @@ def test_the_simulation_study_runs_and_resumes(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_accuracy_study_runs(tmp_path):
     pytest.importorskip("esda", reason="needs the examples extra")
     run_quickly("accuracy_study.py", tmp_path)
@@ -53,6 +55,7 @@ def test_the_accuracy_study_runs(tmp_path):
     assert pd.read_csv(tmp_path / "monitoring.csv").false_alerts.max() < 0.1
 
 
+@pytest.mark.slow
 def test_the_series_study_runs(tmp_path):
     pytest.importorskip("esda", reason="needs the examples extra")
     run_quickly("series_study.py", tmp_path)

@@ -20,6 +20,7 @@ from spatial_quantile.cli import app
 from tests.helpers import grid_frame, grid_series
 from tests.qgis import QGIS_PYTHON, require_qgis
 
+pytestmark = pytest.mark.slow
 SCENARIOS = Path(__file__).with_name("scenarios.py")
 RESULTS = ["q50", "q90", "q90_lo", "q90_hi", "q90_sd"]
 
