@@ -13,9 +13,9 @@ from spatial_quantile.sampler.cholesky.supernodes import lay_out
 from spatial_quantile.sampler.problem import Problem
 from spatial_quantile.sampler.runner import lane_width
 
-# CHOLMOD takes over from this much arithmetic. On one core it leads from 3e9, but it
-# gains nothing from a second, and two of our threads are still ahead at 1e10.
-CHOLMOD_FROM_FLOPS = 15e9
+# CHOLMOD takes over from this much arithmetic. On one core it draws level at 2e10,
+# but it gains nothing from a second, so the rule waits for twice that.
+CHOLMOD_FROM_FLOPS = 40e9
 # Bytes for each entry of a factor, with its indices and padding.
 LANE_BYTES, CHOLMOD_BYTES = 9, 16
 
