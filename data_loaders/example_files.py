@@ -83,7 +83,8 @@ def _writers() -> list[Callable[[Path], object]]:
     burglaries = counts.add_prefix("burglaries_").set_index(codes.rename("GEOID"))
     sites = city.centroid.get_coordinates().to_numpy()
     sites = (sites - sites.min(axis=0)) / np.sqrt(city.area.mean())
-    burden = 29 * np.exp(0.2 * district_field(sites, rng))
+    burden = 25 * np.exp(0.06 * district_field(sites, rng))
+    burden[_round_a_spot(sites, 0.7, 40)] += 10
     tables = [
         _incidents(tracts, counts, rng),
         burglaries.reset_index(),
@@ -133,13 +134,18 @@ def _incidents(
     return table.sort_values("date", kind="stable")
 
 
+def _round_a_spot(sites: np.ndarray, place: float, count: int) -> np.ndarray:
+    """The tracts nearest to a spot that lies this far up the map's diagonal."""
+    distance = np.hypot(*(sites - np.quantile(sites, place, axis=0)).T)
+    return np.argsort(distance)[:count]
+
+
 def _admissions(
     tracts: gpd.GeoDataFrame, sites: np.ndarray, rng: np.random.Generator
 ) -> pd.DataFrame:
     """A long table. The risk is trebled in six tracts round one spot."""
     risk = np.exp(0.2 * district_field(sites, rng))
-    distance = np.hypot(*(sites - np.quantile(sites, 0.35, axis=0)).T)
-    risk[np.argsort(distance)[:6]] *= 3
+    risk[_round_a_spot(sites, 0.35, 6)] *= 3
     risk /= np.average(risk, weights=tracts["population"])
     expected = tracts["population"] * rng.uniform(0.001, 0.002, len(tracts))
     return pd.concat(

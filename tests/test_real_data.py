@@ -3,6 +3,7 @@ import numpy as np
 from tests.helpers import pinball
 
 
+@pytest.mark.slow
 def test_tokyo_with_the_defaults(tokyo, tokyo_fit):
     result = tokyo_fit.to_frame("fitted")
     assert (result[["q50_rhat", "q90_rhat"]] < 1.1).all(axis=1).mean() >= 0.99
@@ -12,6 +13,7 @@ def test_tokyo_with_the_defaults(tokyo, tokyo_fit):
     assert pinball(density, result.q90, 0.9) < 0.185
 
 
+@pytest.mark.slow
 def test_us_counties_with_the_defaults(us_counties):
     fit = us_counties.sq.fit(
         ["HR60", "HR70", "HR90"], 0.9, transform="log1p", seed=1, progress_bar=False

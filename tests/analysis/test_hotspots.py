@@ -102,6 +102,7 @@ def test_bad_arguments(fit):
             fit.hotspots(**options)
 
 
+@pytest.mark.slow
 def test_tokyos_six_stations(tokyo_fit, shared):
     table = pd.read_csv(shared / "data/tokyo/yamanote_stations.csv").query("hotspot")
     places = gpd.points_from_xy(table.lon, table.lat, crs=4326)

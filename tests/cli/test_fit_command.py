@@ -55,6 +55,7 @@ def test_demo(tmp_path):
     assert "Cape Girardeau" in (tmp_path / "st_louis.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_tokyo_from_the_raw_files(shared, tmp_path):
     done = run(
         "tokyo --years 2017-2021 --out", tmp_path, "--data", shared / "data/tokyo"

@@ -74,7 +74,9 @@ def test_a_supervised_run_sends_its_progress_and_warnings(frame, tmp_path):
     assert code == 0 and messages[0] == ["started", __version__]
     shares = [content for kind, content in messages if kind == "progress"]
     assert shares == sorted(shares) and shares[-1] == 1
-    assert messages[1][0] == "warning" and messages[1][1].startswith("There is no --out")
+    assert messages[1][0] == "warning" and messages[1][1].startswith(
+        "There is no --out"
+    )
     assert any(kind == "text" and "25 areas" in text for kind, text in messages)
 
 

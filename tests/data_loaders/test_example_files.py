@@ -23,7 +23,9 @@ def test_the_incidents_add_up_to_the_yearly_table(folder):
 
 def test_a_mark_in_an_unfitted_column_is_not_blamed_for_the_estimates(folder):
     with pytest.warns(SpatialQuantileWarning) as caught:
-        read_table(folder / "census/rent_2023.csv", ["GEO_ID"], needed=["B25071_001E"])
+        read_table(
+            folder / "census/rent_2023.csv", keys=["GEO_ID"], needed=["B25071_001E"]
+        )
     (message,) = (str(one.message) for one in caught if "'**'" in str(one.message))
     assert "unfitted" in message and "too high" not in message
 

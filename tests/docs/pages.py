@@ -8,9 +8,25 @@ import sys
 from contextlib import chdir
 from pathlib import Path
 
+import pytest
+
+DECIMAL = re.compile(r"\d+\.\d+")
 ROOT = Path(__file__).parents[2]
 DOCS = ROOT / "docs"
 TUTORIALS = sorted(DOCS.glob("tutorials/*.md"))
+
+
+class WithinMonteCarloError(doctest.OutputChecker):
+    """Another processor makes other draws, so a decimal may be off by a little."""
+
+    def check_output(self, want, got, optionflags):
+        wanted, found = (
+            list(map(float, DECIMAL.findall(text))) for text in (want, got)
+        )
+        return super().check_output(want, got, optionflags) or (
+            DECIMAL.sub("", want).split() == DECIMAL.sub("", got).split()
+            and found == pytest.approx(wanted, rel=0.06)
+        )
 
 
 def run_session(text, name, names):
@@ -18,7 +34,9 @@ def run_session(text, name, names):
     session = doctest.DocTestParser().get_doctest(text, names, name, None, 0)
     assert session.examples, f"{name} has no example"
     report = []
-    runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS)
+    runner = doctest.DocTestRunner(
+        WithinMonteCarloError(), verbose=False, optionflags=doctest.ELLIPSIS
+    )
     failures = runner.run(session, out=report.append, clear_globs=False).failed
     assert not failures, "".join(report)
     return session.globs

@@ -11,8 +11,8 @@ import typer
 
 from spatial_quantile.cli import app
 from spatial_quantile.models import priors, settings
-from tests.helpers import grid_frame, quick_fit
 from tests.docs.pages import DOCS, ROOT, TUTORIALS, follow
+from tests.helpers import grid_frame, quick_fit
 
 PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
 # Of the studies and the benchmarks.

@@ -87,6 +87,7 @@ def test_too_few_effective_draws_are_no_convergence():
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_flat_noise_converges(seed):
     frame = grid_frame(12, 5)
     frame.iloc[:, :5] = np.random.default_rng(seed).normal(size=(144, 5))
@@ -94,6 +95,7 @@ def test_flat_noise_converges(seed):
 
 
 @pytest.mark.parametrize("model", ["horseshoe", "half-cauchy"])
+@pytest.mark.slow
 def test_stretching_keeps_the_global_scales_posterior(model, monkeypatch):
     """On three linked areas and an island, plain Gibbs steps can cross it too."""
     frame = grid_frame(2)

@@ -115,6 +115,7 @@ assert ((fit["q50"] - truth(0.5)) ** 2).mean() < 0.15
 """
 
 
+@pytest.mark.slow
 def test_kernels_are_compiled_once():
     run_python(FIT)
     log = run_python(FIT, NUMBA_DEBUG_CACHE="1")
@@ -122,5 +123,6 @@ def test_kernels_are_compiled_once():
     assert "data saved" not in log
 
 
+@pytest.mark.slow
 def test_a_processor_without_wide_vectors(tmp_path):
     run_python(FIT, NUMBA_CPU_NAME="generic", NUMBA_CACHE_DIR=str(tmp_path))

@@ -49,6 +49,7 @@ def test_a_flat_panel_of_any_size_is_found_flat(values, expected, slack):
     assert "nan" not in series.summary() and np.isfinite(series.backtest(1)).all().all()
 
 
+@pytest.mark.slow
 def test_the_longest_series():
     days = pd.period_range("2020-01-01", periods=1500, freq="D")
     means = np.where(days.day_of_week == 5, 30, 10)

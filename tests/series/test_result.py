@@ -96,6 +96,7 @@ def test_a_forecast_says_where_it_kept_the_latest_denominator():
         assert series.forecast(per="later")["q90"][0] == series.forecast()["q90"][0]
 
 
+@pytest.mark.slow
 def test_tokyos_last_year_is_forecast_better_than_by_its_own_history(tokyo):
     series = quick_series(tokyo, "violent_*", per="km2", transform="log1p", draws=10)
     table = series.backtest(1)

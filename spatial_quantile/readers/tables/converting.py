@@ -86,6 +86,8 @@ def with_text_read(
         label
         for label in dict.fromkeys(labels)
         if pd.api.types.infer_dtype(frame[label]) == "string"
+        # Leading zeros show a code, which the fit then refuses as text.
+        and not frame[label].str.match(r"0\d", na=False).any()
     ]
     needed = replace(request, needed=[str(label) for label in texts])
     return _with_cells_read(frame, texts, needed) if texts else frame

@@ -76,6 +76,7 @@ def monthly():
     return frame, quick_series(frame, columns[:-1], per="population", draws=50)
 
 
+@pytest.mark.slow
 def test_a_seasonal_peak_raises_few_alerts_and_tripled_counts_do(monthly):
     frame, series = monthly
     assert series.monitor("cases_2024-12").alert.mean() < 0.02

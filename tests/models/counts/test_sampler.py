@@ -46,6 +46,7 @@ def from_the_prior(rng):
     return log_rates, [tau, own, share, lift, variation]
 
 
+@pytest.mark.slow
 def test_simulation_based_calibration():
     """Under the prior, the truth's rank among the draws is uniform."""
     rng, chains, truths = np.random.default_rng(0), [], []
@@ -70,6 +71,7 @@ def test_simulation_based_calibration():
     assert ranks[:, :7].std() == pytest.approx(np.arange(40).std(), rel=0.025)
 
 
+@pytest.mark.slow
 def test_it_agrees_with_a_plain_sampler():
     counts = np.array(
         [

@@ -22,6 +22,7 @@ def test_a_large_fit_says_how_long_it_will_take():
             frame.sq.fit([0, 1, 2], p=0.5, **options)
 
 
+@pytest.mark.slow
 def test_autos_short_runs_side_by_side(monkeypatch):
     city, truth = make_city(520, 1)
     options = {"model": "auto", "p": 0.9, "seed": 1, "progress_bar": False}

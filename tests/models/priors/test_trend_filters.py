@@ -24,6 +24,7 @@ LONG = {"tune": 500, "draws": 2000, "thin": 2, "calibrate": False, "graph": "roo
         ("laplace", 3, 0.5),
     ],
 )
+@pytest.mark.slow
 def test_agrees_with_the_reference_sampler(model, order, p):
     frame = grid_frame(4)
     frame.loc[[1, 5], "y0"] = frame.loc[5, ["y1", "y2", "y3"]] = np.nan
@@ -88,6 +89,7 @@ def test_islands_hardly_change_the_mainland(model):
 
 
 @pytest.mark.parametrize("model", ["horseshoe", "laplace"])
+@pytest.mark.slow
 def test_the_papers_error_on_a_few_data_sets(shared, model):
     published = pd.read_csv(shared / "paper/tables.csv").query(
         "graph == 'lattice' and order == 1 and model == @model"
