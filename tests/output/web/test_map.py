@@ -55,6 +55,7 @@ def test_libraries_are_linked_only_for_layers_that_need_them(fit):
     assert "dist/leaflet.js" in html(folium.Map())
 
 
+@pytest.mark.slow
 def test_tokyo_page_is_under_3_mb(tokyo_fit):
     assert len(html(tokyo_fit.explore(tooltip="ward")).encode()) < 3e6
 
