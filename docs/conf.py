@@ -4,7 +4,7 @@ from spatial_quantile import __version__
 
 project, release = "spatial_quantile", __version__
 author = "The spatial_quantile developers"
-extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc", "sphinx.ext.autosummary"]
+extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc"]
 default_role = "literal"
 myst_heading_anchors = 3
 autodoc_member_order = "bysource"

@@ -150,14 +150,26 @@ class QuantileFit:
         return self._fitted.to_frame(scale)
 
     def __getitem__(self, name: str) -> pd.Series:
-        """One result column, in the user's units and on the input's index."""
+        """One result column, in the user's units and on the input's index.
+
+        Examples
+        --------
+        >>> counties.assign(bad_year=fit["q90"]).columns[-1]
+        'bad_year'
+        """
         columns = self._fitted.columns()
         if name not in columns:
             raise KeyError(f"{name!r} is not a result column: {some(columns, 40)}")
         return pd.Series(columns[name], self._fitted.frame.index, name=name)
 
     def __contains__(self, name: object) -> bool:
-        """Whether that is a result column."""
+        """Whether that is a result column.
+
+        Examples
+        --------
+        >>> "rate" in fit, "q75" in fit
+        (True, False)
+        """
         return name in list(self._fitted.columns())
 
     def draws(self, p: Level = None, scale: str = "data") -> NDArray[np.float64]:

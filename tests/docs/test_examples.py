@@ -16,7 +16,7 @@ def members(owner):
     return {
         f"{owner.__name__}.{name}": member
         for name, member in vars(owner).items()
-        if not name.startswith("_")
+        if not name.startswith("_") or name in ("__getitem__", "__contains__")
     }
 
 
