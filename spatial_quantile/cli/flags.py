@@ -146,7 +146,7 @@ Grid = Annotated[
 DryRun = Annotated[
     bool, flag("Say what was read and would be fitted, and stop.", "--dry-run")
 ]
-Freq = Annotated[str, flag("Count by year, quarter, month or week.")]
+Freq = Annotated[str, flag("Count by year, quarter, month, week or day.")]
 Dayfirst = Annotated[
     bool | None, flag("How to read 01/02/2024.", "--dayfirst/--monthfirst")
 ]

@@ -178,7 +178,9 @@ def _print_alerts(
         f"{level_title(*level)}.\n{counted(n_alerts, 'alert')}; chance "
         f"alone would give up to {false_alarms * n_judged:,.1f} on average."
     )
-    alerts = report.assign(area=area_names(areas))[report["alert"].to_numpy()]
+    alerts = report.assign(area=area_names(areas, or_codes=True))[
+        report["alert"].to_numpy()
+    ]
     if len(alerts):
         alerts = alerts.reset_index(drop=True).sort_values("rank")
         shown = alerts[["rank", "area", "observed", "expected", "probability"]]

@@ -118,7 +118,7 @@ def _print_patterns(export: "SeriesExport") -> None:
     from spatial_quantile.output.content import area_names
 
     content = export.content
-    names = {"area": area_names(content.series.frame)}
+    names = {"area": area_names(content.series.frame, or_codes=True)}
     table = pd.DataFrame(names | content.patterns | content.changes)
     n_of = Counter([*table["pattern"], *table["direction"]])
     kinds = ("emerging", "persistent", "fading", "sporadic")
@@ -149,7 +149,7 @@ def _print_hotspots(export: "Export") -> None:
     if panel.hotspots.empty:
         typer.echo(panel.hot.why_none(export.fit))
     else:
-        names = dict(zip(frame.index, area_names(frame), strict=True))
+        names = dict(zip(frame.index, area_names(frame, or_codes=True), strict=True))
         table = pd.DataFrame(panel.hotspots.drop(columns=["geometry", "threshold"]))
         print_rows(table.assign(peak_area=table["peak_area"].map(names)))
 

@@ -31,6 +31,7 @@ SHOWN = ("estimate", RATE, "uncertainty", "exceedance")
 PROBABILITY_BREAKS = (0.05, 0.2, 0.5, 0.8, 0.95)
 # Columns that may hold areas' names, best first, compared without case.
 NAME_COLUMNS = ("name", "s_name", "namelsad", "nom", "nombre", "nome", "naam", "label")
+CODE_COLUMN = re.compile(r"geoid|fips|code|(^|[_ ])(id|key|cell)$")
 
 
 @dataclass(frozen=True)
@@ -180,12 +181,21 @@ def _common_stem(labels: Sequence[object]) -> str:
     )
 
 
-def area_names(frame: pd.DataFrame) -> list[str]:
-    """Each row's name, from a column such as ``name``, or else its index label."""
+def area_names(frame: pd.DataFrame, or_codes: bool = False) -> list[str]:
+    """Each row's name, from a column such as ``name``, or else its index label.
+
+    `or_codes` prefers a column of codes to a row's number, which no file shows.
+    """
     labels = [str(label) for label in frame.index]
     columns = [str(label).strip().lower() for label in frame.columns]
     candidates = [columns.index(name) for name in NAME_COLUMNS if name in columns]
     candidates += [place for place, column in enumerate(columns) if "name" in column]
+    if or_codes and isinstance(frame.index, pd.RangeIndex):
+        candidates += [
+            place
+            for place, column in enumerate(columns)
+            if CODE_COLUMN.search(column) and frame.iloc[:, place].astype(str).is_unique
+        ]
     if not candidates:
         return labels
     names = frame.iloc[:, candidates[0]]

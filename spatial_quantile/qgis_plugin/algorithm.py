@@ -125,6 +125,10 @@ class CommandAlgorithm(QgsProcessingAlgorithm):
             context,
         )
         self.inputs = files_behind(layer)
+        in_project = context.project().mapLayers() if context.project() else {}
+        self.loaded = [
+            file for one in in_project.values() for file in files_behind(one)
+        ]
         return True
 
     def processAlgorithm(
@@ -136,7 +140,7 @@ class CommandAlgorithm(QgsProcessingAlgorithm):
         scratch = Path(tempfile.mkdtemp(prefix="spatial-quantile-"))
         try:
             feedback.setProgressText("Copying the layer")
-            areas = scratch / "areas.gpkg"
+            areas = scratch / "input layer.gpkg"
             names = export_layer(self.source, areas, context, feedback)
             flags = self.flags_for(Answers(self, parameters, context, names))
             drafts = {one.name: one.name.lower() + one.suffix for one, _ in results}
@@ -145,7 +149,7 @@ class CommandAlgorithm(QgsProcessingAlgorithm):
                 feedback.setProgressText("Fitting")
                 listener = Listener(feedback, self.explain)
                 run_command([self.command, areas.name, *flags], scratch, listener)
-            if feedback.isCanceled():
+            if feedback.isCanceled() or "--dry-run" in flags:
                 return {}
             for one, result in results:
                 result.publish(scratch / drafts[one.name])
@@ -173,11 +177,11 @@ class CommandAlgorithm(QgsProcessingAlgorithm):
         named = set(re.findall(r"--[a-z-]+", message))
         labels = {one.flag: one.label for one in reversed(self.questions)}
         places = [f"{flag} is '{labels[flag]}'" for flag in sorted(named & set(labels))]
+        if "command series" in message:
+            places.append("that is the algorithm 'Emerging hotspots and forecast'")
         if named - set(labels):
             places.append(f"a flag with no box goes in '{labels['']}'")
-        return (
-            f"{message} (In this dialog, {'; '.join(places)}.)" if places else message
-        )
+        return f"{message} (In QGIS, {'; '.join(places)}.)" if places else message
 
     def _results(
         self, parameters: Any, context: Any
@@ -193,7 +197,8 @@ class CommandAlgorithm(QgsProcessingAlgorithm):
             if destination or one.name == "OUTPUT":
                 results.append((one, Result(destination, one.suffix, context)))
         for place, (_, result) in enumerate(results):
-            result.check([*self.inputs, *(other.path for _, other in results[:place])])
+            earlier = [other.path for _, other in results[:place]]
+            result.check([*self.inputs, *earlier], self.loaded)
         return results
 
 

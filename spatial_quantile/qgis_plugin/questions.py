@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import shlex
 from typing import Any, NamedTuple
 
@@ -71,7 +72,18 @@ class Question:
 class Levels(Question):
     def values(self, answers: Answers) -> list[Any]:
         text = answers.read("String", self.name)
-        return text.replace(",", " ").replace(";", " ").split()
+        # With no point anywhere, a comma before a digit is a decimal comma.
+        return _words(text if "." in text else re.sub(r",(?=\d)", ".", text))
+
+
+class Periods(Question):
+    def values(self, answers: Answers) -> list[Any]:
+        periods = _words(answers.read("String", self.name))
+        return [",".join(periods)] if periods else []
+
+
+def _words(text: str) -> list[str]:
+    return re.findall(r"[^\s,;]+", text)
 
 
 class MoreFlags(Question):
@@ -168,11 +180,18 @@ class Number(Question):
         )
 
     def values(self, answers: Answers) -> list[Any]:
-        # Read as a number, an empty box would be 0.
-        if self.default is None and not answers.read("String", self.name):
+        # Read as a number, an empty box or a mistyped one would silently be 0.
+        text = answers.read("String", self.name).strip()
+        if not text:
             return []
-        number = answers.read("Double", self.name)
-        return [int(number) if self.is_whole else number]
+        try:
+            number = float(text)
+        except ValueError:
+            raise QgsProcessingException(
+                f"'{self.label}' must be a number, with any decimals after a point, "
+                f"not '{text}'."
+            ) from None
+        return [int(number) if number.is_integer() else number]
 
 
 class WholeNumber(Number):

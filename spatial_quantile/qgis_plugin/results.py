@@ -14,9 +14,12 @@ from qgis.core import (
     QgsProcessingException,
     QgsProcessingLayerPostProcessorInterface,
     QgsProviderRegistry,
+    QgsVectorLayer,
 )
 
 OWN_LAYERS = {"areas", "hotspots", "points", "periods", "layer_styles"}
+# Every result has one of these, and a user's own layer called areas hardly does.
+OWN_FIELDS = {"n_obs", "n_hot"}
 # SQLite would replay these into a new file that took the old one's name.
 JOURNAL_ENDINGS = ("-wal", "-shm", "-journal")
 
@@ -49,7 +52,7 @@ class Result:
             self.project = waiting.pop(destination).project
             context.setLayersToLoadOnCompletion(waiting)
 
-    def check(self, taken: list[Path]) -> None:
+    def check(self, taken: list[Path], loaded: list[Path]) -> None:
         """Refuse now what could not, or should not, be written later."""
         path = self.path
         if path.suffix.lower() != self.suffix:
@@ -62,11 +65,17 @@ class Result:
             )
         if path.is_dir():
             raise QgsProcessingException(f"'{path}' is a folder. Name a file.")
-        others = sorted(set(layer_names(path)) - OWN_LAYERS)
-        if self.suffix == ".gpkg" and others:
+        others = self._others_layers() if self.suffix == ".gpkg" else []
+        if others:
             raise QgsProcessingException(
                 f"The result would replace the whole of '{path}', which holds "
                 f"{', '.join(others)}. Choose another name."
+            )
+        if any(_is_same(path, other) for other in loaded):
+            # QGIS would go on showing the old file, and may crash on the new one.
+            raise QgsProcessingException(
+                f"'{path}' is open in this project. Remove its layers first, or choose "
+                "another name."
             )
         try:
             probe = self._draft()
@@ -112,6 +121,14 @@ class Result:
                 details.setPostProcessor(StyleLoader())
                 self.context.addLayerToLoadOnCompletion(self.layer(name), details)
 
+    def _others_layers(self) -> list[str]:
+        """The layers of an existing file that are not an earlier result's."""
+        present = set(layer_names(self.path))
+        is_result = "areas" in present and OWN_FIELDS & set(
+            QgsVectorLayer(self.layer("areas")).fields().names()
+        )
+        return sorted(present - OWN_LAYERS if is_result else present)
+
     def _draft(self) -> Path:
         return self.path.with_name(f".spatial-quantile-{uuid.uuid4().hex[:12]}")
 
@@ -128,7 +145,8 @@ def files_behind(layer: Any) -> list[Path]:
     if layer is None:
         return []
     registry = QgsProviderRegistry.instance()
-    layers = [layer, *filter(None, (join.joinLayer() for join in layer.vectorJoins()))]
+    joins = layer.vectorJoins() if isinstance(layer, QgsVectorLayer) else []
+    layers = [layer, *filter(None, (join.joinLayer() for join in joins))]
     places = [registry.decodeUri(one.providerType(), one.source()) for one in layers]
     return [Path(place["path"]) for place in places if place.get("path")]
 

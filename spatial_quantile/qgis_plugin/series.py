@@ -8,7 +8,7 @@ from qgis.core import QgsProcessingOutputVectorLayer
 
 from . import shared_questions as shared
 from .algorithm import CommandAlgorithm, Destination
-from .questions import Choice, Question, RequiredFields, WholeNumber
+from .questions import Choice, Periods, RequiredFields, WholeNumber
 from .results import Result
 
 
@@ -31,19 +31,19 @@ class SeriesAlgorithm(CommandAlgorithm):
         Choice(
             "FAMILY",
             "--family",
-            "Model",
+            "Kind of values",
             "Crimes and cases are counts. Prices and rates are continuous, even if "
             "they are whole numbers. The log says which was taken.",
             options={
-                "auto: decide from the values": "auto",
-                "counts: numbers of crimes or cases": "counts",
-                "continuous: prices, rates and other measurements": "continuous",
+                "Decide from the values": "auto",
+                "Counts: numbers of crimes or cases": "counts",
+                "Continuous: prices, rates and other measurements": "continuous",
             },
         ),
         *shared.DENOMINATOR,
         shared.TRANSFORM,
         *shared.HOT,
-        Question(
+        Periods(
             "PERIODS",
             "--periods",
             "Periods",

@@ -55,7 +55,8 @@ HOT: list[Question] = [
         "TOP",
         "--top",
         "Share of areas that may be hot",
-        "With 0.02, an area is hot if it is very likely among the highest 2%.",
+        "With 0.02, an area is hot if it has an 80% probability of being among the "
+        "highest 2%.",
         default=0.02,
     ),
     Number(
@@ -72,8 +73,7 @@ ADVANCED: list[Question] = [
         "LEVELS",
         "--p",
         "Quantiles",
-        "0.5 is a typical period, and 0.9 is the level that one period in ten exceeds. "
-        "Write them with a decimal point.",
+        "0.5 is a typical period, and 0.9 is the level that one period in ten exceeds.",
         default="0.5 0.9",
         is_advanced=True,
     ),

@@ -67,6 +67,13 @@ def test_a_threshold_sets_the_hotspots(frame):
     assert "--top" in done.output and "QuantileFit" not in done.output
 
 
+def test_areas_without_names_are_printed_by_their_codes(frame):
+    done = fit(
+        frame.assign(geoid10=[f"17031{row:03}" for row in range(25)]), "--top=.4"
+    )
+    assert "170310" in done.output.split("peak_area")[1]
+
+
 def test_a_supervised_run_sends_its_progress_and_warnings(frame, tmp_path):
     frame.to_file("areas.gpkg")
     code, messages = supervise(tmp_path, "fit", "areas.gpkg", "--columns=y*", *QUICK)

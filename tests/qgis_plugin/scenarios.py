@@ -95,6 +95,7 @@ def awkward():
         PER=["km2"],
         MODEL=1,
         THRESHOLD=5,
+        LEVELS="0,5 0,75",
         EXTRA=f"{SHORT} --title 'Two words'",
     )
 
@@ -157,10 +158,13 @@ def cancel():
 
 
 def mistakes():
-    Path("old.gpkg").write_bytes(Path("areas.gpkg").read_bytes())
     nothing = core.QgsVectorLayer("areas.gpkg")
     core.QgsProject.instance().addMapLayer(nothing)
+    opened = core.QgsVectorLayer("earlier.gpkg|layername=areas")
+    core.QgsProject.instance().addMapLayer(opened)
     report = {
+        "onto an open result": run(OUTPUT="earlier.gpkg"),
+        "no number": run(THRESHOLD="20,5"),
         "onto the input": run(OUTPUT="areas.gpkg"),
         "onto other layers": run(OUTPUT="old.gpkg"),
         "no folder": run(OUTPUT="/nowhere/out.gpkg"),

@@ -17,7 +17,7 @@ import pytest
 from typer.testing import CliRunner
 
 from spatial_quantile.cli import app
-from tests.helpers import grid_frame, grid_series
+from tests.helpers import grid_frame, grid_series, quick_fit
 from tests.qgis import QGIS_PYTHON, require_qgis
 
 pytestmark = pytest.mark.slow
@@ -95,9 +95,11 @@ def test_the_zip_replaces_nothing_unasked(tmp_path):
 
 
 def test_a_fit_matches_the_command_line_and_loads_styled(folder):
+    # An earlier result may be replaced.
+    quick_fit(grid_frame(3)).to_file(folder / "bare.gpkg")
     report = play(folder, "plain")
 
-    assert read_areas(folder / "bare.gpkg")["q90"].between(9, 18).all()
+    assert read_areas(folder / "bare.gpkg")["q90"].between(9, 18).sum() == 25
     percents = report["bare"]["percents"]
     assert percents == sorted(percents) and len(set(percents)) > 2
     assert percents[-1] == 100
@@ -123,7 +125,7 @@ def test_a_selection_of_a_joined_scratch_layer_with_odd_names(folder):
     areas = read_areas(folder / "out.gpkg")
     assert areas["code"].tolist() == table.index[:20].tolist()
     assert (areas[names].to_numpy() == counts[:20]).all()
-    assert (areas["n_obs"] == 4).all()
+    assert (areas["n_obs"] == 4).all() and "q75" in areas
     # The field km2 holds 4, where each polygon's area is 1.
     assert areas["rate"].median() == pytest.approx(3, rel=0.15)
     assert areas["rate"].idxmax() == 7
@@ -162,12 +164,16 @@ def test_cancelling_leaves_no_process_and_no_file(folder):
 
 
 def test_mistakes_say_what_to_do(folder):
-    before = (folder / "areas.gpkg").read_bytes()
+    grid_frame().to_file(folder / "old.gpkg", layer="areas", VERSION="1.2")
+    quick_fit(grid_frame()).to_file(folder / "earlier.gpkg")
+    before = {path: path.read_bytes() for path in folder.glob("*.gpkg")}
     report = play(folder, "mistakes")
 
     expected = {
         "onto the input": ["also the input"],
-        "onto other layers": ["which holds cells"],
+        "onto other layers": ["which holds areas"],
+        "onto an open result": ["Remove its layers"],
+        "no number": ["must be a number", "'20,5'"],
         "no folder": ["Nothing can be written in '/nowhere'"],
         "no field": ["'y9', which is not a field"],
         "two denominators": ["not both"],
@@ -181,9 +187,8 @@ def test_mistakes_say_what_to_do(folder):
         for phrase in phrases:
             assert phrase in report[case]["error"], case
         assert "Traceback" not in report[case]["error"], case
-    assert (folder / "areas.gpkg").read_bytes() == before
-    assert (folder / "old.gpkg").read_bytes() == before
-    assert not (folder / "out.gpkg").exists()
+    assert set(folder.glob("*.gpkg")) == set(before)
+    assert (folder / "old.gpkg").read_bytes() == before[folder / "old.gpkg"]
 
 
 def test_qgis_process(folder):

@@ -19,7 +19,7 @@ from spatial_quantile.analysis.summaries import RATE
 from spatial_quantile.common import arguments
 from spatial_quantile.common.options import option
 from spatial_quantile.errors import InputError
-from spatial_quantile.output.classes import Classes, classify
+from spatial_quantile.output.classes import Classes, classify, format_number
 from spatial_quantile.output.content import (
     MapContent,
     Panel,
@@ -97,7 +97,7 @@ class SeriesContent:
             title, legend = "Change", "Against the whole map"
             column, texts, colours = "direction", self.changes, DIRECTION_COLOURS
         else:
-            title, legend = "Hotspots", "Pattern"
+            title, legend = "Hotspots", self._what_is_hot()
             column, texts, colours = "pattern", self.patterns, PATTERN_COLOURS
         kinds = tuple(colours)
         labels = tuple("Never hot" if k == "none" else k.capitalize() for k in kinds)
@@ -107,6 +107,12 @@ class SeriesContent:
         values = np.where(self.series.has_estimate, codes, np.nan)
         panel = self._panel(column, f"{title}, {names[0]} to {names[-1]}", values)
         return self._content([panel], classes, self.options.legend_title or legend)
+
+    def _what_is_hot(self) -> str:
+        top, threshold = self.options.top, self.options.threshold
+        if threshold is None:
+            return f"Top {100 * top:g}% in {describe_units(self.latest)}"
+        return f"Above {format_number(threshold, 6)} in {describe_units(self.latest)}"
 
     def levels_map(self) -> MapContent:
         """A panel for each level with every period's values, the chosen one last."""

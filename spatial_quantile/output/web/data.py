@@ -55,7 +55,7 @@ def shared_data(content: MapContent, geometry: WebGeometry) -> dict[str, Any]:
     fit, options, rows = content.fit, content.options, geometry.rows
     extras, names = (
         _extra_columns(fit.frame, options.tooltip, rows),
-        area_names(fit.frame),
+        area_names(fit.frame, or_codes=True),
     )
     west, south, east, north = geometry.bounds
     undrawn = len(fit.frame) - len(rows)
