@@ -13,6 +13,8 @@ from qgis.core import (
     QgsProcessing,
     QgsProcessingAlgorithm,
     QgsProcessingException,
+    QgsProcessingFeatureSourceDefinition,
+    QgsProcessingOutputVectorLayer,
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterFileDestination,
     QgsProcessingParameterVectorDestination,
@@ -72,6 +74,8 @@ class CommandAlgorithm(QgsProcessingAlgorithm):
     introduction: str
     questions: list[Question]
     destinations: list[Destination]
+    # The result's second layer, for the next step of a model: its output, and its name.
+    second_layer: tuple[str, str]
 
     def createInstance(self) -> CommandAlgorithm:
         return type(self)()
@@ -110,20 +114,16 @@ class CommandAlgorithm(QgsProcessingAlgorithm):
             self.addParameter(question.definition())
         for destination in self.destinations:
             self.addParameter(destination.definition())
+        output, layer = self.second_layer
+        self.addOutput(QgsProcessingOutputVectorLayer(output, layer.capitalize()))
 
     def prepareAlgorithm(self, parameters: Any, context: Any, _feedback: Any) -> bool:
         # A layer belongs to the main thread, and this is the last call made there.
         self.source = self.parameterAsSource(parameters, "INPUT", context)
         given = parameters.get("INPUT")
-        layer = self.parameterAsVectorLayer(
-            {
-                "INPUT": getattr(given, "source", None)
-                if _is_selection(given)
-                else given
-            },
-            "INPUT",
-            context,
-        )
+        if isinstance(given, QgsProcessingFeatureSourceDefinition):
+            given = given.source
+        layer = self.parameterAsVectorLayer({"INPUT": given}, "INPUT", context)
         self.inputs = files_behind(layer)
         in_project = context.project().mapLayers() if context.project() else {}
         self.loaded = [
@@ -158,11 +158,8 @@ class CommandAlgorithm(QgsProcessingAlgorithm):
             shutil.rmtree(scratch, ignore_errors=True)
         feedback.setProgress(100)
         files = {one.name: result.destination for one, result in results}
-        return {**files, **self.other_outputs(results[0][1])}
-
-    def other_outputs(self, main: Result) -> dict[str, str]:
-        """The main GeoPackage's further layers, for the next step of a model."""
-        raise NotImplementedError
+        output, layer = self.second_layer
+        return {**files, output: results[0][1].layer(layer)}
 
     def flags_for(self, answers: Answers) -> list[str]:
         by_name = {one.name: one.flags(answers) for one in self.questions}
@@ -200,7 +197,3 @@ class CommandAlgorithm(QgsProcessingAlgorithm):
             earlier = [other.path for _, other in results[:place]]
             result.check([*self.inputs, *earlier], self.loaded)
         return results
-
-
-def _is_selection(given: Any) -> bool:
-    return hasattr(given, "selectedFeaturesOnly")

@@ -2,14 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
-
-from qgis.core import QgsProcessingOutputVectorLayer
-
 from . import shared_questions as shared
 from .algorithm import CommandAlgorithm, Destination
 from .questions import Answers, Choice, Fields, RequiredFields
-from .results import Result
 
 
 class FitAlgorithm(CommandAlgorithm):
@@ -66,10 +61,7 @@ class FitAlgorithm(CommandAlgorithm):
         ),
         shared.WEB_MAP,
     ]
-
-    def initAlgorithm(self, configuration: Any = None) -> None:
-        super().initAlgorithm(configuration)
-        self.addOutput(QgsProcessingOutputVectorLayer("HOTSPOTS", "Hotspots"))
+    second_layer = "HOTSPOTS", "hotspots"
 
     def flags_for(self, answers: Answers) -> list[str]:
         flags = super().flags_for(answers)
@@ -77,6 +69,3 @@ class FitAlgorithm(CommandAlgorithm):
         # In a village one case makes a very bad year, so areas are compared by rate.
         is_rate = "--model=counts" in flags and not has_choice
         return [*flags, "--show=rate"] if is_rate else flags
-
-    def other_outputs(self, main: Result) -> dict[str, str]:
-        return {"HOTSPOTS": main.layer("hotspots")}

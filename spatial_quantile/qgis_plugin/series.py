@@ -2,14 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
-
-from qgis.core import QgsProcessingOutputVectorLayer
-
 from . import shared_questions as shared
 from .algorithm import CommandAlgorithm, Destination
 from .questions import Choice, Periods, RequiredFields, WholeNumber
-from .results import Result
 
 
 class SeriesAlgorithm(CommandAlgorithm):
@@ -81,10 +76,4 @@ class SeriesAlgorithm(CommandAlgorithm):
         ),
         shared.WEB_MAP,
     ]
-
-    def initAlgorithm(self, configuration: Any = None) -> None:
-        super().initAlgorithm(configuration)
-        self.addOutput(QgsProcessingOutputVectorLayer("BY_PERIOD", "Every period"))
-
-    def other_outputs(self, main: Result) -> dict[str, str]:
-        return {"BY_PERIOD": main.layer("periods")}
+    second_layer = "BY_PERIOD", "periods"

@@ -109,6 +109,9 @@ def test_a_fit_matches_the_command_line_and_loads_styled(folder):
     ours = read_areas(folder / "it's $(touch x) #1; 地図.gpkg")
     pd.testing.assert_frame_equal(ours[RESULTS], read_areas(folder / "a.gpkg")[RESULTS])
     assert not (folder / "x").exists()
+    assert report["bare"]["outputs"]["HOTSPOTS"].endswith(
+        "bare.gpkg|layername=hotspots"
+    )
     assert list(report["loaded"]) == ["Hotspots", "Levels"]
     assert report["loaded"]["Levels"] > 3
 
