@@ -93,6 +93,7 @@ def test_maps_and_other_files(case, tmp_path):
     pd.testing.assert_frame_equal(load(tmp_path / "a.sq").to_frame(), fit.to_frame())
 
 
+@pytest.mark.slow
 def test_qgis_draws_every_polygon(case, tmp_path):
     require_qgis()
     frame, columns, fit = case

@@ -10,6 +10,8 @@ from spatial_quantile import SpatialQuantileWarning
 from spatial_quantile.data_loaders import make_series
 from tests.helpers import grid_series, quick_series
 
+pytestmark = pytest.mark.slow
+
 
 def test_changes_are_found_against_a_growing_map(city_series):
     _, truth, series = city_series
@@ -76,7 +78,6 @@ def monthly():
     return frame, quick_series(frame, columns[:-1], per="population", draws=50)
 
 
-@pytest.mark.slow
 def test_a_seasonal_peak_raises_few_alerts_and_tripled_counts_do(monthly):
     frame, series = monthly
     assert series.monitor("cases_2024-12").alert.mean() < 0.02

@@ -20,6 +20,7 @@ def error(fit, name, truth):
 
 
 @pytest.mark.parametrize("scenario", ["ii", "iv"])
+@pytest.mark.slow
 def test_beats_the_horseshoe_on_the_papers_lattice(scenario):
     errors = {"auto": 0, "horseshoe": 0}
     for seed in range(3):
@@ -111,6 +112,7 @@ def test_quiet_areas_keep_their_own_small_spread():
     assert fit["q99"][level == 1].median() < 3
 
 
+@pytest.mark.slow
 def test_a_few_very_noisy_areas_do_not_decide_the_weights():
     rng = np.random.default_rng(0)
     noise = np.where(np.arange(400) < 40, 100.0, 1.0)
@@ -125,6 +127,7 @@ def test_a_few_very_noisy_areas_do_not_decide_the_weights():
 
 
 @pytest.mark.filterwarnings("ignore::spatial_quantile.SpatialQuantileWarning")
+@pytest.mark.slow
 def test_scattered_small_areas_keep_short_tails_and_a_lone_peak_its_height():
     frame, rng = grid_frame(16), np.random.default_rng(0)
     level = np.exp(rng.uniform(0, 5, 256))
@@ -136,6 +139,7 @@ def test_scattered_small_areas_keep_short_tails_and_a_lone_peak_its_height():
     assert 0.7 < over_truth[100] < 1.4
 
 
+@pytest.mark.slow
 def test_a_crowded_noisy_area_does_not_inflate_its_neighbours():
     frame, rng = grid_frame(10), np.random.default_rng(0)
     area = np.r_[np.full(1000, 55), np.arange(100).repeat(3)]

@@ -8,6 +8,7 @@ from spatial_quantile.data_loaders import make_city
 from spatial_quantile.models.auto import runs
 
 
+@pytest.mark.slow
 def test_a_large_fit_says_how_long_it_will_take():
     rng = np.random.default_rng(0)
     points = gpd.points_from_xy(*rng.uniform(0, 1e5, (2, 40_000)), crs=3857)

@@ -12,6 +12,7 @@ MEDIUM = {"tune": 300, "draws": 300, "thin": 2}
 
 
 @pytest.mark.parametrize("model", ["horseshoe", "laplace", "sar"])
+@pytest.mark.slow
 def test_tiles_give_nearly_the_whole_fit(model):
     frame, _ = make_city(1100, 0)
     whole, tiled = (
@@ -25,6 +26,7 @@ def test_tiles_give_nearly_the_whole_fit(model):
 
 
 @pytest.mark.parametrize("model", ["horseshoe", "auto"])
+@pytest.mark.slow
 def test_tiles_share_the_covariates_effects_and_bridge_an_empty_district(model):
     frame = grid_frame(16).assign(a=np.random.default_rng(1).normal(size=256))
     years = ["y0", "y1", "y2", "y3"]

@@ -11,6 +11,7 @@ MEDIUM = {"tune": 300, "draws": 300, "thin": 2, "chains": 2}
 
 
 @pytest.mark.parametrize("model", ["horseshoe", "laplace", "sar", "auto"])
+@pytest.mark.slow
 def test_intervals_cover_in_the_tail(model):
     covered = []
     for seed, noise in enumerate(["normal", "bounded", "skewed"]):

@@ -42,6 +42,7 @@ def normal_prior_reference(table, precisions, p, sweeps):
 
 
 @pytest.mark.parametrize("model", ["sar", "gp"])
+@pytest.mark.slow
 def test_agrees_with_a_dense_reference(model):
     frame = grid_frame(4)
     apart = distance.squareform(distance.pdist(frame.bounds[["minx", "miny"]])) / 1000
