@@ -51,3 +51,8 @@ def has_avx512() -> bool:
         return bool(binding.get_host_cpu_features().get("avx512f"))
     except RuntimeError:
         return False
+
+
+def native_width() -> int:
+    """The most lanes that one register holds."""
+    return 8 if has_avx512() else 4

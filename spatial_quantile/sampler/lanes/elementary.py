@@ -1,7 +1,7 @@
-"""Logarithm, exponential and the unit circle on lanes.
+"""Logarithm, exponential, the unit circle and the gamma function on lanes.
 
-LLVM would call the C library once a lane. These are truncated Taylor series after the
-usual range reductions, accurate to a few units in the last place.
+LLVM would call the C library once a lane. The first three are truncated Taylor series
+after the usual range reductions, accurate to a few units in the last place.
 """
 
 import math
@@ -18,6 +18,7 @@ from spatial_quantile.sampler.lanes.vectors import (
     fma,
     maximum,
     minimum,
+    where,
 )
 
 LOG_2 = math.log(2)
@@ -28,6 +29,8 @@ BITS_OF_ROOT_HALF = 0x3FE6A09E667F3BCD
 BITS_OF_2_TO_52 = 0x4330000000000000
 # Adding this rounds to a whole number and leaves that number in the lowest bits.
 ROUNDER = 1.5 * 2.0**52
+# Stirling's series is used from this far above 0, where it is good to 10 digits.
+STIRLING_FROM = 8
 
 
 def words(width: int, value: int) -> ir.Constant:
@@ -129,3 +132,23 @@ def circle(turn: Vector) -> tuple[Vector, Vector]:
     cos, sin = _cos_series(square), quarter * _sin_series(square)
     cos, sin = (cos - sin) * (cos + sin), 2.0 * cos * sin
     return (cos - sin) * (cos + sin), 2.0 * cos * sin
+
+
+@inline
+def stirling_remainder(x: Vector) -> Vector:
+    """What Stirling's formula lacks of ``log Γ(x)``, for x from `STIRLING_FROM` up."""
+    square = 1.0 / (x * x)
+    return (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680))) / x
+
+
+@inline
+def log_gamma(x: Vector) -> Vector:
+    """``log Γ(x)`` for x above 0, to 10 digits."""
+    small = minimum(x, STIRLING_FROM)
+    steps = small
+    for step in range(1, STIRLING_FROM):
+        steps *= small + step
+    is_small = x < STIRLING_FROM
+    raised = where(is_small, x + STIRLING_FROM, x)
+    formula = (raised - 0.5) * log(raised) - raised + 0.5 * math.log(2 * math.pi)
+    return formula + stirling_remainder(raised) - where(is_small, log(steps), 0.0)

@@ -1,15 +1,25 @@
 """Draw whole paths, from the last period back to the first, given the filter's beliefs.
 
-The draws are independent of each other, so there is no chain to converge.
+The draws are independent of each other, so there is no chain to converge. Each lane
+makes one of them.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from spatial_quantile.sampler.lanes.compilation import inline, kernel
+from spatial_quantile.sampler.lanes.compilation import inline, kernel, native_width
+from spatial_quantile.sampler.lanes.elementary import exp
+from spatial_quantile.sampler.lanes.vectors import (
+    LaneArray,
+    Vector,
+    any_lane,
+    maximum,
+    splat,
+    where,
+)
 from spatial_quantile.sampler.paths.filtering import filter_paths
 from spatial_quantile.sampler.paths.moves import (
     DRIFT,
@@ -20,7 +30,6 @@ from spatial_quantile.sampler.paths.moves import (
     Array,
     PathModel,
     describe_moves,
-    put,
 )
 
 N_COMPONENTS = 5
@@ -47,7 +56,11 @@ def sample_paths(model: PathModel, n_draws: int, rng: np.random.Generator) -> Sa
     normals = rng.standard_normal((*shape, (n_draws + 1) // 2), np.float32)
     uniforms = rng.random(found.paths.shape, np.float32)
     beliefs = filter_paths(model, N_COMPONENTS, keep=True).beliefs
-    _sample(model, beliefs, normals, uniforms, found)
+    width = native_width()
+    points, picks = (LaneArray.full(-(-n_draws // width), width) for _ in range(2))
+    chances = LaneArray.full(N_COMPONENTS * N_MOVES, width)
+    lanes = points, points.values.ravel(), picks, picks.values.ravel(), chances
+    _sample(model, beliefs, normals, uniforms, found, *lanes)
     return found
 
 
@@ -58,33 +71,39 @@ def _sample(
     normals: NDArray[np.float32],
     uniforms: NDArray[np.float32],
     found: Sampled,
+    ends: LaneArray,
+    each_end: Array,
+    picks: LaneArray,
+    each_pick: Array,
+    chances: LaneArray,
 ) -> None:
+    """`each_end` and `each_pick` are `ends` and `picks`, as single numbers."""
     n_areas, n_periods, n_draws = found.paths.shape
-    moves, ways = np.empty((N_MOVES, 3)), np.empty((N_COMPONENTS * N_MOVES, 7))
-    chances = np.empty(len(ways))
+    ways = np.empty((len(chances), 7))
+    # A move so wide that where it ends says nothing.
+    anywhere = describe_moves(1e100, 0.0, 0.0, 0.0)
     for area in range(n_areas):
+        each_end[:] = 0.0
         for period in range(n_periods - 1, -1, -1):
-            is_last, later = period == n_periods - 1, (area, period + 1)
-            if is_last:
-                # A move so wide that where it ends says nothing.
-                put(moves, DRIFT, 1.0, 0.0, 1e200)
-                moves[DRIFT + 1 :, WEIGHT] = 0
-            else:
-                describe_moves(
+            moves, later = anywhere, (area, period + 1)
+            if period < n_periods - 1:
+                moves = describe_moves(
                     model.drift[later],
                     model.step[later],
                     model.up[later],
                     model.down[later],
-                    moves,
                 )
             n_ways = _list_ways(beliefs[area, period], moves, ways)
             for draw in range(n_draws):
-                end = 0.0 if is_last else found.paths[area, period + 1, draw]
-                way = _choose(ways, n_ways, end, chances, uniforms[area, period, draw])
+                each_pick[draw] = uniforms[area, period, draw]
+            for row in range(len(ends)):
+                picks[row] = _choose(ways, n_ways, ends[row], chances, picks[row])
+            for draw in range(n_draws):
+                end, way = each_end[draw], int(each_pick[draw])
                 normal = normals[area, period, draw // 2] * (1 - 2 * (draw % 2))
                 pull = ways[way, GAIN] * (end - ways[way, CENTRE])
                 point = ways[way, START] + pull + ways[way, DEVIATION] * normal
-                found.paths[area, period, draw] = point
+                found.paths[area, period, draw] = each_end[draw] = point
                 if ways[way, MOVE] != DRIFT:
                     found.steps[later] += (end - point) / n_draws
                     (found.up if end > point else found.down)[later] += 1 / n_draws
@@ -96,19 +115,20 @@ HEIGHT, CENTRE, SHARPNESS, START, GAIN, DEVIATION, MOVE = range(7)
 
 
 @inline
-def _list_ways(belief: Array, moves: Array, ways: Array) -> int:
+def _list_ways(belief: Array, moves: Any, ways: Array) -> int:
     count = 0
     for move in range(N_MOVES):
+        chance, shift, added = moves[move]
         for row in range(len(belief)):
-            weight = belief[row, WEIGHT] * moves[move, WEIGHT]
+            weight = belief[row, WEIGHT] * chance
             if weight > 0:
-                total = belief[row, VARIANCE] + moves[move, VARIANCE]
+                total = belief[row, VARIANCE] + added
                 gain = belief[row, VARIANCE] / total
                 ways[count, HEIGHT] = math.log(weight / math.sqrt(total))
-                ways[count, CENTRE] = belief[row, MEAN] + moves[move, MEAN]
+                ways[count, CENTRE] = belief[row, MEAN] + shift
                 ways[count, SHARPNESS] = 0.5 / total
                 ways[count, START], ways[count, GAIN] = belief[row, MEAN], gain
-                ways[count, DEVIATION] = math.sqrt(gain * moves[move, VARIANCE])
+                ways[count, DEVIATION] = math.sqrt(gain * added)
                 ways[count, MOVE] = move
                 count += 1
     return count
@@ -116,19 +136,18 @@ def _list_ways(belief: Array, moves: Array, ways: Array) -> int:
 
 @inline
 def _choose(
-    ways: Array, n_ways: int, end: float, chances: Array, uniform: float
-) -> int:
-    highest = -np.inf
+    ways: Array, n_ways: int, end: Vector, chances: LaneArray, uniform: Vector
+) -> Vector:
+    highest, total, chosen = splat(-np.inf, end), splat(0.0, end), splat(0.0, end)
     for way in range(n_ways):
         gap = end - ways[way, CENTRE]
         chances[way] = ways[way, HEIGHT] - ways[way, SHARPNESS] * gap * gap
-        highest = max(highest, chances[way])
-    total = 0.0
+        highest = maximum(highest, chances[way])
     for way in range(n_ways):
-        if chances[way] > highest - UNLIKELY:
-            total += math.exp(chances[way] - highest)
+        is_likely = chances[way] > highest - UNLIKELY
+        if any_lane(is_likely):
+            total += where(is_likely, exp(chances[way] - highest), 0.0)
         chances[way] = total
-    way = 0
-    while way < n_ways - 1 and chances[way] <= uniform * total:
-        way += 1
-    return way
+    for way in range(n_ways - 1):
+        chosen += where(chances[way] <= uniform * total, 1.0, 0.0)
+    return chosen

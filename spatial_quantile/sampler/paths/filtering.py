@@ -2,25 +2,31 @@
 
 This is a Gaussian-sum filter. Each period adds a component for each kind of move, and
 then merges the most alike, so a step that is only suspected stays in view until later
-values settle it.
+values settle it. Each lane follows one area.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from spatial_quantile.sampler.lanes.compilation import inline, kernel
+from spatial_quantile.sampler.lanes.compilation import inline, kernel, native_width
+from spatial_quantile.sampler.lanes.elementary import exp, log, log_gamma
+from spatial_quantile.sampler.lanes.vectors import (
+    LaneArray,
+    Mask,
+    Vector,
+    any_lane,
+    maximum,
+    splat,
+    where,
+)
+from spatial_quantile.sampler.paths.mixtures import component, moments, reduce, store
 from spatial_quantile.sampler.paths.moves import (
     DRIFT,
-    MEAN,
     N_MOVES,
-    VARIANCE,
-    WEIGHT,
     Array,
     PathModel,
     describe_moves,
-    put,
 )
 from spatial_quantile.sampler.paths.updates import (
     count_constant,
@@ -30,8 +36,10 @@ from spatial_quantile.sampler.paths.updates import (
     normal_update,
 )
 
-# A component with less of the weight is dropped.
-NEGLIGIBLE = 1e-7
+# A period's rows: the model's tables, and then what the filter finds.
+N_TABLES = 7
+LOG_DENSITY, PATH_MEAN, PATH_VARIANCE, BELIEF = range(N_TABLES, N_TABLES + 4)
+NO_CHANCE = -1e300
 
 
 class Filtered(NamedTuple):
@@ -48,155 +56,135 @@ class Filtered(NamedTuple):
 
 def filter_paths(model: PathModel, n_components: int, keep: bool = False) -> Filtered:
     """Filter every area. The beliefs are empty unless `keep` asks for them."""
-    n_areas, n_periods = model.values.shape
-    log_density, mean, variance = (np.zeros((n_areas, n_periods)) for _ in range(3))
-    beliefs = np.zeros((n_areas if keep else 0, n_periods, n_components, 3))
+    (n_areas, n_periods), width = model.values.shape, native_width()
+    log_density, mean, variance = np.empty((3, n_areas, n_periods))
+    beliefs = np.empty((n_areas if keep else 0, n_periods, n_components, 3))
     found = Filtered(log_density, mean, variance, beliefs)
-    _filter(model, found)
+    room = max(n_components, model.start.shape[1]) + N_MOVES
+    mixture, densities = LaneArray.full(3 * room, width), LaneArray.full(room, width)
+    rows = LaneArray.full(n_periods * (BELIEF + 3 * n_components), width)
+    by_period = rows.values.reshape(n_periods, -1, width)
+    _filter(model, found, rows, by_period, mixture, mixture.values, densities)
     return found
 
 
 @kernel
-def _filter(model: PathModel, found: Filtered) -> None:
-    n_areas, n_periods = model.values.shape
-    most = found.beliefs.shape[2]
-    mixture, moves = np.empty((most + N_MOVES + 2, 3)), np.empty((N_MOVES, 3))
-    densities = np.empty(len(mixture))
-    for area in range(n_areas):
-        size = model.start.shape[1]
-        for row in range(size):
-            for column in range(3):
-                mixture[row, column] = model.start[area, row, column]
-        for period in range(n_periods):
-            cell = area, period
-            mean, variance = _moments(mixture, size)
-            if period:
-                describe_moves(
-                    model.drift[cell],
-                    model.step[cell],
-                    model.up[cell],
-                    model.down[cell],
-                    moves,
-                )
-                size = _move(mixture, size, moves, mean, variance)
-                variance += moves[DRIFT, VARIANCE]
-            found.mean[cell], found.variance[cell] = mean, variance
-            if not np.isnan(model.values[cell]):
-                put(mixture, size, model.outliers, mean, variance)
-                found.log_density[cell] = _observe(
-                    mixture,
-                    size,
-                    densities,
-                    (model.values[cell], model.offset[cell], model.noise[cell]),
-                    model.is_counts,
-                )
+def _filter(
+    model: PathModel,
+    found: Filtered,
+    rows: LaneArray,
+    by_period: Array,
+    mixture: LaneArray,
+    start: Array,
+    densities: LaneArray,
+) -> None:
+    """`by_period` and `start` are `rows` and `mixture`, as single numbers."""
+    (n_areas, n_periods), width = model.values.shape, start.shape[1]
+    size, most = model.start.shape[1], found.beliefs.shape[2]
+    tables = model.values, model.offset, model.noise, model.drift, model.step
+    for first in range(0, n_areas, width):
+        for lane in range(width):
+            area = min(first + lane, n_areas - 1)
+            for number, table in enumerate((*tables, model.up, model.down)):
+                for period in range(n_periods):
+                    by_period[period, number, lane] = table[area, period]
+            for slot in range(3 * size):
+                start[slot, lane] = model.start[area, slot // 3, slot % 3]
+        shared = model.outliers, model.is_counts
+        _follow(rows, mixture, densities, size, most, *shared)
+        for area in range(first, min(first + width, n_areas)):
+            lane = area - first
+            for period in range(n_periods):
+                found.log_density[area, period] = by_period[period, LOG_DENSITY, lane]
+                found.mean[area, period] = by_period[period, PATH_MEAN, lane]
+                found.variance[area, period] = by_period[period, PATH_VARIANCE, lane]
+                for slot in range(3 * most if len(found.beliefs) else 0):
+                    part = by_period[period, BELIEF + slot, lane]
+                    found.beliefs[area, period, slot // 3, slot % 3] = part
+
+
+@kernel
+def _follow(
+    rows: LaneArray,
+    mixture: LaneArray,
+    densities: LaneArray,
+    size: int,
+    most: int,
+    outliers: float,
+    is_counts: bool,
+) -> None:
+    for at in range(0, len(rows), BELIEF + 3 * most):
+        value, offset, noise = rows[at], rows[at + 1], rows[at + 2]
+        mean, variance = moments(mixture, size)
+        if at:
+            moves = describe_moves(
+                rows[at + 3], rows[at + 4], rows[at + 5], rows[at + 6]
+            )
+            # Each component drifts. A step is so wide that one serves for all.
+            stays, _, calm = moves[DRIFT]
+            for row in range(size):
+                weight, own, spread = component(mixture, row)
+                store(mixture, row, weight * stays, own, spread + calm)
+            for chance, shift, added in moves[1:]:
+                store(mixture, size, chance, mean + shift, variance + added)
                 size += 1
-            size = _reduce(mixture, size, most)
-            if len(found.beliefs):
-                for row in range(size):
-                    for column in range(3):
-                        found.beliefs[area, period, row, column] = mixture[row, column]
-
-
-@inline
-def _moments(mixture: Array, size: int) -> tuple[float, float]:
-    mean = variance = 0.0
-    for row in range(size):
-        mean += mixture[row, WEIGHT] * mixture[row, MEAN]
-    for row in range(size):
-        gap = mixture[row, MEAN] - mean
-        variance += mixture[row, WEIGHT] * (mixture[row, VARIANCE] + gap * gap)
-    return mean, variance
-
-
-@inline
-def _move(mixture: Array, size: int, moves: Array, mean: float, variance: float) -> int:
-    """Each component drifts. A step is so wide that one component serves for all."""
-    for row in range(size):
-        mixture[row, WEIGHT] *= moves[DRIFT, WEIGHT]
-        mixture[row, VARIANCE] += moves[DRIFT, VARIANCE]
-    for move in range(DRIFT + 1, N_MOVES):
-        after = mean + moves[move, MEAN], variance + moves[move, VARIANCE]
-        put(mixture, size, moves[move, WEIGHT], after[0], after[1])
-        size += 1
-    return size
+            variance += calm
+        rows[at + PATH_MEAN], rows[at + PATH_VARIANCE] = mean, variance
+        rows[at + LOG_DENSITY], seen = 0.0, value == value
+        store(mixture, size, where(seen, outliers, 0.0), mean, variance)
+        if any_lane(seen):
+            cell = where(seen, value, 0.0), offset, noise
+            rows[at + LOG_DENSITY] = _observe(
+                mixture, size, densities, cell, seen, is_counts
+            )
+        size = reduce(mixture, size + 1, most)
+        for slot in range(3 * most):
+            rows[at + BELIEF + slot] = mixture[slot]
+        for row in range(size, most):
+            rows[at + BELIEF + 3 * row] = 0.0
 
 
 @inline
 def _observe(
-    mixture: Array,
+    mixture: LaneArray,
     size: int,
-    densities: Array,
-    seen: tuple[float, float, float],
+    densities: LaneArray,
+    cell: tuple[Vector, Vector, Vector],
+    seen: Mask,
     is_counts: bool,
-) -> float:
+) -> Vector:
     """Take in a value. The row after the last is the belief if it is an outlier."""
-    value, offset, noise = seen
-    mean, variance = mixture[size, MEAN] + offset, mixture[size, VARIANCE]
-    shape = constant = log_count = 0.0
+    value, offset, noise = cell
+    outliers, mean, variance = component(mixture, size)
+    shape = constant = log_count = log_factorial = splat(0.0, mixture)
     if is_counts:
-        shape, log_count = 1 / (noise * noise), math.log(max(value, 1.0))
-        constant = count_constant(value, shape)
-        densities[size] = count_outlier(value, noise, mean, variance)
+        shape, log_count = 1.0 / (noise * noise), log(maximum(value, 1.0))
+        constant, log_factorial = count_constant(value, shape), log_gamma(value + 1.0)
+        highest = count_outlier(value, noise, mean + offset, variance)
     else:
-        densities[size] = normal_outlier(value, noise, mean, variance)
-    highest = densities[size]
+        highest = normal_outlier(value, noise, mean + offset, variance)
+    densities[size] = highest
     for row in range(size):
-        mean, variance = mixture[row, MEAN] + offset, mixture[row, VARIANCE]
+        weight, mean, variance = component(mixture, row)
+        is_live = seen & (weight > 0.0)
         if is_counts:
-            density, mean, variance = count_update(
-                value, log_count, shape, mean, variance
+            density, after, spread = count_update(
+                value, log_count, shape, mean + offset, variance, is_live
             )
         else:
-            density, mean, variance = normal_update(value, noise, mean, variance)
-        weight = mixture[row, WEIGHT] * (1 - mixture[size, WEIGHT])
-        put(mixture, row, weight, mean - offset, variance)
-        densities[row] = density + constant
-        highest = max(highest, densities[row])
-    total = 0.0
-    for row in range(size + 1):
-        mixture[row, WEIGHT] *= math.exp(densities[row] - highest)
-        total += mixture[row, WEIGHT]
-    for row in range(size + 1):
-        mixture[row, WEIGHT] /= total
-    return highest + math.log(total)
-
-
-@inline
-def _reduce(mixture: Array, size: int, most: int) -> int:
-    """Merge pairs until `most` are left, keeping the mean and the variance."""
-    kept = 0
-    for row in range(size):
-        weight, mean, variance = mixture[row, 0], mixture[row, 1], mixture[row, 2]
-        if weight > NEGLIGIBLE:
-            put(mixture, kept, weight, mean, variance)
-            kept += 1
-    while kept > most:
-        first, second = _most_alike(mixture, kept)
-        weight = mixture[first, WEIGHT] + mixture[second, WEIGHT]
-        share = mixture[second, WEIGHT] / weight
-        gap = mixture[second, MEAN] - mixture[first, MEAN]
-        variance = (1 - share) * (mixture[first, VARIANCE] + share * gap * gap)
-        variance += share * mixture[second, VARIANCE]
-        put(mixture, first, weight, mixture[first, MEAN] + share * gap, variance)
-        kept -= 1
-        put(mixture, second, mixture[kept, 0], mixture[kept, 1], mixture[kept, 2])
-    return kept
-
-
-@inline
-def _most_alike(mixture: Array, size: int) -> tuple[int, int]:
-    """The pair with the least symmetric divergence, weighted by what is at stake."""
-    least, pair = np.inf, (0, 1)
-    for first in range(size - 1):
-        weight, mean, variance = mixture[first, 0], mixture[first, 1], mixture[first, 2]
-        for second in range(first + 1, size):
-            other, its_weight = mixture[second, VARIANCE], mixture[second, WEIGHT]
-            gap = mixture[second, MEAN] - mean
-            apart = gap * gap * (variance + other) + 0.5 * (variance - other) ** 2
-            cost = (
-                weight * its_weight * apart / ((weight + its_weight) * variance * other)
+            density, after, spread = normal_update(
+                value, noise, mean + offset, variance
             )
-            if cost < least:
-                least, pair = cost, (first, second)
-    return pair
+        mean = where(is_live, after - offset, mean)
+        variance = where(is_live, spread, variance)
+        store(mixture, row, weight * (1.0 - outliers), mean, variance)
+        densities[row] = where(is_live, density + constant, NO_CHANCE)
+        highest = maximum(highest, densities[row])
+    total = splat(0.0, mixture)
+    for row in range(size + 1):
+        mixture[3 * row] *= where(seen, exp(densities[row] - highest), 1.0)
+        total += mixture[3 * row]
+    scale = where(seen, 1.0 / total, 1.0)
+    for row in range(size + 1):
+        mixture[3 * row] *= scale
+    return where(seen, highest + log(total) - log_factorial, 0.0)

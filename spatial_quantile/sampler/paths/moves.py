@@ -4,7 +4,7 @@ A path mostly drifts. Now and then it steps up or down, and very seldom it leaps
 move is normal, so what is known of a path is a mixture of normals.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,20 +44,13 @@ class PathModel(NamedTuple):
 
 
 @inline
-def describe_moves(
-    drift: float, step: float, up: float, down: float, out: Array
-) -> None:
-    """Fill a row of (weight, mean, variance) for each move."""
-    leap, calm = LEAPS_A_STEP * (up + down), drift * drift
-    stepping = calm + (STEP_SPREAD * step) ** 2
-    put(out, DRIFT, 1 - up - down - leap, 0.0, calm)
-    put(out, UP, up, step, stepping)
-    put(out, DOWN, down, -step, stepping)
-    put(out, LEAP, leap, 0.0, calm + (LEAP_SPREAD * step) ** 2)
-
-
-@inline
-def put(mixture: Array, row: int, weight: float, mean: float, variance: float) -> None:
-    mixture[row, WEIGHT] = weight
-    mixture[row, MEAN] = mean
-    mixture[row, VARIANCE] = variance
+def describe_moves(drift: Any, step: Any, up: Any, down: Any) -> tuple[Any, ...]:
+    """Each move's (weight, mean, variance), from single numbers or from vectors."""
+    leap, calm, still = LEAPS_A_STEP * (up + down), drift * drift, 0.0 * step
+    stepping = calm + STEP_SPREAD**2 * step * step
+    return (
+        (1.0 - up - down - leap, still, calm),
+        (up, step, stepping),
+        (down, -step, stepping),
+        (leap, still, calm + LEAP_SPREAD**2 * step * step),
+    )

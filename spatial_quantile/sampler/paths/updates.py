@@ -3,6 +3,15 @@
 import math
 
 from spatial_quantile.sampler.lanes.compilation import inline
+from spatial_quantile.sampler.lanes.elementary import exp, log, log1p, log_gamma
+from spatial_quantile.sampler.lanes.vectors import (
+    Mask,
+    Vector,
+    any_lane,
+    maximum,
+    minimum,
+    where,
+)
 
 LOG_TWO_PI = math.log(2 * math.pi)
 MOST_NEWTON_STEPS, LONGEST_NEWTON_STEP, NEWTON_TOLERANCE = 40, 2.0, 0.02
@@ -13,62 +22,78 @@ OUTLIER_SCALE, OUTLIER_VARIATION = 4.0, 0.8
 
 @inline
 def normal_update(
-    value: float, noise: float, mean: float, variance: float
-) -> tuple[float, float, float]:
+    value: Vector, noise: Vector, mean: Vector, variance: Vector
+) -> tuple[Vector, Vector, Vector]:
     total, error = variance + noise * noise, value - mean
-    density = -0.5 * (LOG_TWO_PI + math.log(total) + error * error / total)
-    return density, mean + variance / total * error, variance * noise * noise / total
+    precision = 1.0 / total
+    density = -0.5 * (LOG_TWO_PI + log(total) + error * error * precision)
+    gain = variance * precision
+    return density, mean + gain * error, gain * noise * noise
 
 
 @inline
-def normal_outlier(value: float, noise: float, mean: float, variance: float) -> float:
+def normal_outlier(
+    value: Vector, noise: Vector, mean: Vector, variance: Vector
+) -> Vector:
     """The log density of Student's t with 2 degrees of freedom."""
-    square = variance + (OUTLIER_SCALE * noise) ** 2
-    return -0.5 * math.log(square) - 1.5 * math.log(2 + (value - mean) ** 2 / square)
+    square, error = variance + OUTLIER_SCALE**2 * noise * noise, value - mean
+    return -0.5 * log(square) - 1.5 * log(2.0 + error * error / square)
 
 
 @inline
-def count_constant(count: float, shape: float) -> float:
-    """The part of the negative binomial's log density that its mean does not touch."""
-    if count == 0:
-        return 0.0
-    ways = math.lgamma(count + shape) - math.lgamma(shape) - math.lgamma(count + 1)
-    return ways - count * math.log(shape)
+def count_constant(count: Vector, shape: Vector) -> Vector:
+    """The part of the negative binomial's log density that its mean does not touch.
+
+    It lacks the count's factorial, which is the same for every shape.
+    """
+    return log_gamma(count + shape) - log_gamma(shape) - count * log(shape)
 
 
 @inline
 def count_update(
-    count: float, log_count: float, shape: float, mean: float, variance: float
-) -> tuple[float, float, float]:
+    count: Vector,
+    log_count: Vector,
+    shape: Vector,
+    mean: Vector,
+    variance: Vector,
+    wanted: Mask,
+) -> tuple[Vector, Vector, Vector]:
     """Laplace's approximation, less `count_constant`. The belief is of the log mean."""
-    precision, own = 1 / variance, count * shape / (count + shape)
+    precision, own = 1.0 / variance, count * shape / (count + shape)
     mode = (precision * mean + own * log_count) / (precision + own)
+    over_shape = 1.0 / shape
     for remaining in range(MOST_NEWTON_STEPS, -1, -1):
-        mode = min(mode, LARGEST_LOG_MEAN)
-        ratio = math.exp(mode) / shape
-        share = ratio / (1 + ratio)
-        slope = count / (1 + ratio) - shape * share - precision * (mode - mean)
-        information = (count + shape) * share / (1 + ratio)
+        mode = minimum(mode, LARGEST_LOG_MEAN)
+        ratio = exp(mode) * over_shape
+        rest = 1.0 / (1.0 + ratio)
+        share = ratio * rest
+        slope = count * rest - shape * share - precision * (mode - mean)
+        information = (count + shape) * share * rest
         curvature = information + precision
-        if slope * slope < NEWTON_TOLERANCE**2 * curvature or not remaining:
+        spread = 1.0 / curvature
+        is_far = wanted & (slope * slope >= NEWTON_TOLERANCE**2 * curvature)
+        if not any_lane(is_far) or not remaining:
             break
         # Shorter each time, so that it cannot swing between two points.
         longest = LONGEST_NEWTON_STEP * remaining / MOST_NEWTON_STEPS
-        mode += max(-longest, min(slope / curvature, longest))
+        mode += where(is_far, maximum(minimum(slope * spread, longest), -longest), 0.0)
     density = (
         count * mode
-        - (count + shape) * math.log1p(ratio)
-        - 0.5 * precision * (mode - mean) ** 2
-        + 0.5 * (slope * slope / curvature - math.log(variance * curvature))
+        - (count + shape) * log1p(ratio)
+        - 0.5 * precision * (mode - mean) * (mode - mean)
+        + 0.5 * (slope * slope * spread - log(variance * curvature))
     )
     # The belief is skewed, so its mean lies off its mode.
-    skew = 0.5 * information * (1 - 2 * share) / curvature**2
-    return density, mode + slope / curvature - skew, 1 / curvature
+    skew = 0.5 * information * (1.0 - 2.0 * share) * spread * spread
+    return density, mode + slope * spread - skew, spread
 
 
 @inline
-def count_outlier(count: float, noise: float, mean: float, variance: float) -> float:
-    shape = 1 / (noise * noise + variance + OUTLIER_VARIATION**2)
-    log_mean = min(mean + variance / 2, LARGEST_LOG_MEAN)
-    spread = (count + shape) * math.log1p(math.exp(log_mean) / shape)
+def count_outlier(
+    count: Vector, noise: Vector, mean: Vector, variance: Vector
+) -> Vector:
+    """A wider negative binomial's log density, but for the count's factorial."""
+    variation = noise * noise + variance + OUTLIER_VARIATION**2
+    shape, log_mean = 1.0 / variation, minimum(mean + 0.5 * variance, LARGEST_LOG_MEAN)
+    spread = (count + shape) * log1p(exp(log_mean) * variation)
     return count_constant(count, shape) + count * log_mean - spread

@@ -8,7 +8,8 @@ from spatial_quantile.sampler.paths import moves
 from spatial_quantile.sampler.paths.backward import sample_paths
 from spatial_quantile.sampler.paths.filtering import filter_paths
 
-GRID = np.linspace(-7, 9, 1601)
+# Wide enough for a leap down, which no count of 0 rules out.
+GRID = np.linspace(-45, 15, 2001)
 START_MEAN, START_VARIANCE = 1.0, 1.5
 
 
@@ -97,3 +98,17 @@ def test_a_count_far_from_its_belief_gives_finite_figures(count, mean):
     model = one_area([count] * 3, noise=0.2, drift=0.1, is_counts=True, offset=mean)
     assert np.isfinite(filter_paths(model, 5).log_density).all()
     assert np.isfinite(sample_paths(model, 10, np.random.default_rng(0)).paths).all()
+
+
+@pytest.mark.parametrize("is_counts", [False, True])
+def test_an_area_is_filtered_alike_whatever_shares_its_vector(is_counts):
+    rng = np.random.default_rng(0)
+    table = rng.poisson(np.exp(rng.normal(1, 2, (11, 9)))).astype(float)
+    table[rng.random(table.shape) < 0.3] = table[4] = np.nan
+    sizes = {"noise": 0.3, "drift": 0.1, "is_counts": is_counts}
+    areas = [one_area(row, chance=rng.choice([0, 0.02]), **sizes) for row in table]
+    tables = map(np.concatenate, zip(*(area[:8] for area in areas), strict=True))
+    together = filter_paths(moves.PathModel(*tables, *areas[0][8:]), 3)
+    for row, area in enumerate(areas):
+        for own, shared in zip(filter_paths(area, 3)[:3], together, strict=False):
+            np.testing.assert_array_equal(own[0], shared[row])

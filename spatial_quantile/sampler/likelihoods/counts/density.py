@@ -11,7 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spatial_quantile.sampler.lanes.compilation import inline, kernel
-from spatial_quantile.sampler.lanes.elementary import exp, log, log1p
+from spatial_quantile.sampler.lanes.elementary import (
+    STIRLING_FROM,
+    exp,
+    log,
+    log1p,
+    stirling_remainder,
+)
 from spatial_quantile.sampler.lanes.vectors import LaneArray, Vector, splat
 
 Array = NDArray[np.float64]
@@ -19,8 +25,6 @@ Indices = NDArray[np.int64]
 
 # A cell's rows: the total of its counts, their number, and the exposure of each.
 TOTAL, NUMBER, EXPOSURE, CELL_ROWS = 0, 1, 2, 3
-# Stirling's series is used from this far above 0, where it is good to 10 digits.
-STIRLING_FROM = 8
 
 
 def gather_cells(
@@ -79,22 +83,16 @@ def slope_and_information(
     return slope, information
 
 
-@inline
-def _stirling_remainder(x: Vector) -> Vector:
-    square = 1.0 / (x * x)
-    return (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680))) / x
-
-
 @kernel
 def shape_terms(distinct: Array, times: LaneArray, shape: Vector) -> Vector:
     """The sum of ``log Γ(y + r) - log Γ(r) - y·log r``, with no loss of digits."""
     raised, total = shape + STIRLING_FROM, splat(0.0, times)
-    lift, remainder = log1p(STIRLING_FROM / shape), _stirling_remainder(raised)
+    lift, remainder = log1p(STIRLING_FROM / shape), stirling_remainder(raised)
     for row in range(len(distinct)):
         count, steps = distinct[row], splat(1.0, times)
         for step in range(STIRLING_FROM):
             steps *= 1.0 + count / (shape + step)
         term = (count + raised - 0.5) * log1p(count / raised) - count * (1.0 - lift)
-        term += _stirling_remainder(count + raised) - remainder - log(steps)
+        term += stirling_remainder(count + raised) - remainder - log(steps)
         total += times[row] * term
     return total
