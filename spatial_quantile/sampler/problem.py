@@ -33,10 +33,11 @@ class PriorLanes:
 
 
 class ScalePrior(NamedTuple):
-    """A precision g has the density ``g^-½ (1 + g)^-shape`` from 1/bound to bound."""
+    """A precision g has the density ``g^-½ (1 + g)^-shape`` from `low` to `high`."""
 
     shape: float
-    bound: float
+    low: float
+    high: float
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,11 @@ class Prior(ABC):
     @property
     def scale_prior(self) -> ScalePrior | None:
         """For a state that is a global precision, and is slow to move by itself."""
+        return None
+
+    @property
+    def local_prior(self) -> ScalePrior | None:
+        """For weights that are the state times a local precision, which can stick."""
         return None
 
     def own_solver(self, _problem: "Problem") -> SolverFactory | None:

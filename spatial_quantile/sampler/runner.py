@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spatial_quantile.sampler.cholesky.precision import Solver, SolverFactory
-from spatial_quantile.sampler.lanes.compilation import has_avx512
+from spatial_quantile.sampler.cholesky.team import Team
+from spatial_quantile.sampler.lanes.compilation import native_width
 from spatial_quantile.sampler.problem import Chain, Problem, Schedule
 from spatial_quantile.sampler.run_length import is_enough
 from spatial_quantile.sampler.sweep import Sweep
@@ -50,7 +51,7 @@ def default_cores() -> int:
 
 def lane_width(n_chains: int, threads: int) -> int:
     """Eight lanes where registers hold them, unless four would occupy more threads."""
-    return 8 if has_avx512() and n_chains > 4 * threads else 4
+    return native_width() if n_chains > 4 * threads else 4
 
 
 class _Group:
@@ -98,13 +99,15 @@ class _Run:
             for sweep, part in zip(sweeps, parts, strict=True)
         ]
         self._threads = min(threads, len(parts))
-        self._make_solver = partial(make_solver, width)
+        self._cores, self.team = threads, Team(threads)
+        self._make_solver = partial(make_solver, width, self.team)
         self._own = threading.local()
         self.pool = ThreadPoolExecutor(self._threads)
 
     def go_on(self, schedule: Schedule, report: Callable[[int], object]) -> None:
         """Bring the active groups to the schedule's end. `report` gets their sweeps."""
         groups = [group for group in self.groups if len(group.active)]
+        self.team.size = max(self._cores // len(groups), 1)
         waiting, stop = deque(groups), threading.Event()
 
         def work() -> None:
@@ -165,7 +168,7 @@ def run_chains(
         told, step = reached, reached - told
         advance(step)
 
-    with run.pool:
+    with run.team.pool, run.pool:
         try:
             while True:
                 start, end = (

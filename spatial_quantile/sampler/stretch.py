@@ -71,7 +71,8 @@ def _stretch(
     prior_weights: LaneArray,
     state: LaneArray,
     shape: float,
-    bound: float,
+    low: float,
+    high: float,
 ) -> None:
     for group in range(len(means)):
         means[group] = 0.0
@@ -94,7 +95,7 @@ def _stretch(
         fit = gain * (slope - 0.5 * gain * curvature) / sigma2[0]
         new_height = fit + _log_prior(precision, shape)
         accept = log(uniform(streams)) < new_height - height
-        accept &= (precision >= 1 / bound) & (precision <= bound)
+        accept &= (precision >= low) & (precision <= high)
         factor, height = where(accept, tried, factor), where(accept, new_height, height)
         step *= STEP_RATIO
 

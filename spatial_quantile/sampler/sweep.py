@@ -1,6 +1,7 @@
 """One Gibbs sweep for a group of chains. It serves every model and back end."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,7 @@ from spatial_quantile.sampler.lanes.variates import fill_normal
 from spatial_quantile.sampler.lanes.vectors import LaneArray, fma, splat, sqrt
 from spatial_quantile.sampler.likelihoods import LIKELIHOODS
 from spatial_quantile.sampler.likelihoods.base import DataLanes
+from spatial_quantile.sampler.peaks import PeakMove
 from spatial_quantile.sampler.problem import VAGUE_VARIANCE, Chain, PriorLanes, Problem
 from spatial_quantile.sampler.stretch import Stretch
 
@@ -24,6 +26,9 @@ OVERRELAXATION = -0.85
 # Fresh draws leave the starting point, and now and then renew θ's distance.
 FRESH_SWEEPS, FRESH_EVERY = 20, 16
 STRETCH_EVERY = 2
+# The move for peaks pays only in a run that has had to be long, and on a map so small
+# that a few peaks decide when it ends.
+PEAKS_FROM, PEAKS_EVERY, PEAKS_MOST_AREAS = 2000, 2, 500
 
 
 class Sweep:
@@ -79,12 +84,20 @@ class Sweep:
             self.effects,
             np.ascontiguousarray(problem.covariates),
         )
-        self._start_near(values)
+        own_levels = self._start_near(values)
         self._likelihood = LIKELIHOODS[problem.likelihood](data, chains)
         self._stretch = None
         scale_prior, component = problem.prior.scale_prior, problem.component
         if scale_prior and component is not None and chains[0].scales is None:
             self._stretch = Stretch(data, component, scale_prior)
+        self._peaks: PeakMove | None = None
+        self._make_peak_move = None
+        local_prior = problem.prior.local_prior
+        # A mean of counts says little about a peak in their rates.
+        if local_prior and n <= PEAKS_MOST_AREAS and chains[0].exposure is None:
+            self._make_peak_move = partial(
+                PeakMove, problem, data, weights, own_levels, local_prior
+            )
         self._scales = (self.sigma2, self.prior_state, self._likelihood.scales)
         ends = np.cumsum([len(rows) for rows in self._scales])
         for lane, chain in enumerate(chains):
@@ -95,18 +108,22 @@ class Sweep:
         self._likelihood.start()
         self._finish_weights()
 
-    def _start_near(self, values: NDArray[np.float64]) -> None:
+    def _start_near(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Start at each area's mean, and give those, with NaN where there is none."""
         n, component = self._problem.n_areas, self._problem.component
         area = np.repeat(np.arange(n), np.diff(self._problem.area_start))
         unanchored = np.zeros(self.theta.values.shape, bool)
+        means = np.full(unanchored.shape, np.nan)
         for lane, own in enumerate(values.T):
             seen = np.isfinite(own)
             counts = np.bincount(area[seen], minlength=n)
             totals = np.bincount(area[seen], own[seen], n)
-            self.theta.values[:, lane] = totals / np.maximum(counts, 1)
+            np.divide(totals, counts, out=means[:, lane], where=counts > 0)
             if component is not None:
                 unanchored[:, lane] = np.bincount(component, counts)[component] == 0
         self._unanchored = np.nonzero(unanchored) if unanchored.any() else None
+        self.theta.values[:] = np.nan_to_num(means)
+        return means
 
     def step(self, solver: Solver) -> None:
         self._sweeps += 1
@@ -124,6 +141,11 @@ class Sweep:
         )
         solver.draw(self._weights, self._move, self._noise)
         _finish_draw(*self._operator, carry, self._move, self._unknowns, self._products)
+        if self._sweeps == PEAKS_FROM and self._make_peak_move:
+            self._peaks = self._make_peak_move()
+        if self._peaks and self._sweeps % PEAKS_EVERY == 0:
+            shift = self._peaks.move()
+            _finish_draw(*self._operator, 1.0, shift, self._unknowns, self._products)
         # Stretching a first, rough map would flatten it before its peaks have formed.
         is_due = self._sweeps > FRESH_SWEEPS and self._sweeps % STRETCH_EVERY == 0
         if self._stretch and is_due:

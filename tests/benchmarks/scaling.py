@@ -1,5 +1,7 @@
 """Time and peak memory of a short fit on simulated cities, by back end and in tiles.
 
+It also gives what one group of chains gains from a second core.
+
 Run from the checkout: ``python -m tests.benchmarks.scaling [AREAS ...]``.
 """
 
@@ -38,9 +40,22 @@ def measure(n_areas, way):
     )
 
 
+def second_core(n_areas):
+    frame, _ = make_city(n_areas, 1)
+    options = SHORT | WAYS["numba"] | {"p": 0.9, "tune": 1_000_000 // n_areas}
+    seconds = {1: [], 2: []}
+    for cores in 1, 2, 1, 2:
+        with stopwatch(jobs, "run_chains") as sweeping:
+            quiet_fit(frame, "y*", cores=cores, **options)
+        seconds[cores].append(sweeping.seconds)
+    gain = min(seconds[1]) / min(seconds[2])
+    return f"{n_areas:>7,} areas, four chains gain {gain:.2f} from a second core"
+
+
 if __name__ == "__main__":
     for n_areas in map(int, sys.argv[1:] or (3000, 30_000, 250_000)):
         for way in WAYS:
             # A process of its own, for a true peak.
             with ProcessPoolExecutor(1, get_context("spawn")) as pool:
                 print(pool.submit(measure, n_areas, way).result(), flush=True)
+        print(second_core(n_areas), flush=True)

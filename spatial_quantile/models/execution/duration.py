@@ -13,6 +13,8 @@ LEAST_AREAS, LEAST_SECONDS = 15_000, 120
 FLOPS_A_SECOND, SECONDS_AN_AREA = 22e9, 1.5e-7
 # With its overlap and its own factorisations.
 SECONDS_AN_AREA_IN_TILES = 4.5e-7
+# What a group of chains gains from a core that has no chains of its own.
+SPARE_CORE_GAIN = 1.4
 # All of `auto`'s runs, over one run of the horseshoe at order 1.
 AUTO_RUNS = 2.0
 
@@ -24,7 +26,7 @@ def warn_if_slow(region: Region, settings: Settings, cores: int) -> None:
         return
     is_auto, is_counts = settings.model == "auto", settings.model == "counts"
     n_chains = settings.chains * (1 if is_counts else len(settings.levels))
-    # Chains run in groups of at least four, and a group on one core.
+    # Chains run in groups of at least four, and a group takes a core.
     n_groups = -(-n_chains // 4)
     threads = cores if is_auto else min(cores, n_groups)
     sweeps = (settings.tune + settings.draws * settings.thin) * 4 * n_groups / threads
@@ -36,6 +38,7 @@ def warn_if_slow(region: Region, settings: Settings, cores: int) -> None:
     problem = build_problem(region, Smoother(model, order))
     flops = eliminate(problem.operator, problem.n_covariates).flops
     whole = sweeps * (flops / FLOPS_A_SECOND + n_areas * SECONDS_AN_AREA)
+    whole /= SPARE_CORE_GAIN if cores >= 2 * threads else 1
     in_tiles = sweeps * n_areas * SECONDS_AN_AREA_IN_TILES
     if whole > LEAST_SECONDS:
         sooner = f" and take about {_spoken(in_tiles)}" * (in_tiles < 0.8 * whole)

@@ -45,7 +45,7 @@ class GaussianProcess(Prior):
         return LaneArray.full(0, lanes.weights.width)
 
     def own_solver(self, problem: Problem) -> SolverFactory:
-        return lambda _width: DenseSolver(problem, self)
+        return lambda _width, _team: DenseSolver(problem, self)
 
     def update(self, lanes: PriorLanes, _state: LaneArray) -> None:
         n, differences = self.rank, lanes.differences.values

@@ -36,7 +36,13 @@ class Horseshoe(Shrinkage):
 
     @property
     def scale_prior(self) -> ScalePrior | None:
-        return ScalePrior(self.shape, GLOBAL_BOUND) if self.rank else None
+        bounds = 1 / GLOBAL_BOUND, GLOBAL_BOUND
+        return ScalePrior(self.shape, *bounds) if self.rank else None
+
+    @property
+    def local_prior(self) -> ScalePrior | None:
+        bounds = 1 / LOCAL_CEILING, 1 / self.floor
+        return ScalePrior(self.shape, *bounds) if self.rank else None
 
     def update(self, lanes: PriorLanes, state: LaneArray) -> None:
         if self.rank:

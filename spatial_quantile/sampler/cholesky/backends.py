@@ -1,5 +1,6 @@
 """Choose a factoriser and do its symbolic analysis, once for all chains."""
 
+from functools import partial
 from importlib.util import find_spec
 from typing import NamedTuple
 
@@ -75,6 +76,6 @@ def prepare_backend(problem: Problem, name: str, n_chains: int, cores: int) -> B
         from spatial_quantile.sampler.cholesky.cholmod import CholmodSolver
 
         assembly = Assembly(problem.operator)
-        return Backend(name, lambda _width: CholmodSolver(assembly))
+        return Backend(name, lambda _width, _team: CholmodSolver(assembly))
     layout = lay_out(problem.operator, elimination)
-    return Backend(name, lambda width: LaneCholesky(layout, width))
+    return Backend(name, partial(LaneCholesky, layout))

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from spatial_quantile.sampler.cholesky.team import Team
 from spatial_quantile.sampler.lanes.vectors import LaneArray
 
 
@@ -22,7 +23,7 @@ class Solver(Protocol):
 
 
 # Makes a solver for lanes of a given width, from an analysis done once.
-SolverFactory: TypeAlias = Callable[[int], Solver]
+SolverFactory: TypeAlias = Callable[[int, Team], Solver]
 
 
 class Terms(NamedTuple):
