@@ -54,7 +54,7 @@ def estimate(
     if scale:
         standard = (values - centre) / scale
         folds = Folds.split(
-            region, standard, observations.period, settings.seed, observations.exposure
+            region, standard, observations.period, observations.exposure
         )
         with threadpool_limits(1, "blas"):
             if settings.model == "auto":

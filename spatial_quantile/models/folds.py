@@ -10,6 +10,9 @@ from spatial_quantile.models.region import Array, Indices, Region
 
 # Eight folds fill one vector of lanes. Beyond that, columns share folds.
 MAX_FOLDS, SCATTERED_FOLDS = 8, 4
+# Folds and the runs on them have a seed of their own, so that the user's changes the
+# draws and not the model that is chosen.
+FOLD_SEED = 0
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,6 @@ class Folds:
         region: Region,
         values: Array,
         period: Indices,
-        seed: int,
         exposure: Array | None = None,
     ) -> "Folds":
         """Hold out whole columns, given three or more; else deal the values out.
@@ -42,7 +44,7 @@ class Folds:
         columns, column = np.unique(period, return_inverse=True)
         if len(columns) >= 3:
             return cls(region, values, column % MAX_FOLDS, exposure)
-        rng = np.random.default_rng(seed)
+        rng = np.random.default_rng(FOLD_SEED)
         place = np.argsort(np.lexsort((rng.random(len(values)), region.area)))
         start = rng.integers(SCATTERED_FOLDS, size=region.n_areas)
         dealt = (place + start[region.area]) % SCATTERED_FOLDS

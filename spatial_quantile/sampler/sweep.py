@@ -28,7 +28,7 @@ FRESH_SWEEPS, FRESH_EVERY = 20, 16
 STRETCH_EVERY = 2
 # The move for peaks pays only in a run that has had to be long, and on a map so small
 # that a few peaks decide when it ends.
-PEAKS_FROM, PEAKS_EVERY, PEAKS_MOST_AREAS = 2000, 2, 500
+PEAKS_FROM, PEAKS_EVERY, PEAKS_MOST_AREAS = 3500, 2, 500
 
 
 class Sweep:

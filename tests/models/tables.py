@@ -12,4 +12,4 @@ def folds_of(table, exposure=None):
     graph = AreaGraph.from_links(np.c_[np.arange(n - 1), np.arange(1, n)], n, "line")
     region = Region(graph, area, np.empty((n, 0)), np.empty((n, 0)))
     exposure = None if exposure is None else exposure[area]
-    return Folds.split(region, table[area, period], period, 0, exposure)
+    return Folds.split(region, table[area, period], period, exposure)

@@ -13,7 +13,7 @@ from scipy.stats import nbinom
 from spatial_quantile.models.auto.candidates import Candidate
 from spatial_quantile.models.counts.problem import SMOOTHER, Counts, shapes_of
 from spatial_quantile.models.execution.engine import Engine
-from spatial_quantile.models.folds import Folds
+from spatial_quantile.models.folds import FOLD_SEED, Folds
 from spatial_quantile.models.region import Array
 from spatial_quantile.sampler.problem import Schedule, chain_seed
 
@@ -47,11 +47,10 @@ class CountModel:
             min(SCHEDULE.draws, settings.draws),
             min(SCHEDULE.thin, 2 * settings.thin),
         )
+        seeds = [FOLD_SEED] * folds.count + [settings.seed] * FULL_CHAINS
         chains = [
-            counts.chain(
-                chain_seed(settings.seed, 0.5, fold, STREAM), folds.fold == fold
-            )
-            for fold in range(folds.count + FULL_CHAINS)
+            counts.chain(chain_seed(seed, 0.5, fold, STREAM), folds.fold == fold)
+            for fold, seed in enumerate(seeds)
         ]
         engine.progress.begin(len(chains) * schedule.sweeps, PROGRESS_SHARE)
         samples = engine.sample(folds.region, SMOOTHER, chains, schedule)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from spatial_quantile.common.options import option
 from spatial_quantile.errors import InputError
 from spatial_quantile.models.execution.engine import Engine
-from spatial_quantile.models.folds import Folds
+from spatial_quantile.models.folds import FOLD_SEED, Folds
 from spatial_quantile.models.region import Array, Smoother
 from spatial_quantile.models.settings import Settings
 from spatial_quantile.sampler.problem import Chain, Schedule, chain_seed
@@ -35,7 +35,7 @@ SMOOTHERS = [*QUANTILE_SMOOTHERS.values(), *CENTRE_SMOOTHERS.values()]
 FOLD_SCHEDULE = Schedule(tune=150, draws=75, thin=4)
 # On a large map the folds' Monte Carlo errors cancel in the losses, and time matters.
 LARGE_MAP, LARGE_FOLD_SCHEDULE = 1000, Schedule(tune=100, draws=75, thin=2)
-# On a small one they do not, and would make the weights vary with the seed.
+# On a small one they do not, and would decide the weights.
 SMALL_MAP, SMALL_FOLD_SCHEDULE = 200, Schedule(tune=200, draws=300, thin=6)
 # There a peak that sticks can also decide the verdict, and longer runs are cheap.
 SMALL_DOUBLINGS = 3
@@ -87,7 +87,7 @@ class Runs:
         """Each smoother's posterior mean at each level, in each fold."""
         if not levels:
             return {}
-        folds, seed = self.folds, self.settings.seed
+        folds, seed = self.folds, FOLD_SEED
         chains = [
             Chain(p, folds.kept[fold], chain_seed(seed, p, fold, 1), self.noise[fold])
             for p in levels

@@ -175,3 +175,13 @@ def test_a_small_maps_runs_grow_until_they_are_enough(monkeypatch):
         return fit.settings.thin
 
     assert thin_reached(False) == 8 * thin_reached(True)
+
+
+@pytest.mark.parametrize("columns", [YEARS, YEARS[:2]])
+@pytest.mark.parametrize("decimals", [0, 3])
+def test_the_seed_changes_the_draws_and_hardly_the_weights(columns, decimals):
+    frame = grid_frame()
+    frame[YEARS] = frame[YEARS].round(decimals)
+    first, second = (quick_fit(frame, columns, model="auto", seed=s) for s in (1, 2))
+    np.testing.assert_allclose(first.candidates, second.candidates, atol=2e-3)
+    assert not np.array_equal(first.draws(0.9), second.draws(0.9))
