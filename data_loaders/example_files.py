@@ -3,6 +3,7 @@
 import csv
 import os
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import geopandas as gpd
@@ -15,13 +16,10 @@ from spatial_quantile.data_loaders.city import make_series
 from spatial_quantile.data_loaders.city.surface import district_field
 from spatial_quantile.errors import InputError
 from spatial_quantile.output.destination import check_destination
+from spatial_quantile.output.formats.geopackage import DATASET_OPTIONS
 
 N_TRACTS, N_YEARS, SEED = 576, 8, 1
 CENSUS_YEARS = (2013, 2018, 2023)
-NAMES = (
-    *("tracts.gpkg", "incidents.csv", "burglaries.csv", "admissions.csv"),
-    *(f"census/rent_{year}.csv" for year in CENSUS_YEARS),
-)
 
 
 def write_example_files(
@@ -59,14 +57,17 @@ def write_example_files(
             f"The folder {folder / 'census'} cannot be made: {error.strerror}. Choose "
             "another."
         ) from None
-    paths = [check_destination(folder / name, overwrite) for name in NAMES]
-    for path, write in zip(paths, _writers(), strict=True):
+    writers = {
+        check_destination(folder / name, overwrite): write
+        for name, write in _writers().items()
+    }
+    for path, write in writers.items():
         with staged(path, path.suffix) as draft:
             write(draft)
-    return paths
+    return list(writers)
 
 
-def _writers() -> list[Callable[[Path], object]]:
+def _writers() -> dict[str, Callable[[Path], object]]:
     rng = np.random.default_rng(SEED)
     city, _ = make_series(N_TRACTS, SEED, periods=N_YEARS, cases=8)
     # No state has the code 99.
@@ -85,22 +86,21 @@ def _writers() -> list[Callable[[Path], object]]:
     sites = (sites - sites.min(axis=0)) / np.sqrt(city.area.mean())
     burden = 25 * np.exp(0.06 * district_field(sites, rng))
     burden[_round_a_spot(sites, 0.7, 40)] += 10
-    tables = [
-        _incidents(tracts, counts, rng),
-        burglaries.reset_index(),
-        _admissions(tracts, sites, rng),
-    ]
-    return [
-        lambda path: tracts.to_file(path, layer="tracts", VERSION="1.2"),
-        *(_csv_writer(table, csv.QUOTE_MINIMAL) for table in tables),
-        *(
-            _csv_writer(_rents(tracts, burden, rng), csv.QUOTE_ALL)
-            for _ in CENSUS_YEARS
-        ),
-    ]
+    writers: dict[str, Callable[[Path], object]] = {
+        "tracts.gpkg": partial(tracts.to_file, layer="tracts", **DATASET_OPTIONS),
+        "incidents.csv": _csv_writer(_incidents(tracts, counts, rng)),
+        "burglaries.csv": _csv_writer(burglaries.reset_index()),
+        "admissions.csv": _csv_writer(_admissions(tracts, sites, rng)),
+    }
+    for year in CENSUS_YEARS:
+        rents = _rents(tracts, burden, rng)
+        writers[f"census/rent_{year}.csv"] = _csv_writer(rents, csv.QUOTE_ALL)
+    return writers
 
 
-def _csv_writer(table: pd.DataFrame, quoting: int) -> Callable[[Path], object]:
+def _csv_writer(
+    table: pd.DataFrame, quoting: int = csv.QUOTE_MINIMAL
+) -> Callable[[Path], object]:
     return lambda path: table.to_csv(path, index=False, quoting=quoting)
 
 

@@ -33,6 +33,6 @@ for command in (
     app.command(cls=RepeatAwareCommand)(as_command(command))
 
 
-def main() -> None:
+def main(arguments: list[str] | None = None) -> None:
     # On Windows, Click would turn --columns "violent_*" into the names of files.
-    app(prog_name="spatial-quantile", windows_expand_args=False)
+    app(arguments, prog_name="spatial-quantile", windows_expand_args=False)

@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from spatial_quantile.output.series.files import SeriesExport
 
 ROWS_SHOWN = 10
+# How lines begin. Click begins its own errors in the same way.
+WARNING, ERROR, WRITTEN = "Warning: ", "Error: ", "Wrote "
 # Arguments whose flags have other names.
 FLAGS = {"client": "scheduler", "directory": "data"}
 # Set where another program follows the progress of a command.
@@ -46,7 +48,7 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
             cause = getattr(message, "cause", None) or str(message)
             if cause not in said:
                 said.add(cause)
-                typer.echo(f"Warning: {message}", err=True)
+                typer.echo(f"{WARNING}{message}", err=True)
 
         with warnings.catch_warnings(), spelt_as(FLAGS):
             warnings.simplefilter("always", SpatialQuantileWarning)
@@ -54,7 +56,7 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
             try:
                 function(**arguments)
             except (InputError, OSError) as error:
-                typer.echo(f"Error: {error}", err=True)
+                typer.echo(f"{ERROR}{error}", err=True)
                 raise typer.Exit(1) from None
             except KeyboardInterrupt as stop:
                 typer.echo(str(stop) or "Stopped.", err=True)
@@ -136,7 +138,7 @@ def _print_patterns(export: "SeriesExport") -> None:
 
 
 def print_written(path: Path) -> None:
-    typer.echo(f"Wrote {path}")
+    typer.echo(f"{WRITTEN}{path}")
 
 
 def _print_hotspots(export: "Export") -> None:

@@ -8,10 +8,13 @@ started     The package's version. This always comes first.
 progress    The share of the fit that is done, from 0 to 1.
 warning     Text.
 error       Text. The exit code is then not 0.
+written     The path of a file that is finished. A dry run has none.
 text        Whatever else the command prints.
 ==========  ===============================================
 
-An installed plugin outlives an upgrade of the package, so this format must not change.
+A warning or an error names a flag as "--per", and another command as "the command
+series". An installed plugin outlives an upgrade of the package, so none of this may
+change. Kinds may be added, and a reader passes over those that it does not know.
 """
 
 import io
@@ -21,8 +24,8 @@ from collections.abc import Callable
 from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 
-from spatial_quantile.cli import app
-from spatial_quantile.cli.reporting import progress_callback
+from spatial_quantile.cli import main as run_command
+from spatial_quantile.cli.reporting import ERROR, WARNING, WRITTEN, progress_callback
 from spatial_quantile.version import VERSION
 
 Send = Callable[[str, object], None]
@@ -60,14 +63,10 @@ def main(arguments_file: str) -> None:
     arguments = json.loads(Path(arguments_file).read_bytes())
     progress_callback.set(lambda share: send("progress", round(share, 3)))
     with (
-        redirect_stdout(Relay(send, {})),
-        redirect_stderr(Relay(send, {"Warning: ": "warning", "Error: ": "error"})),
+        redirect_stdout(Relay(send, {WRITTEN: "written"})),
+        redirect_stderr(Relay(send, {WARNING: "warning", ERROR: "error"})),
     ):
-        app(
-            [*arguments, "--no-progress-bar"],
-            prog_name="spatial-quantile",
-            windows_expand_args=False,
-        )
+        run_command([*arguments, "--no-progress-bar"])
 
 
 if __name__ == "__main__":

@@ -190,8 +190,8 @@ def area_names(frame: pd.DataFrame, or_codes: bool = False) -> list[str]:
     columns = [str(label).strip().lower() for label in frame.columns]
     candidates = [columns.index(name) for name in NAME_COLUMNS if name in columns]
     candidates += [place for place, column in enumerate(columns) if "name" in column]
-    if or_codes and isinstance(frame.index, pd.RangeIndex):
-        candidates += [
+    if or_codes and not candidates and isinstance(frame.index, pd.RangeIndex):
+        candidates = [
             place
             for place, column in enumerate(columns)
             if CODE_COLUMN.search(column) and frame.iloc[:, place].astype(str).is_unique

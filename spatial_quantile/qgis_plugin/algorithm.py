@@ -145,11 +145,11 @@ class CommandAlgorithm(QgsProcessingAlgorithm):
             flags = self.flags_for(Answers(self, parameters, context, names))
             drafts = {one.name: one.name.lower() + one.suffix for one, _ in results}
             flags += [f"{one.flag}={drafts[one.name]}" for one, _ in results]
+            listener = Listener(feedback, self.explain)
             if not feedback.isCanceled():
                 feedback.setProgressText("Fitting")
-                listener = Listener(feedback, self.explain)
                 run_command([self.command, areas.name, *flags], scratch, listener)
-            if feedback.isCanceled() or "--dry-run" in flags:
+            if feedback.isCanceled() or not listener.has_written:
                 return {}
             for one, result in results:
                 result.publish(scratch / drafts[one.name])
@@ -170,12 +170,15 @@ class CommandAlgorithm(QgsProcessingAlgorithm):
         return [flag for flags in by_name.values() for flag in flags]
 
     def explain(self, message: str) -> str:
-        """Add where this dialog has the flags that a message names."""
+        """Add where QGIS has the flags and commands that a message names."""
         named = set(re.findall(r"--[a-z-]+", message))
         labels = {one.flag: one.label for one in reversed(self.questions)}
         places = [f"{flag} is '{labels[flag]}'" for flag in sorted(named & set(labels))]
-        if "command series" in message:
-            places.append("that is the algorithm 'Emerging hotspots and forecast'")
+        places += [
+            f"{one.command} is the algorithm '{one.title}'"
+            for one in CommandAlgorithm.__subclasses__()
+            if f"the command {one.command}" in message
+        ]
         if named - set(labels):
             places.append(f"a flag with no box goes in '{labels['']}'")
         return f"{message} (In QGIS, {'; '.join(places)}.)" if places else message

@@ -29,7 +29,7 @@ class Listener:
 
     def __init__(self, feedback: Any, explain: Callable[[str], str]) -> None:
         self.feedback, self.explain = feedback, explain
-        self.has_started = False
+        self.has_started = self.has_written = False
         self.errors: list[str] = []
         self.stray: list[str] = []
 
@@ -49,8 +49,10 @@ class Listener:
             self.feedback.pushWarning(self.explain(content))
         elif kind == "error":
             self.errors.append(content)
-        elif not str(content).startswith("Wrote "):
-            # What it wrote is only a draft, which has yet to be put in place.
+        elif kind == "written":
+            # Not for the log: it is only a draft, which has yet to be put in place.
+            self.has_written = True
+        elif kind == "text":
             self.feedback.pushConsoleInfo(_with_spacing_kept(str(content)))
 
     def failure(self, code: int) -> str:

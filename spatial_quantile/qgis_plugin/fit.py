@@ -20,8 +20,8 @@ class FitAlgorithm(CommandAlgorithm):
             "COLUMNS",
             "--columns",
             "Fields with the values",
-            "One field for each year or month. They count as repeats, so their order "
-            "does not matter. An empty cell means that nothing was observed.",
+            "One field for each year or month. They count as repeats, and any "
+            "trend counts as noise. An empty cell means that nothing was observed.",
         ),
         Choice(
             "MODEL",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ SETTING, VARIABLE = "spatial_quantile/python", "SPATIAL_QUANTILE_PYTHON"
 MENU, MENU_ENTRY = "Spatial quantile", "Choose Python…"
 
 
+@lru_cache(maxsize=None)
 def _record() -> dict[str, Any]:
     try:
         return json.loads(Path(__file__).with_name(RECORD_FILE).read_bytes())

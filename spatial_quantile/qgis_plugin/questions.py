@@ -33,6 +33,8 @@ class Answers(NamedTuple):
 
 
 class Question:
+    """A box for text, unless a subclass has another. Its values follow its flag."""
+
     def __init__(
         self,
         name: str,
@@ -65,8 +67,7 @@ class Question:
         )
 
     def values(self, answers: Answers) -> list[Any]:
-        text = answers.read("String", self.name).strip()
-        return [text] if text else []
+        return _words(answers.read("String", self.name))
 
 
 class Levels(Question):
@@ -78,7 +79,7 @@ class Levels(Question):
 
 class Periods(Question):
     def values(self, answers: Answers) -> list[Any]:
-        periods = _words(answers.read("String", self.name))
+        periods = super().values(answers)
         return [",".join(periods)] if periods else []
 
 

@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
@@ -94,3 +95,13 @@ def test_a_supervised_run_sends_its_error(frame, tmp_path, flag):
 
     assert code and messages[-1][0] == "error"
     assert flag.split("=")[0] in messages[-1][1]
+
+
+@pytest.mark.parametrize("is_dry", [False, True])
+def test_a_supervised_run_says_what_it_wrote(frame, tmp_path, is_dry):
+    frame.to_file("areas.gpkg")
+    flags = ["--columns=y*", "--out=out.gpkg", *QUICK, *["--dry-run"] * is_dry]
+    code, messages = supervise(tmp_path, "fit", "areas.gpkg", *flags)
+
+    written = [Path(path).name for kind, path in messages if kind == "written"]
+    assert code == 0 and written == ([] if is_dry else ["out.gpkg"])

@@ -134,6 +134,16 @@ def series_in_a_model():
     return {**run(model, load=True, **files), "loaded": loaded()}
 
 
+def advice():
+    """A dry run, and a fit of columns that have a trend."""
+    years = [f"v_{year}" for year in range(2019, 2025)]
+    rising = {"INPUT": "series.gpkg", "COLUMNS": years}
+    return {
+        "dry": run(**rising, OUTPUT="dry.gpkg", EXTRA="--dry-run"),
+        "trend": run(**rising, EXTRA=SHORT),
+    }
+
+
 def children():
     tasks = Path("/proc/self/task").glob("*/children")
     return [pid for task in tasks for pid in task.read_text().split()]

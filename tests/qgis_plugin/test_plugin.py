@@ -157,6 +157,16 @@ def test_a_series_feeds_the_next_step_of_a_model(folder):
     assert report["loaded"]["Forecast"] > 1
 
 
+def test_a_dry_run_writes_nothing_and_a_trend_points_to_the_other_algorithm(folder):
+    values = np.random.default_rng(0).normal(np.arange(10, 22, 2), size=(36, 6))
+    grid_series(values).to_file(folder / "series.gpkg", VERSION="1.2")
+    report = play(folder, "advice")
+
+    assert report["dry"]["outputs"] == {} and not (folder / "dry.gpkg").exists()
+    place = "series is the algorithm 'Emerging hotspots and forecast'"
+    assert any(place in text for text in report["trend"]["warnings"])
+
+
 def test_cancelling_leaves_no_process_and_no_file(folder):
     report = play(folder, "cancel")
 
