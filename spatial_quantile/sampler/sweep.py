@@ -23,8 +23,8 @@ FIRST_SIGMA2 = 0.05
 # Adler's overrelaxation: θ's draw has this correlation with the last, given the rest.
 # It keeps the posterior, and crosses it faster than fresh draws that z holds back.
 OVERRELAXATION = -0.85
-# Fresh draws leave the starting point, and now and then renew θ's distance.
-FRESH_SWEEPS, FRESH_EVERY = 20, 16
+# Fresh draws leave the starting point.
+FRESH_SWEEPS = 20
 STRETCH_EVERY = 2
 # The move for peaks pays only in a run that has had to be long, and on a map so small
 # that a few peaks decide when it ends.
@@ -127,7 +127,8 @@ class Sweep:
 
     def step(self, solver: Solver) -> None:
         self._sweeps += 1
-        overrelax = self._sweeps > FRESH_SWEEPS and self._sweeps % FRESH_EVERY > 0
+        is_fresh = self._sweeps % self._likelihood.fresh_every == 0
+        overrelax = self._sweeps > FRESH_SWEEPS and not is_fresh
         self._prior_lanes.overrelax = overrelax
         carry = OVERRELAXATION if overrelax and self._likelihood.overrelaxes else 0.0
         _prepare_draw(

@@ -27,8 +27,8 @@ def run(line, *more):
     return CliRunner().invoke(app, [*line.split(), *map(str, more)])
 
 
-def fitted(line):
-    done = run(f"fit {line} {QUICK} --out out.gpkg")
+def fitted(line, length=QUICK):
+    done = run(f"fit {line} {length} --out out.gpkg")
     assert done.exit_code == 0, done.output
     return gpd.read_file("out.gpkg", layer="areas")
 
@@ -114,8 +114,12 @@ def test_a_long_table_brings_a_denominator_for_each_year(frame):
     long["pop"] = np.arange(100, 200)
     long.assign(n=long.rate * long["pop"]).to_csv("t.csv", index=False)
     flags = "--time year --value n --per pop --decimal ."
-    result = fitted(f"areas.gpkg --table t.csv --on code {flags}")
-    np.testing.assert_allclose(result.q50, quick_fit(frame)["q50"], atol=0.4)
+    # Rounding in the division gives other draws, so the runs must be long enough.
+    result = fitted(
+        f"areas.gpkg --table t.csv --on code {flags}", "--draws 1000 --seed 1"
+    )
+    expected = quick_fit(frame, draws=1000, thin=3)["q50"]
+    np.testing.assert_allclose(result.q50, expected, atol=0.2)
 
 
 def test_events_in_a_table_with_places_to_label(frame):

@@ -18,6 +18,8 @@ from spatial_quantile.sampler.lanes.vectors import (
 # Bounds that leave a gamma variate untruncated for every purpose here.
 TINY, HUGE = 1e-100, 1e100
 MIRROR_JITTER = 0.2
+# A GIG's score and its mirror image add up to 1 over this line in √(χω).
+MIRROR_OFFSET, MIRROR_SLOPE = 0.9, 0.35
 
 
 @kernel
@@ -55,6 +57,25 @@ def reciprocal_gig_half(
     keep = uniform(streams) * (larger + root) <= larger
     numerator = where(keep, omega, omega * larger)
     return numerator / maximum(where(keep, larger, root * root), TINY)
+
+
+@inline
+def mirrored_gig_half(streams: LaneArray, root: Vector, over_s: Vector) -> Vector:
+    """Move ``1/s`` to the far side of its law, for ``s = ωx`` and x from GIG(½, χ, ω).
+
+    The score ``(s - root)/√s`` has the standard normal density times ``2s/(s + root)``.
+    It is mirrored about roughly its median, and Metropolis corrects for that factor.
+    """
+    # One division serves both, since divisions and roots take most of the time.
+    over_root_s, over_sum = sqrt(over_s), fma(root, MIRROR_SLOPE, MIRROR_OFFSET)
+    both = 1.0 / (over_root_s * over_sum)
+    score = (1.0 - root * over_s) * over_sum * both
+    new_score = over_root_s * both - score
+    twice = new_score + sqrt(fma(new_score, new_score, 4.0 * root))
+    square = twice * twice
+    odds = exp(0.5 * (score * score - new_score * new_score)) * fma(root, over_s, 1.0)
+    accept = uniform(streams) * fma(root, 4.0, square) < odds * square
+    return where(accept, 4.0 / square, over_s)
 
 
 @kernel

@@ -62,6 +62,8 @@ class Likelihood(ABC):
 
     # Whether θ's draw gains from overrelaxation.
     overrelaxes = True
+    # One sweep in so many draws afresh, which renews each unknown's distance.
+    fresh_every = 16
 
     def __init__(self, lanes: DataLanes, chains: Sequence[Chain]) -> None:
         self._lanes, self.estimand = lanes, lanes.theta

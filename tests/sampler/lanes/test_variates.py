@@ -115,14 +115,31 @@ def test_uniform_and_normal_lanes_are_independent():
         assert abs(np.corrcoef(sample.T) - np.eye(2 * WIDTH)).max() < 0.07
 
 
+@numba.njit
+def mirror_gig(streams, root, over_s):
+    for row in range(len(over_s)):
+        roots = splat(root, over_s)
+        over_s[row] = variates.mirrored_gig_half(streams, roots, over_s[row])
+
+
 @pytest.mark.parametrize(("chi", "omega"), [(1, 1), (1e-8, 30), (500, 0.2), (0, 3)])
-def test_gig(chi, omega):
+def test_gig_and_its_mirror(chi, omega):
     if chi:
         law = stats.geninvgauss(0.5, np.sqrt(chi * omega), scale=np.sqrt(chi / omega))
         cdf = cdf_by_quadrature(law.logpdf, 1e-12, 1e4)
     else:
         cdf = stats.gamma(0.5, scale=2 / omega).cdf
-    assert_follows(drawn(fill_gig, float(chi), float(omega)), cdf)
+    before = drawn(fill_gig, float(chi), float(omega))
+    assert_follows(before, cdf)
+
+    over_s = LaneArray.full(ROWS, WIDTH, 1 / (omega * before))
+    others = open_streams(np.random.SeedSequence(4).spawn(WIDTH))
+    mirror_gig(others, np.sqrt(chi * omega), over_s)
+    after = 1 / (omega * over_s.values)
+    assert_follows(after, cdf)
+    moved = ~np.isclose(after, before, rtol=1e-9, atol=0)
+    assert moved.mean() > 0.5
+    assert stats.spearmanr(before[moved], after[moved]).statistic < -0.99
 
 
 @pytest.mark.parametrize("shape", [0.5, 1.0, 7.5, 2e4])
