@@ -6,7 +6,7 @@ from libpysal.graph import Graph
 from scipy import sparse
 
 from spatial_quantile.data_loaders import load_st_louis
-from spatial_quantile.sampler import sweep
+from spatial_quantile.sampler import runner, sweep
 from tests import reference
 from tests.helpers import assert_same_posterior, grid_frame, quick_fit
 
@@ -68,6 +68,16 @@ def test_a_chain_does_not_depend_on_the_others_in_its_vector():
     both = quick_fit(frame, chains=2, p=(0.5, 0.9))
     alone = quick_fit(frame, chains=2, p=0.9)
     np.testing.assert_array_equal(both.draws(0.9), alone.draws(0.9))
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("from_the_start")
+def test_four_lanes_and_eight_give_the_same_draws(monkeypatch):
+    def drawn(width):
+        monkeypatch.setattr(runner, "native_width", lambda: width)
+        return quick_fit(with_a_doubtful_peak(), chains=7, p=0.9, cores=1).draws()
+
+    np.testing.assert_array_equal(drawn(4), drawn(8))
 
 
 @pytest.mark.usefixtures("from_the_start")

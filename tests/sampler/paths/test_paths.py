@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from spatial_quantile.sampler.lanes import compilation
 from spatial_quantile.sampler.paths import moves
 from spatial_quantile.sampler.paths.backward import sample_paths
 from spatial_quantile.sampler.paths.filtering import filter_paths
@@ -100,15 +101,32 @@ def test_a_count_far_from_its_belief_gives_finite_figures(count, mean):
     assert np.isfinite(sample_paths(model, 10, np.random.default_rng(0)).paths).all()
 
 
-@pytest.mark.parametrize("is_counts", [False, True])
-def test_an_area_is_filtered_alike_whatever_shares_its_vector(is_counts):
+def unlike_areas(is_counts):
+    """Eleven areas, each as a model of its own, and then all in one."""
     rng = np.random.default_rng(0)
     table = rng.poisson(np.exp(rng.normal(1, 2, (11, 9)))).astype(float)
     table[rng.random(table.shape) < 0.3] = table[4] = np.nan
     sizes = {"noise": 0.3, "drift": 0.1, "is_counts": is_counts}
     areas = [one_area(row, chance=rng.choice([0, 0.02]), **sizes) for row in table]
     tables = map(np.concatenate, zip(*(area[:8] for area in areas), strict=True))
-    together = filter_paths(moves.PathModel(*tables, *areas[0][8:]), 3)
+    return areas, moves.PathModel(*tables, *areas[0][8:])
+
+
+@pytest.mark.parametrize("is_counts", [False, True])
+def test_an_area_is_filtered_alike_whatever_shares_its_vector(is_counts):
+    areas, model = unlike_areas(is_counts)
+    together = filter_paths(model, 3)
     for row, area in enumerate(areas):
         for own, shared in zip(filter_paths(area, 3)[:3], together, strict=False):
             np.testing.assert_array_equal(own[0], shared[row])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_counts", [False, True])
+def test_four_lanes_and_eight_draw_the_same_paths(is_counts, monkeypatch):
+    def drawn(is_wide):
+        monkeypatch.setattr(compilation, "has_avx512", lambda: is_wide)
+        return sample_paths(unlike_areas(is_counts)[1], 21, np.random.default_rng(0))
+
+    for narrow, wide in zip(drawn(False), drawn(True), strict=True):
+        np.testing.assert_array_equal(narrow, wide)
