@@ -2,12 +2,11 @@
 
 import argparse
 import warnings
-from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-from batch import add_arguments, fit, published, run_cases, score_level
+from batch import add_arguments, fit, holding, published, run_cases, score_level
 from count_accuracy import (
     count_intervals,
     count_rates,
@@ -240,8 +239,12 @@ def main():
     parser.add_argument("--data-sets", type=int, default=32, help="for each scenario")
     parser.add_argument("--seed", type=int, default=970_000, help="the first seed")
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
-    parser.add_argument("--tokyo", type=Path, help="a folder with Tokyo's raw files")
-    parser.add_argument("--counties", type=Path, help="NCOVR's county homicide layer")
+    parser.add_argument(
+        "--tokyo", type=holding(), help="a folder with Tokyo's raw files"
+    )
+    parser.add_argument(
+        "--counties", type=holding(), help="NCOVR's county homicide layer"
+    )
     arguments = parser.parse_args()
     journal = arguments.out / "journal.jsonl"
     rows = run_cases(run_case, list_cases(arguments), journal, arguments.workers)

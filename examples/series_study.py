@@ -2,11 +2,10 @@
 
 import argparse
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from batch import add_arguments, run_cases
+from batch import add_arguments, holding, run_cases
 from series_panels import PANELS, forecast_panel, report_panels
 from series_rivals import getis_ord_trend
 
@@ -164,7 +163,10 @@ def main():
     parser.add_argument("--data-sets", type=int, default=20, help="for each setting")
     parser.add_argument("--seed", type=int, default=880_000, help="the first seed")
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
-    parser.add_argument("--panels", type=Path, help="a folder with the real panels")
+    files = [panel.file for panel in PANELS.values()]
+    parser.add_argument(
+        "--panels", type=holding(*files), help=f"a folder with {', '.join(files)}"
+    )
     arguments = parser.parse_args()
     journal = arguments.out / "journal.jsonl"
     rows = pd.DataFrame(

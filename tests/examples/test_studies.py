@@ -63,3 +63,20 @@ def test_the_series_study_runs(tmp_path):
     assert changes["false"] < 0.03 < changes["Gi* false"]
     assert pd.read_csv(tmp_path / "alerts.csv").found[0] > 0.6
     assert pd.read_csv(tmp_path / "ahead.csv")["above q90"].between(0.02, 0.2).all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("script", "option", "path", "named"),
+    [
+        ("series_study.py", "--panels", ".", "chicago.gpkg"),
+        ("accuracy_study.py", "--counties", "absent.gpkg", "absent.gpkg"),
+    ],
+)
+def test_a_missing_file_is_named_before_any_work(script, option, path, named, tmp_path):
+    pytest.importorskip("esda", reason="needs the examples extra")
+    command = [sys.executable, EXAMPLES / script, "--quick", option, path]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
+    assert done.returncode == 2
+    assert named in done.stderr.partition("cannot find")[2]
+    assert not list(tmp_path.iterdir())
