@@ -2,11 +2,12 @@
 
 import argparse
 import warnings
+from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-from batch import add_arguments, fit, holding, published, run_cases, score_level
+from batch import add_arguments, fit, published, refuse_missing, run_cases, score_level
 from count_accuracy import (
     count_intervals,
     count_rates,
@@ -14,8 +15,10 @@ from count_accuracy import (
     report_count_intervals,
     report_count_rates,
 )
+from pyogrio.errors import DataSourceError
 
 from spatial_quantile import SpatialQuantileWarning
+from spatial_quantile.common.paths import user_path
 from spatial_quantile.data_loaders import load_tokyo, make_city, make_lattice
 from spatial_quantile.data_loaders.lattice import SCENARIOS
 
@@ -233,21 +236,30 @@ def report(rows):
     return tables
 
 
+def missing_data(cases):
+    """The paths that these cases read, and that lead to nothing."""
+    paths = {case["path"] for case in cases if "path" in case}
+    for path in sorted(path for path in paths if not user_path(path).exists()):
+        # A layer inside an archive has no file of its own, so ask its reader.
+        try:
+            gpd.read_file(path, rows=1)
+        except (DataSourceError, OSError):
+            yield path
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     add_arguments(parser, "spatial-quantile-accuracy")
     parser.add_argument("--data-sets", type=int, default=32, help="for each scenario")
     parser.add_argument("--seed", type=int, default=970_000, help="the first seed")
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
-    parser.add_argument(
-        "--tokyo", type=holding(), help="a folder with Tokyo's raw files"
-    )
-    parser.add_argument(
-        "--counties", type=holding(), help="NCOVR's county homicide layer"
-    )
+    parser.add_argument("--tokyo", type=Path, help="a folder with Tokyo's raw files")
+    parser.add_argument("--counties", type=Path, help="NCOVR's county homicide layer")
     arguments = parser.parse_args()
+    cases = list_cases(arguments)
+    refuse_missing(parser, list(missing_data(cases)))
     journal = arguments.out / "journal.jsonl"
-    rows = run_cases(run_case, list_cases(arguments), journal, arguments.workers)
+    rows = run_cases(run_case, cases, journal, arguments.workers)
     for name, table in report(pd.DataFrame(rows)).items():
         table.round(4).to_csv(arguments.out / f"{name}.csv")
         if name != "cells":

@@ -1,6 +1,5 @@
 """What the studies share: running cases on all cores, resuming, and scoring."""
 
-import argparse
 import json
 import os
 import signal
@@ -28,19 +27,12 @@ def add_arguments(parser, folder):
     parser.add_argument("--workers", type=int, default=min(os.cpu_count() or 1, 8))
 
 
-def holding(*files):
-    """An argument's type: a path that exists, and that has these files inside it."""
-
-    def check(text):
-        paths = [Path(text), *(Path(text, file) for file in files)]
-        if missing := [str(path) for path in paths if not path.exists()]:
-            raise argparse.ArgumentTypeError(
-                f"cannot find {', '.join(missing)}. Correct the path, or leave this "
-                "option out to study the simulated maps alone."
-            )
-        return Path(text)
-
-    return check
+def refuse_missing(parser, missing):
+    if missing:
+        parser.error(
+            f"cannot find {', '.join(map(str, missing))}. Correct the path, or leave "
+            "its option out to study the simulated maps alone."
+        )
 
 
 def run_cases(function, cases, journal, workers):

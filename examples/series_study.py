@@ -2,14 +2,16 @@
 
 import argparse
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from batch import add_arguments, holding, run_cases
+from batch import add_arguments, refuse_missing, run_cases
 from series_panels import PANELS, forecast_panel, report_panels
 from series_rivals import getis_ord_trend
 
 from spatial_quantile import SpatialQuantileWarning
+from spatial_quantile.common.paths import user_path
 from spatial_quantile.data_loaders import make_series
 from spatial_quantile.data_loaders.city.series import (
     COUNT_SHAPE,
@@ -164,10 +166,11 @@ def main():
     parser.add_argument("--seed", type=int, default=880_000, help="the first seed")
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
     files = [panel.file for panel in PANELS.values()]
-    parser.add_argument(
-        "--panels", type=holding(*files), help=f"a folder with {', '.join(files)}"
-    )
+    parser.add_argument("--panels", type=Path, help=f"a folder with {', '.join(files)}")
     arguments = parser.parse_args()
+    if arguments.panels:
+        paths = [user_path(arguments.panels / file) for file in files]
+        refuse_missing(parser, [path for path in paths if not path.exists()])
     journal = arguments.out / "journal.jsonl"
     rows = pd.DataFrame(
         run_cases(run_case, list_cases(arguments), journal, arguments.workers)

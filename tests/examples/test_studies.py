@@ -1,9 +1,12 @@
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pandas as pd
 import pytest
+
+from tests.helpers import grid_frame
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -80,3 +83,16 @@ def test_a_missing_file_is_named_before_any_work(script, option, path, named, tm
     assert done.returncode == 2
     assert named in done.stderr.partition("cannot find")[2]
     assert not list(tmp_path.iterdir())
+
+
+def test_a_path_from_home_or_inside_an_archive_is_not_missing(tmp_path, monkeypatch):
+    pytest.importorskip("esda", reason="needs the examples extra")
+    monkeypatch.syspath_prepend(EXAMPLES)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    from accuracy_study import missing_data
+
+    grid_frame(2).to_file(tmp_path / "a.gpkg")
+    archive = shutil.make_archive(tmp_path / "b", "zip", tmp_path, "a.gpkg")
+    paths = ["~", "~/a.gpkg", f"{archive}!a.gpkg", "~/absent.gpkg"]
+    cases = [{"part": "accuracy"}, *({"path": path} for path in paths)]
+    assert list(missing_data(cases)) == ["~/absent.gpkg"]
