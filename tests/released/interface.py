@@ -50,6 +50,7 @@ def python_names():
     things = {path: pkgutil.resolve_name(path) for path in paths}
     for owner, holder in (
         ("QuantileFit", spatial_quantile.QuantileFit),
+        ("SeriesFit", spatial_quantile.SeriesFit),
         ("sq", pd.DataFrame().sq),
     ):
         names = [name for name in dir(holder) if not name.startswith("_")]

@@ -13,6 +13,15 @@ from spatial_quantile import load
 
 SAVED = Path(__file__).parent / "saved"
 FITS, SERIES = sorted(SAVED.glob("*-*-*.sq")), sorted(SAVED.glob("series/*.sq"))
+PERIODS = sorted(SAVED.glob("periods/*.sq"))
+
+
+def reopened(path, saved_again, folder):
+    """What the release gave, and its file as opened now."""
+    if saved_again:
+        load(path).save(folder / "again.sq")
+    expected = json.loads(path.with_suffix(".json").read_text())
+    return expected, load(folder / "again.sq" if saved_again else path)
 
 
 def results_of(fit):
@@ -53,10 +62,7 @@ def results_of(fit):
 @pytest.mark.parametrize("saved_again", [False, True])
 @pytest.mark.parametrize("path", FITS, ids=lambda path: path.stem)
 def test_a_released_fit_gives_what_it_gave(path, saved_again, tmp_path):
-    expected, fit = json.loads(path.with_suffix(".json").read_text()), load(path)
-    if saved_again:
-        fit.save(tmp_path / "again.sq")
-        fit = load(tmp_path / "again.sq")
+    expected, fit = reopened(path, saved_again, tmp_path)
     results = results_of(fit)
     assert expected["facts"].items() <= results["facts"].items()
     for name, values in expected["numbers"].items():
@@ -82,10 +88,11 @@ def results_of_series(series):
     return {"numbers": numbers, "facts": facts}
 
 
+@pytest.mark.parametrize("saved_again", [False, True])
 @pytest.mark.parametrize("path", SERIES, ids=lambda path: path.stem)
-def test_a_released_series_gives_what_it_gave(path):
-    expected = json.loads(path.with_suffix(".json").read_text())
-    results = results_of_series(load(path))
+def test_a_released_series_gives_what_it_gave(path, saved_again, tmp_path):
+    expected, series = reopened(path, saved_again, tmp_path)
+    results = results_of_series(series)
     assert results["facts"] == expected["facts"]
     for name, values in expected["numbers"].items():
         # The paths are kept in single precision.
@@ -94,8 +101,35 @@ def test_a_released_series_gives_what_it_gave(path):
         )
 
 
+@pytest.mark.parametrize("path", SERIES, ids=lambda path: path.stem)
+def test_a_released_series_still_draws_and_writes(path, tmp_path):
+    series = load(path)
+    assert len(series.backtest(1)) == len(series.levels)
+    assert series.family in series.summary()
+    assert series.plot_areas([0], steps=2).lines
+    for name in "map.gpkg", "map.html":
+        series.to_file(tmp_path / name)
+        assert (tmp_path / name).stat().st_size
+
+
+@pytest.mark.parametrize("saved_again", [False, True])
+@pytest.mark.parametrize("path", PERIODS, ids=lambda path: path.stem)
+def test_a_released_period_gives_what_it_gave(path, saved_again, tmp_path):
+    expected, fit = reopened(path, saved_again, tmp_path)
+    assert dict(fit.summary().rows)["Period"] == expected["facts"]
+    tables = {
+        "frame": fit.to_frame(),
+        "fitted": fit.to_frame("fitted"),
+        "score": fit.score("later"),
+        "draws": {"": fit.draws(0.9)[-1, -1]},
+    }
+    for name, values in expected["numbers"].items():
+        table, _, column = name.partition(".")
+        np.testing.assert_allclose(tables[table][column], values, 1e-9, err_msg=name)
+
+
 def test_each_kind_of_fit_is_kept():
-    assert len(SERIES) >= 2
+    assert len(SERIES) >= 4 and len(PERIODS) >= 2
     kinds = {"plain", "auto", "covariates", "tiled", "points"}
     assert {"version-2-counts", *(f"version-1-{kind}" for kind in kinds)} <= {
         path.stem for path in FITS
