@@ -8,6 +8,7 @@ from scipy import sparse
 from spatial_quantile.graph.neighbours import build_graph
 from spatial_quantile.graph.operators import difference_operator, difference_rank
 from spatial_quantile.models.counts.problem import Counts
+from spatial_quantile.models.families.counts import FAMILY
 from spatial_quantile.models.priors.heavy_edges import HeavyEdges
 from spatial_quantile.models.region import Region
 from spatial_quantile.sampler.cholesky.backends import prepare_backend
@@ -57,7 +58,9 @@ def bym(frame, years, schedule, seed):
         np.random.default_rng(seed),
     )
     starts, basis = len(years) * np.arange(n + 1), sparse.eye_array(n, format="csr")
-    problem = Problem(starts, basis, nothing, prior, likelihood="bym")
+    problem = Problem(
+        starts, basis, nothing, prior, likelihood="bym", density=FAMILY.density
+    )
     chains = [counts.chain(chain_seed(seed, 0.5, chain)) for chain in range(4)]
     solver = prepare_backend(problem, "numba", len(chains), 1).make_solver
     return run_chains(problem, solver, chains, schedule).theta + np.log(counts.overall)

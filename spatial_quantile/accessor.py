@@ -18,6 +18,7 @@ from spatial_quantile.series.fitting import fit_series
 from spatial_quantile.series.result import SeriesFit
 
 Method = TypeVar("Method")
+Result = TypeVar("Result")
 
 
 def _documented_as(function: Callable[..., Any]) -> Callable[[Method], Method]:
@@ -30,6 +31,11 @@ def _documented_as(function: Callable[..., Any]) -> Callable[[Method], Method]:
         return method
 
     return document
+
+
+def _forward(function: Callable[..., Result], self: Any, **arguments: Any) -> Result:
+    """Call a method's function with the frame and all of the method's arguments."""
+    return function(self._frame, **arguments)
 
 
 @pd.api.extensions.register_dataframe_accessor("sq")
@@ -68,33 +74,7 @@ class SpatialQuantileAccessor:
         client: Any = None,
         tile_size: int | None = None,
     ) -> QuantileFit:
-        return fitting.fit(
-            self._frame,
-            columns,
-            p,
-            per=per,
-            per_unit=per_unit,
-            transform=transform,
-            graph=graph,
-            k=k,
-            snap=snap,
-            model=model,
-            order=order,
-            covariates=covariates,
-            interval=interval,
-            calibrate=calibrate,
-            draws=draws,
-            tune=tune,
-            thin=thin,
-            chains=chains,
-            cores=cores,
-            seed=seed,
-            progress_bar=progress_bar,
-            callback=callback,
-            backend=backend,
-            client=client,
-            tile_size=tile_size,
-        )
+        return _forward(fitting.fit, **locals())
 
     @_documented_as(fitting.fit_points)
     def fit_points(
@@ -126,34 +106,7 @@ class SpatialQuantileAccessor:
         client: Any = None,
         tile_size: int | None = None,
     ) -> QuantileFit:
-        return fitting.fit_points(
-            self._frame,
-            points,
-            value,
-            p,
-            per=per,
-            per_unit=per_unit,
-            transform=transform,
-            graph=graph,
-            k=k,
-            snap=snap,
-            model=model,
-            order=order,
-            covariates=covariates,
-            interval=interval,
-            calibrate=calibrate,
-            draws=draws,
-            tune=tune,
-            thin=thin,
-            chains=chains,
-            cores=cores,
-            seed=seed,
-            progress_bar=progress_bar,
-            callback=callback,
-            backend=backend,
-            client=client,
-            tile_size=tile_size,
-        )
+        return _forward(fitting.fit_points, **locals())
 
     @_documented_as(fit_series)
     def fit_series(
@@ -178,27 +131,7 @@ class SpatialQuantileAccessor:
         callback: Callback | None = None,
         client: Any = None,
     ) -> SeriesFit:
-        return fit_series(
-            self._frame,
-            columns,
-            p,
-            periods=periods,
-            season=season,
-            family=family,
-            per=per,
-            per_unit=per_unit,
-            transform=transform,
-            graph=graph,
-            k=k,
-            snap=snap,
-            interval=interval,
-            draws=draws,
-            cores=cores,
-            seed=seed,
-            progress_bar=progress_bar,
-            callback=callback,
-            client=client,
-        )
+        return _forward(fit_series, **locals())
 
     @_documented_as(join_table)
     def join_table(
@@ -210,9 +143,7 @@ class SpatialQuantileAccessor:
         zero: Any = None,
         missing: Any = None,
     ) -> pd.DataFrame:
-        return join_table(
-            self._frame, table, on, where=where, zero=zero, missing=missing
-        )
+        return _forward(join_table, **locals())
 
     @_documented_as(widen)
     def widen(
@@ -227,17 +158,7 @@ class SpatialQuantileAccessor:
         zero: Any = None,
         missing: Any = None,
     ) -> pd.DataFrame:
-        return widen(
-            self._frame,
-            table,
-            on,
-            time,
-            value,
-            dayfirst=dayfirst,
-            where=where,
-            zero=zero,
-            missing=missing,
-        )
+        return _forward(widen, **locals())
 
     @_documented_as(count)
     def count(
@@ -256,21 +177,7 @@ class SpatialQuantileAccessor:
         crs: Any = None,
         progress_bar: bool = True,
     ) -> gpd.GeoDataFrame:
-        return count(
-            self._frame,
-            events,
-            time,
-            freq,
-            dayfirst=dayfirst,
-            timezone=timezone,
-            empty_periods=empty_periods,
-            where=where,
-            on=on,
-            x=x,
-            y=y,
-            crs=crs,
-            progress_bar=progress_bar,
-        )
+        return _forward(count, **locals())
 
     @_documented_as(grid)
     def grid(self, size: float) -> gpd.GeoDataFrame:

@@ -6,13 +6,7 @@ from typing import Any
 import geopandas as gpd
 import pandas as pd
 
-from spatial_quantile.common.progress import Callback, Progress
-from spatial_quantile.data.measurements import read_point_observations
-from spatial_quantile.data.observations import read_observations
-from spatial_quantile.errors import (
-    InputError,
-)
-from spatial_quantile.models.settings import check_settings
+from spatial_quantile.common.progress import Callback
 from spatial_quantile.result import QuantileFit
 
 
@@ -129,38 +123,7 @@ def fit(
     >>> counties.loc[result["rate"].idxmax(), "NAME"]
     'St. Louis City'
     """
-    # These load numba, which importing this package must not.
-    from spatial_quantile.models.execution.engine import Engine
-    from spatial_quantile.pipeline import run_fit
-
-    settings = check_settings(
-        count_rows(frame),
-        p=p,
-        model=model,
-        order=order,
-        interval=interval,
-        calibrate=calibrate,
-        draws=draws,
-        tune=tune,
-        thin=thin,
-        chains=chains,
-        seed=seed,
-        backend=backend,
-        tile_size=tile_size,
-    )
-    engine = Engine(settings, cores, client, Progress(progress_bar, callback))
-    observations = read_observations(frame, columns, per, transform, per_unit)
-    return QuantileFit(
-        run_fit(
-            frame,
-            observations,
-            engine,
-            graph=graph,
-            k=k,
-            snap=snap,
-            covariates=covariates,
-        )
-    )
+    return _run(**locals())
 
 
 def fit_points(
@@ -225,47 +188,11 @@ def fit_points(
     >>> result["n_obs"].unique().tolist()
     [4]
     """
-
-    # These load numba, which importing this package must not.
-    from spatial_quantile.models.execution.engine import Engine
-    from spatial_quantile.pipeline import run_fit
-
-    settings = check_settings(
-        count_rows(frame),
-        p=p,
-        model=model,
-        order=order,
-        interval=interval,
-        calibrate=calibrate,
-        draws=draws,
-        tune=tune,
-        thin=thin,
-        chains=chains,
-        seed=seed,
-        backend=backend,
-        tile_size=tile_size,
-    )
-    engine = Engine(settings, cores, client, Progress(progress_bar, callback))
-    observations = read_point_observations(
-        frame, points, value, per, transform, per_unit
-    )
-    return QuantileFit(
-        run_fit(
-            frame,
-            observations,
-            engine,
-            graph=graph,
-            k=k,
-            snap=snap,
-            covariates=covariates,
-        )
-    )
+    return _run(**locals())
 
 
-def count_rows(frame: object) -> int:
-    if not isinstance(frame, pd.DataFrame):
-        raise InputError(
-            f"The first argument must be a GeoDataFrame, not {type(frame).__name__}. "
-            "To read a file, use geopandas.read_file."
-        )
-    return len(frame)
+def _run(**arguments: Any) -> QuantileFit:
+    # This loads numba, which importing the package must not.
+    from spatial_quantile.pipeline import plan_fit
+
+    return QuantileFit(plan_fit(**arguments).run())

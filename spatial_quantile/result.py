@@ -1,8 +1,9 @@
 """The result of a fit."""
 
 import os
+from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
 import geopandas as gpd
 import numpy as np
@@ -10,13 +11,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from spatial_quantile.analysis import effects
-from spatial_quantile.analysis.fitted import Fitted
+from spatial_quantile.analysis.fitted import SCALES, Fitted, Inputs
 from spatial_quantile.analysis.hotspots import (
     DEFAULT_PROBABILITY,
     DEFAULT_TOP,
     find_hot_areas,
     find_hotspots,
 )
+from spatial_quantile.common.arguments import one_of
 from spatial_quantile.errors import some, warn
 from spatial_quantile.models.settings import Settings
 from spatial_quantile.output.arviz import to_arviz
@@ -34,35 +36,15 @@ if TYPE_CHECKING:
     import folium
     from libpysal.graph import Graph
 
+State = TypeVar("State", bound=Inputs)
 Level = float | Literal["rate"] | None
 Levels = float | Iterable[float] | None
 
 
-class QuantileFit:
-    """Each area's fitted quantiles, with their uncertainty.
+class Result(ABC, Generic[State]):
+    """What a fit and a series have alike."""
 
-    Made by `spatial_quantile.fit` or ``gdf.sq.fit``. Wherever a method takes one level
-    `p`, it defaults to the highest that was fitted. A fit of ``model="counts"`` also
-    has each area's underlying rate, which ``p="rate"`` names.
-
-    Examples
-    --------
-    The examples of the methods all go on from this fit.
-
-    >>> from spatial_quantile.data_loaders import load_st_louis
-    >>> counties = load_st_louis()
-    >>> fit = counties.sq.fit(
-    ...     ["HC7984", "HC8488"],
-    ...     model="counts",
-    ...     per=["PO7984", "PO8488"],
-    ...     per_unit=100_000,
-    ...     seed=1,
-    ... )
-    >>> counties.loc[fit["rate"].idxmax(), "NAME"]
-    'St. Louis City'
-    """
-
-    def __init__(self, fitted: Fitted) -> None:
+    def __init__(self, fitted: State) -> None:
         self._fitted = fitted
 
     @property
@@ -86,6 +68,73 @@ class QuantileFit:
         ('counts', 1)
         """
         return self._fitted.settings
+
+    @property
+    def areas(self) -> pd.DataFrame:
+        """A copy of the frame that was fitted, with no results attached.
+
+        Examples
+        --------
+        >>> fit.areas.equals(counties)
+        True
+        """
+        return self._fitted.frame.copy()
+
+    @property
+    def per(self) -> Any:
+        """The denominator: None, ``"km2"``, a column, or a tuple of columns.
+
+        Examples
+        --------
+        >>> fit.per
+        ('PO7984', 'PO8488')
+        """
+        return self._fitted.observations.per
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Save the whole result in one file, for `spatial_quantile.load`.
+
+        Examples
+        --------
+        >>> fit.save("homicides.sq")
+        """
+        from spatial_quantile.output.saved.archive import save_fit
+
+        save_fit(self._fitted, path, overwrite)
+
+    @abstractmethod
+    def summary(self) -> Summary: ...
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+
+class QuantileFit(Result[Fitted]):
+    """Each area's fitted quantiles, with their uncertainty.
+
+    Made by `spatial_quantile.fit` or ``gdf.sq.fit``. Wherever a method takes one level
+    `p`, it defaults to the highest that was fitted. A fit of ``model="counts"`` also
+    has each area's underlying rate, which ``p="rate"`` names.
+
+    Examples
+    --------
+    The examples of the methods all go on from this fit.
+
+    >>> from spatial_quantile.data_loaders import load_st_louis
+    >>> counties = load_st_louis()
+    >>> fit = counties.sq.fit(
+    ...     ["HC7984", "HC8488"],
+    ...     model="counts",
+    ...     per=["PO7984", "PO8488"],
+    ...     per_unit=100_000,
+    ...     seed=1,
+    ... )
+    >>> counties.loc[fit["rate"].idxmax(), "NAME"]
+    'St. Louis City'
+    """
 
     @property
     def graph(self) -> "Graph":
@@ -183,7 +232,8 @@ class QuantileFit:
         >>> fit.draws(0.9).shape
         (4, 500, 78)
         """
-        return self._fitted.draws(self._fitted.row(p), scale)
+        draws = self._fitted.draws[self._fitted.name(p)]
+        return draws.on_scale(one_of("scale", scale, SCALES))
 
     def exceedance(self, threshold: float, p: Level = None) -> pd.Series:
         """The probability that each area's quantile is above a threshold.
@@ -198,7 +248,8 @@ class QuantileFit:
         >>> counties.loc[fit.exceedance(15) > 0.95, "NAME"].tolist()
         ['St. Louis City', 'St. Clair']
         """
-        shares = self._fitted.exceedance(threshold, self._fitted.hot_row(p))
+        name = self._fitted.name(p, self._fitted.main_name)
+        shares = self._fitted.exceedance(threshold, name)
         return pd.Series(shares, self._fitted.frame.index, name="exceedance")
 
     def hotspots(
@@ -241,8 +292,8 @@ class QuantileFit:
            rank  n_areas
         0     1        2
         """
-        fitted = self._fitted
-        hot = find_hot_areas(fitted, fitted.hot_row(p), top, threshold, probability)
+        fitted, name = self._fitted, self._fitted.name(p, self._fitted.main_name)
+        hot = find_hot_areas(fitted, name, top, threshold, probability)
         found = find_hotspots(fitted, hot, points)
         if found.empty:
             warn(hot.why_none(fitted))
@@ -274,7 +325,7 @@ class QuantileFit:
         >>> scores["n_values"].tolist()
         [78, 78]
         """
-        from spatial_quantile.analysis.later.scoring import score
+        from spatial_quantile.analysis.monitoring.scoring import score
 
         return score(self._fitted, columns, frame, per)
 
@@ -312,7 +363,7 @@ class QuantileFit:
         >>> len(report)
         78
         """
-        from spatial_quantile.analysis.later.monitoring import monitor
+        from spatial_quantile.analysis.monitoring.alerts import monitor
 
         return monitor(self._fitted, column, p, frame, per, false_alarms)
 
@@ -323,6 +374,7 @@ class QuantileFit:
         points: gpd.GeoDataFrame | None = None,
         ax: Any = None,
         show: str = "estimate",
+        top: float = DEFAULT_TOP,
         threshold: float | None = None,
         scheme: Scheme = None,
         n_classes: int = DEFAULT_CLASSES,
@@ -345,6 +397,8 @@ class QuantileFit:
         show : {"estimate", "rate", "uncertainty", "exceedance"}
             What to colour: the estimate, a count fit's rate, the standard deviation,
             or the probability of being above `threshold`.
+        top : float
+            The share of areas that may be hot, as for `hotspots`.
         threshold : float, optional
             For exceedance and the hotspots, in the user's units.
         scheme : {"fisher_jenks", "quantiles", "equal_interval"} or list of breaks
@@ -367,19 +421,7 @@ class QuantileFit:
         from spatial_quantile.output.content import gather_content
         from spatial_quantile.output.figures.static_map import draw_map
 
-        options = MapOptions(
-            p=p,
-            points=points,
-            show=show,
-            threshold=threshold,
-            scheme=scheme,
-            n_classes=n_classes,
-            palette=palette,
-            hotspots=hotspots,
-            title=title,
-            legend_title=legend_title,
-            credit=credit,
-        )
+        options = MapOptions.among(locals())
         return draw_map(gather_content(self._fitted, options), ax)
 
     def plot_areas(self, areas: Any, *, ax: Any = None) -> Any:
@@ -415,6 +457,7 @@ class QuantileFit:
         tooltip: Any = None,
         tiles: Any = None,
         show: str = "estimate",
+        top: float = DEFAULT_TOP,
         threshold: float | None = None,
         scheme: Scheme = None,
         n_classes: int = DEFAULT_CLASSES,
@@ -446,21 +489,7 @@ class QuantileFit:
         from spatial_quantile.output.content import gather_content
         from spatial_quantile.output.web.map import draw_web_map
 
-        options = MapOptions(
-            p=p,
-            points=points,
-            show=show,
-            threshold=threshold,
-            scheme=scheme,
-            n_classes=n_classes,
-            palette=palette,
-            hotspots=hotspots,
-            title=title,
-            legend_title=legend_title,
-            credit=credit,
-            tooltip=tooltip,
-            tiles=tiles,
-        )
+        options = MapOptions.among(locals())
         return draw_web_map(gather_content(self._fitted, options))
 
     def to_file(
@@ -473,6 +502,7 @@ class QuantileFit:
         tooltip: Any = None,
         tiles: Any = None,
         show: str = "estimate",
+        top: float = DEFAULT_TOP,
         threshold: float | None = None,
         scheme: Scheme = None,
         n_classes: int = DEFAULT_CLASSES,
@@ -504,36 +534,11 @@ class QuantileFit:
         >>> fit.to_file("result.gpkg", show="rate")
         >>> fit.to_file("result.png", title="Homicide around St. Louis")
         """
-        from spatial_quantile.output.files import Export
+        from spatial_quantile.output.files import write_fit
 
         refuse_page_options(path, tooltip, tiles)
-        options = MapOptions(
-            p=p,
-            points=points,
-            show=show,
-            threshold=threshold,
-            scheme=scheme,
-            n_classes=n_classes,
-            palette=palette,
-            hotspots=hotspots,
-            title=title,
-            legend_title=legend_title,
-            credit=credit,
-            tooltip=tooltip,
-            tiles=tiles,
-        )
-        Export(self._fitted, options).write(path, overwrite)
-
-    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Save the whole fit in one file, for `spatial_quantile.load`.
-
-        Examples
-        --------
-        >>> fit.save("homicides.sq")
-        """
-        from spatial_quantile.output.saved.archive import save_fit
-
-        save_fit(self._fitted, path, overwrite)
+        options = MapOptions.among(locals())
+        write_fit(self._fitted, options, path, overwrite)
 
     def to_arviz(self) -> Any:
         """The draws for ArviZ, on the fitted scale.
@@ -558,9 +563,3 @@ class QuantileFit:
           Data      78 areas, 156 values from 'HC7984', 'HC8488'; ...
         """
         return summarise_fit(self._fitted)
-
-    def __repr__(self) -> str:
-        return str(self.summary())
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()

@@ -1,8 +1,8 @@
 """The folders show the design, and imports run one way."""
 
 import ast
+import re
 import sys
-import tomllib
 from collections import Counter
 from pathlib import Path
 
@@ -78,15 +78,28 @@ def test_a_folder_can_be_taken_in_at_a_glance():
     assert max(sizes.values()) <= 13, sizes.most_common(1)
 
 
-def test_every_folder_is_installed_and_has_tests():
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
-    folders = {file.parent.relative_to(ROOT) for file in PACKAGE.rglob("*.py")}
-    assert set(project["tool"]["setuptools"]["packages"]) == {
-        "spatial_quantile.data_loaders",
-        "spatial_quantile.data_loaders.city",
-        *(".".join(folder.parts) for folder in folders),
-    }
-    for folder in folders:
-        assert any(ROOT.joinpath("tests", *folder.parts[1:2]).rglob("test_*.py")), (
-            folder
-        )
+def test_every_folder_has_tests():
+    for folder in {file.parent.relative_to(PACKAGE) for file in PACKAGE.rglob("*.py")}:
+        assert any(ROOT.joinpath("tests", *folder.parts[:1]).rglob("test_*.py")), folder
+
+
+def test_commands_use_no_private_attribute():
+    assert not [
+        f"{file}:{node.lineno}"
+        for file, layer in SOURCES.items()
+        if layer in ("cli", "workflows")
+        for node in ast.walk(ast.parse(file.read_bytes()))
+        if isinstance(node, ast.Attribute) and re.match("_[^_]", node.attr)
+        if ast.unparse(node.value) != "self"
+    ]
+
+
+def test_no_caller_asks_which_family_it_has():
+    assert not [
+        f"{file}:{node.lineno}"
+        for file in PACKAGE.rglob("*.py")
+        if file.parent.name != "auto"  # One of its candidates is named counts.
+        for node in ast.walk(ast.parse(file.read_bytes()))
+        if isinstance(node, ast.Compare)
+        if re.search("(==|!=|in) .*'(counts|continuous)'", ast.unparse(node))
+    ]

@@ -3,21 +3,21 @@
 import numpy as np
 
 from spatial_quantile.analysis.fitted import Fitted
-from spatial_quantile.analysis.later.scoring import own_quantiles
+from spatial_quantile.analysis.monitoring.scoring import own_quantiles
 from spatial_quantile.analysis.trends import advice_on_time
+from spatial_quantile.common.levels import level_name
 from spatial_quantile.common.options import option
-from spatial_quantile.data.counts import are_counts
+from spatial_quantile.data.counts import LEAST_PRICE, are_counts
 from spatial_quantile.data.observations import Observations
 from spatial_quantile.data.transforms import to_data
 from spatial_quantile.errors import counted, some
+from spatial_quantile.models.settings import Settings
 
 # A denominator is small if the map's rate would give it fewer cases than this in a
 # period, and it is under this share of the usual one.
 FEW_CASES, SMALL_SHARE = 1.0, 0.1
 # The highest areas over the lower quartile: in their level, and in their noise.
 WIDE_SPAN, WIDE_NOISE_SPAN = 50, 5
-# Whole numbers that are all this large are more likely prices than counts.
-LEAST_PRICE = 1000
 PEAKS_JUDGED = 3
 # A peak is this many noise levels above its neighbours. Its estimate is too low if it
 # is under all its values by these shares of their range and of the noise level.
@@ -26,17 +26,17 @@ PEAK_HEIGHT, SHARE_OF_RANGE, SHARE_OF_NOISE = 3.0, 0.2, 0.25
 SHARE_LOST = 0.28
 
 
-def advice_on_data(observations: Observations, model: str) -> str | None:
+def advice_on_data(observations: Observations, settings: Settings) -> str | None:
     """What can be seen before fitting."""
-    if (advice := advice_on_time(observations)) or model == "counts":
+    if (advice := advice_on_time(observations)) or not settings.fits_each_level:
         return advice
     advice = _small_denominators(observations)
-    return advice or (None if model == "auto" else _wide_span(observations))
+    return advice or (None if settings.model == "auto" else _wide_span(observations))
 
 
 def advice_on_result(fit: Fitted) -> str | None:
     """What only the estimates show."""
-    if fit.posterior.is_counts:
+    if not fit.settings.fits_each_level:
         return None
     advice = None if fit.settings.model == "auto" else _lost_peak(fit)
     return advice or _below_zero(fit)
@@ -89,7 +89,7 @@ def _wide_span(observations: Observations) -> str | None:
 
 def _lost_peak(fit: Fitted) -> str | None:
     observations = fit.observations
-    judged = [row for row, p in enumerate(fit.settings.levels) if p >= 0.5]
+    judged = [level_name(p) for p in fit.settings.levels if p >= 0.5]
     if not judged or not (observations.counts >= 3).any():
         return None
     least, middle, most = own_quantiles(observations, [0, 0.5, 1])
@@ -99,7 +99,7 @@ def _lost_peak(fit: Fitted) -> str | None:
         (np.diff(observations.area) == 0) & repeated[1:]
     ]
     noise = max(np.median(steps), 0.7 * steps.mean())
-    adjacency, estimate = fit.graph.adjacency, fit.estimates.mean[judged[0]]
+    adjacency, estimate = fit.graph.adjacency, fit.estimates[judged[0]].mean
     candidates = np.flatnonzero(observations.counts >= 3)
     for area in candidates[
         np.argsort(-least[candidates], kind="stable")[:PEAKS_JUDGED]
@@ -123,7 +123,7 @@ def _lost_peak(fit: Fitted) -> str | None:
         if top - numbers[0] > SHARE_LOST * (top - base):
             better = "counts" if are_counts(observations) else "auto"
             return (
-                f"A peak was smoothed down: {fit.names[judged[0]]} is "
+                f"A peak was smoothed down: {judged[0]} is "
                 f"{numbers[0]:,.4g} in row {some(fit.frame.index[[area]])}, whose "
                 f"values are {numbers[1]:,.4g} to {numbers[2]:,.4g}. Fit with "
                 f"{option('model', better)} to keep it."
@@ -136,7 +136,8 @@ def _below_zero(fit: Fitted) -> str | None:
     values = fit.observations.values
     if fit.observations.transform or values.min() < 0 or not values.any():
         return None
-    negative = (fit.estimates.mean < -0.1 * np.median(values[values > 0])).any(axis=0)
+    lowest = fit.estimate(fit.level_names[0])
+    negative = lowest < -0.1 * np.median(values[values > 0])
     if not negative.any():
         return None
     call = option("transform", "log1p")

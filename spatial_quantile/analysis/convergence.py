@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spatial_quantile.analysis.summaries import Estimates
+from spatial_quantile.analysis.fitted import Fitted
 from spatial_quantile.common.options import option
-from spatial_quantile.models.settings import Settings
 
 RHAT_LIMIT = 1.1
 TOLERATED_SHARE = 0.01
@@ -19,15 +18,16 @@ class Verdict(NamedTuple):
     words: str
 
 
-def judge_convergence(estimates: Estimates, settings: Settings) -> Verdict:
+def judge_convergence(fit: Fitted) -> Verdict:
     """Few areas may have chains that disagree, or too few effective draws.
 
     The highest areas are judged by themselves too, since those are acted on.
     """
     from spatial_quantile.sampler.run_length import highest_areas
 
-    estimated = ~np.isnan(estimates.mean[-1])
-    rhat = estimates.rhat[:, estimated]
+    settings, means = fit.settings, fit.estimates[fit.main_name].mean
+    estimated = ~np.isnan(means)
+    rhat, ess = np.stack([*map(fit.diagnostics, fit.draws)], axis=1)[..., estimated]
     if np.isnan(rhat).all():
         return Verdict(
             False,
@@ -35,8 +35,8 @@ def judge_convergence(estimates: Estimates, settings: Settings) -> Verdict:
             "default draws, tune and thin.",
         )
     share = float((rhat > RHAT_LIMIT).any(axis=0).mean())
-    is_short = estimates.ess[:, estimated].min(axis=0) < LEAST_EFFECTIVE_DRAWS
-    highest = highest_areas(estimates.mean[-1, estimated])
+    is_short = ess.min(axis=0) < LEAST_EFFECTIVE_DRAWS
+    highest = highest_areas(means[estimated])
     short = f"under {LEAST_EFFECTIVE_DRAWS} effective draws"
     if share > TOLERATED_SHARE:
         problem = (

@@ -1,114 +1,138 @@
-"""Everything that a fit knows, for the analyses and outputs to work from."""
+"""Everything that a fit knows, and the one way to make it from draws and areas."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from spatial_quantile.analysis.summaries import (
-    RATE,
-    Estimates,
-    column_names,
-    exceedance,
-)
+from spatial_quantile.analysis.summaries import Estimate, column_names, summarise
 from spatial_quantile.common.arguments import finite_number, one_of, probability
 from spatial_quantile.common.levels import level_name
 from spatial_quantile.common.options import option
+from spatial_quantile.common.progress import Progress, Workers
 from spatial_quantile.data.attach.columns import attach_results
 from spatial_quantile.data.observations import Observations
-from spatial_quantile.data.transforms import to_data, to_fitted
 from spatial_quantile.errors import InputError, some
 from spatial_quantile.graph.area_graph import AreaGraph
-from spatial_quantile.models.posterior import Areas, Posterior
+from spatial_quantile.models.draws import RATE, Draws
+from spatial_quantile.models.posterior import Posterior, Run, SeriesPeriod
 from spatial_quantile.models.settings import Settings
+from spatial_quantile.version import VERSION
+
+if TYPE_CHECKING:
+    from spatial_quantile.models.families.base import Family
+
+Result = TypeVar("Result")
 
 SCALES = ("data", "fitted")
+MOST_REMEMBERED = 16
 
 
 @dataclass(frozen=True)
-class Fitted:
-    """The state behind a `QuantileFit`. `frame` is a private copy of the input."""
+class Inputs:
+    """The areas that a result is about, and how they were fitted."""
 
+    # A private copy of the user's.
     frame: pd.DataFrame
     observations: Observations
     graph: AreaGraph
     settings: Settings
-    posterior: Posterior
-    estimates: Estimates
-    seconds: float
-    version: str
+    family: "Family"
+    seconds: float = field(default=0.0, kw_only=True)
+    version: str = field(default=VERSION, kw_only=True)
+    _known: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
+
+    def once(self, question: Hashable, work: Callable[[], Result]) -> Result:
+        """Remember an answer that several outputs need. It must not be changed."""
+        if question not in self._known:
+            if len(self._known) >= MOST_REMEMBERED:
+                self._known.clear()
+            return self._known.setdefault(question, work())
+        return self._known[question]
+
+
+@dataclass(frozen=True)
+class Fitted(Inputs):
+    """The state behind a `QuantileFit`. Its quantities go by name, such as ``q90``."""
+
+    draws: dict[str, Draws]
+    origin: Run | SeriesPeriod
+    estimates: dict[str, Estimate]
 
     @property
-    def names(self) -> list[str]:
-        """Each row of the posterior and the estimates, such as ``q50`` or ``rate``."""
-        return [
-            *map(level_name, self.settings.levels),
-            *[RATE] * self.posterior.is_counts,
-        ]
+    def level_names(self) -> list[str]:
+        return [*map(level_name, self.settings.levels)]
 
-    def row(self, p: Any) -> int:
-        """The row of a fitted level or of ``"rate"``; of the highest, given None."""
+    @property
+    def main_name(self) -> str:
+        """What areas are compared by: the rate, or else the highest level."""
+        return RATE if RATE in self.draws else self.level_names[-1]
+
+    def name(self, p: Any, default: str | None = None) -> str:
+        """Of a fitted level or of ``"rate"``; by default, of the highest level."""
         levels = self.settings.levels
         if p is None:
-            return len(levels) - 1
+            return default or self.level_names[-1]
         if isinstance(p, str) and p == RATE:
-            if not self.posterior.is_counts:
+            if RATE not in self.draws:
                 raise InputError(
                     f"Only {option('model', 'counts')} gives a rate. Fit again with it."
                 )
-            return len(levels)
+            return RATE
         if probability("p", p) not in levels:
             raise InputError(
                 f"{option('p', p)} was not fitted. Use one of {some(levels, 20)}, or "
                 "fit again with it."
             )
-        return levels.index(probability("p", p))
+        return level_name(probability("p", p))
 
-    def hot_row(self, p: Any) -> int:
-        """The row for hotspots and exceedance. Given None, a count fit's rate."""
-        return len(self.names) - 1 if p is None else self.row(p)
+    def estimate(self, name: str, scale: str = "data") -> np.ndarray:
+        return self.draws[name].convert(self.estimates[name].mean, scale)
 
-    def on_scale(self, values: np.ndarray, scale: str) -> np.ndarray:
-        """A copy of some of the estimates' means or interval ends, on either scale."""
-        transform, is_data = (
-            self.observations.transform,
-            one_of("scale", scale, SCALES) == "data",
-        )
-        if self.posterior.is_counts:
-            return to_fitted(values, None if is_data else transform)
-        return to_data(values, transform if is_data else None)
-
-    def estimate(self, row: int, scale: str = "data") -> np.ndarray:
-        return self.on_scale(self.estimates.mean[row], scale)
-
-    def draws(self, row: int, scale: str, areas: Areas = slice(None)) -> np.ndarray:
-        """One row's draws, as ``(chains, draws, areas)``."""
-        posterior, is_data = self.posterior, one_of("scale", scale, SCALES) == "data"
-        convert = posterior.in_data_units if is_data else posterior.on_fitted_scale
-        return convert(row, self.observations.transform, areas)
+    def diagnostics(self, name: str) -> tuple[np.ndarray, np.ndarray]:
+        """R-hat and the effective draws. For independent draws, 1 and their number."""
+        found = self.estimates[name]
+        if found.rhat is not None and found.ess is not None:
+            return found.rhat.copy(), found.ess.copy()
+        ones = np.where(np.isnan(found.mean), np.nan, 1)
+        return ones, ones * self.draws[name].stored[..., 0].size
 
     def columns(self, scale: str = "data") -> dict[str, np.ndarray]:
         """The result columns by name."""
-        found = self.estimates
-        tables = (
-            *(
-                self.on_scale(values, scale)
-                for values in (found.mean, found.lo, found.hi)
-            ),
-            found.data_sd if scale == "data" else found.sd,
-            found.rhat,
-            found.ess,
-        )
-        rows = [table[row].copy() for row in range(len(found.mean)) for table in tables]
-        names = column_names(self.settings.levels, self.posterior.is_counts)
-        return dict(zip(names, [*rows, self.observations.counts], strict=True))
+        is_data, columns = one_of("scale", scale, SCALES) == "data", list[np.ndarray]()
+        for name, found in self.estimates.items():
+            for own in found.mean, found.lo, found.hi:
+                columns.append(self.draws[name].convert(own, scale))
+            columns.append((found.data_sd if is_data else found.sd).copy())
+            columns += self.diagnostics(name)
+        columns.append(self.observations.counts)
+        return dict(zip(column_names(self.estimates), columns, strict=True))
 
-    def exceedance(self, threshold: Any, row: int) -> np.ndarray:
+    def exceedance(self, threshold: Any, name: str) -> np.ndarray:
         """Each area's probability of lying above a threshold in the data's units."""
-        thresholds = np.full(len(self.frame), finite_number("threshold", threshold))
-        return exceedance(self.posterior, row, thresholds, self.observations.transform)
+        limit, draws = finite_number("threshold", threshold), self.draws[name]
+        limits = np.full(len(self.frame), limit)
+        return self.once((name, limit), lambda: draws.exceedance(limits)).copy()
 
     def to_frame(self, scale: str = "data") -> pd.DataFrame:
         """A copy of the input with the result columns attached."""
         return attach_results(self.frame, pd.DataFrame(self.columns(scale)))
+
+
+def make_fit(
+    inputs: Inputs,
+    posterior: Posterior,
+    workers: Workers | None = None,
+    known: Mapping[str, np.ndarray] | None = None,
+) -> Fitted:
+    """Summarise any draws that have an entry for each of the areas."""
+    workers = workers or Workers(1, Progress())
+    return Fitted(
+        *(inputs.frame, inputs.observations, inputs.graph, inputs.settings),
+        *(inputs.family, posterior.draws, posterior.origin),
+        summarise(posterior, inputs.settings, workers, known or {}),
+        seconds=inputs.seconds,
+        version=inputs.version,
+    )

@@ -20,9 +20,9 @@ DEFAULT_TOP, DEFAULT_PROBABILITY = 0.02, 0.8
 
 
 class HotAreas(NamedTuple):
-    """A threshold for one row of a fit, and each area's chance of being above it."""
+    """A threshold for one quantity, and each area's chance of being above it."""
 
-    row: int
+    name: str
     threshold: float
     chance: np.ndarray
     probability: float
@@ -31,11 +31,11 @@ class HotAreas(NamedTuple):
 
     def why_none(self, fit: Fitted) -> str:
         """Explain an empty result, with the way out."""
-        surest, estimate = np.nanmax(self.chance, initial=0), fit.estimate(self.row)
+        surest, estimate = np.nanmax(self.chance, initial=0), fit.estimate(self.name)
         if surest < 0.5 and not self.is_relative:
             return (
                 f"There is no hotspot, as the threshold, {self.threshold:,.4g}, is "
-                f"high for {fit.names[self.row]}: the highest estimate is "
+                f"high for {self.name}: the highest estimate is "
                 f"{np.nanmax(estimate):,.4g}. Lower it."
             )
         way_out = either(
@@ -44,7 +44,7 @@ class HotAreas(NamedTuple):
             "The highest areas cannot be told from the next.",
         )
         return (
-            f"There is no hotspot: no area's {fit.names[self.row]} is above the "
+            f"There is no hotspot: no area's {self.name} is above the "
             f"threshold, {self.threshold:,.4g}, with a probability of "
             f"{self.probability:.0%}. The surest has {np.floor(100 * surest):.0f}%. "
             f"{way_out}"
@@ -53,7 +53,7 @@ class HotAreas(NamedTuple):
 
 def find_hot_areas(
     fit: Fitted,
-    row: int,
+    name: str,
     top: Any = DEFAULT_TOP,
     threshold: Any = None,
     probability: Any = DEFAULT_PROBABILITY,
@@ -63,29 +63,29 @@ def find_hot_areas(
     if probability != 1:
         probability = arguments.probability("probability", probability)
     if threshold is not None:
-        chance = fit.exceedance(threshold, row)
-        return HotAreas(row, float(threshold), chance, probability, False)
-    estimate = fit.estimate(row)
+        chance = fit.exceedance(threshold, name)
+        return HotAreas(name, float(threshold), chance, probability, False)
+    estimate = fit.estimate(name)
     threshold = float(np.nanquantile(estimate, 1 - top))
-    chance = fit.exceedance(threshold, row)
+    chance = fit.exceedance(threshold, name)
     if np.sum(chance >= probability) <= np.sum(estimate > threshold) / 2:
-        lower = _beneath_block(fit, row, threshold)
+        lower = _beneath_block(fit, name, threshold)
         if lower is not None:
-            threshold, chance = lower, fit.exceedance(lower, row)
-    return HotAreas(row, threshold, chance, probability, True)
+            threshold, chance = lower, fit.exceedance(lower, name)
+    return HotAreas(name, threshold, chance, probability, True)
 
 
-def _beneath_block(fit: Fitted, row: int, threshold: float) -> float | None:
+def _beneath_block(fit: Fitted, name: str, threshold: float) -> float | None:
     """Look for an even block on the scale where the errors are most alike."""
-    transform, deviation = fit.observations.transform, fit.estimates.sd[row]
-    if fit.posterior.is_counts:
-        transform, estimate = "log", fit.estimate(row)
-        deviation = fit.estimates.data_sd[row] / np.where(
+    transform, deviation = fit.observations.transform, fit.estimates[name].sd
+    if not fit.family.is_transformed:
+        transform, estimate = "log", fit.estimate(name)
+        deviation = fit.estimates[name].data_sd / np.where(
             estimate > 0, estimate, np.nan
         )
     if transform == "log" and threshold <= 0:
         return None
-    values = to_fitted(fit.estimate(row), transform)
+    values = to_fitted(fit.estimate(name), transform)
     lower = beneath_even_block(
         values, deviation, float(to_fitted(threshold, transform))
     )
@@ -94,7 +94,7 @@ def _beneath_block(fit: Fitted, row: int, threshold: float) -> float | None:
 
 def find_hotspots(fit: Fitted, areas: HotAreas, points: Any = None) -> gpd.GeoDataFrame:
     """Give a row for each cluster, the highest peak first."""
-    estimate, chance = fit.estimate(areas.row), areas.chance
+    estimate, chance = fit.estimate(areas.name), areas.chance
     hot = np.flatnonzero(chance >= areas.probability)
     # Highest first, so that a cluster's first area is its peak.
     hot = hot[np.argsort(-estimate[hot], kind="stable")]

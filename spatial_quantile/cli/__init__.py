@@ -5,10 +5,11 @@ import typer
 from spatial_quantile.cli import (
     examples,
     fit_command,
-    new_years,
+    monitoring,
     plugin_command,
     series_command,
 )
+from spatial_quantile.cli.flags import with_groups
 from spatial_quantile.cli.repeats import RepeatAwareCommand
 from spatial_quantile.cli.reporting import as_command
 
@@ -23,14 +24,14 @@ app = typer.Typer(
 for command in (
     fit_command.fit,
     series_command.series,
-    new_years.score,
-    new_years.monitor,
+    monitoring.score,
+    monitoring.monitor,
     plugin_command.qgis_plugin,
     examples.demo,
     examples.example_files,
     examples.tokyo,
 ):
-    app.command(cls=RepeatAwareCommand)(as_command(command))
+    app.command(cls=RepeatAwareCommand)(as_command(with_groups(command)))
 
 
 def main(arguments: list[str] | None = None) -> None:

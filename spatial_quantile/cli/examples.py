@@ -4,7 +4,6 @@ import re
 from pathlib import Path
 from typing import Annotated, Any
 
-import geopandas as gpd
 import typer
 
 from spatial_quantile.cli.flags import Overwrite, file_flag
@@ -12,7 +11,6 @@ from spatial_quantile.cli.reporting import print_written, report_fit
 from spatial_quantile.common.paths import user_path
 from spatial_quantile.errors import InputError
 from spatial_quantile.fitting import fit
-from spatial_quantile.output.options import MapOptions
 
 Folder = Annotated[Path, typer.Option(help="The folder to write to.")]
 
@@ -22,25 +20,18 @@ def demo(out: Folder = Path("spatial-quantile-demo")) -> None:
     from spatial_quantile.data_loaders import load_st_louis, load_st_louis_towns
 
     paths = _outputs(out, "st_louis")
-    _fit_and_map(
-        load_st_louis(),
-        {
-            "columns": "HC*",
-            "model": "counts",
-            "per": "PO[0-9]*",
-            "per_unit": 100_000,
-            "graph": "queen",
-            "seed": 1,
-        },
-        paths,
-        MapOptions(
-            show="rate",
-            points=load_st_louis_towns(),
-            title="Homicide around St. Louis, 1979–93",
-            legend_title="Homicides a year per 100,000 people",
-            credit="Data: Messner and others (2000), NCOVR.",
-        ),
+    counts: dict[str, Any] = {"model": "counts", "per": "PO[0-9]*", "per_unit": 100_000}
+    result = fit(
+        load_st_louis(), "HC*", transform="log1p", graph="queen", seed=1, **counts
     )
+    maps = {
+        "show": "rate",
+        "points": load_st_louis_towns(),
+        "title": "Homicide around St. Louis, 1979–93",
+        "legend_title": "Homicides a year per 100,000 people",
+        "credit": "Data: Messner and others (2000), NCOVR.",
+    }
+    report_fit(result, maps, paths, overwrite=True)
 
 
 def example_files(out: Folder = Path(), overwrite: Overwrite = False) -> None:
@@ -68,17 +59,17 @@ def tokyo(
 
     chosen = _parse_years(years)
     paths = _outputs(out, "tokyo")
-    _fit_and_map(
-        data_loaders.load_tokyo(chosen, directory=data),
-        {"columns": "violent_*", "per": "km2", "model": model, "seed": seed},
-        paths,
-        MapOptions(
-            points=data_loaders.load_yamanote_stations(hotspots_only=True),
-            title=f"Violent crime in Tokyo's 23 wards, {years.replace('-', '–')}",
-            legend_title="Offences a year per km²",
-            credit=data_loaders.TOKYO_CREDIT,
-        ),
+    frame = data_loaders.load_tokyo(chosen, directory=data)
+    result = fit(
+        frame, "violent_*", per="km2", transform="log1p", model=model, seed=seed
     )
+    maps = {
+        "points": data_loaders.load_yamanote_stations(hotspots_only=True),
+        "title": f"Violent crime in Tokyo's 23 wards, {years.replace('-', '–')}",
+        "legend_title": "Offences a year per km²",
+        "credit": data_loaders.TOKYO_CREDIT,
+    }
+    report_fit(result, maps, paths, overwrite=True)
 
 
 def _parse_years(text: str) -> list[int]:
@@ -103,15 +94,3 @@ def _outputs(folder: Path, stem: str) -> list[Path]:
     paths = [folder / f"{stem}{suffix}" for suffix in (".gpkg", ".png", ".html")]
     check_outputs(paths, overwrite=True)
     return paths
-
-
-def _fit_and_map(
-    frame: gpd.GeoDataFrame,
-    settings: dict[str, Any],
-    paths: list[Path],
-    maps: MapOptions,
-) -> None:
-    from spatial_quantile.output.files import Export
-
-    result = fit(frame, transform="log1p", **settings)
-    report_fit(Export(result._fitted, maps), paths, overwrite=True)

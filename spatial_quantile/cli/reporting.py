@@ -5,24 +5,30 @@ import re
 import sys
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 import typer
 
+from spatial_quantile.common.dry_run import Step, recording
+from spatial_quantile.common.levels import level_name
 from spatial_quantile.common.options import spelt_as
 from spatial_quantile.common.progress import Callback
-from spatial_quantile.common.rehearsal import rehearsal
-from spatial_quantile.errors import InputError, SpatialQuantileWarning, counted
-from spatial_quantile.output.summary import summarise_fit
+from spatial_quantile.errors import (
+    InputError,
+    SpatialQuantileWarning,
+    counted,
+    holding_warnings,
+)
+from spatial_quantile.models.draws import RATE
+from spatial_quantile.result import QuantileFit
+from spatial_quantile.series.result import SeriesFit
 
-if TYPE_CHECKING:
-    from spatial_quantile.output.files import Export
-    from spatial_quantile.output.series.files import SeriesExport
+Writers = Mapping[Path, Callable[[], None]]
 
 ROWS_SHOWN = 10
 # How lines begin. Click begins its own errors in the same way.
@@ -67,13 +73,13 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
 
 @contextmanager
 def dry_run_if(is_dry: bool, paths: Sequence[Path]) -> Iterator[None]:
-    """In a dry run, end the block before its slow work, and print what it did."""
+    """In a dry run, print the steps that the block took."""
     if not is_dry:
         yield
         return
-    steps: list[tuple[str, str]] = []
+    steps: list[Step] = []
     try:
-        with rehearsal() as steps:
+        with recording() as steps:
             yield
         steps += [("Would write", str(path)) for path in paths]
     finally:
@@ -88,40 +94,67 @@ def _printable(text: str) -> str:
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
 
 
-def report_fit(export: "Export", paths: Sequence[Path], overwrite: bool) -> None:
-    """Print the summary and the top hotspots, and write the files."""
-    from spatial_quantile.workflows.outputs import write_outputs
+@contextmanager
+def writing_first(writers: Writers) -> Iterator[None]:
+    """Write every file that can be written, before the block prints anything."""
+    written, failures = [], []
+    for path, write in writers.items():
+        try:
+            write()
+            written.append(path)
+        except (InputError, OSError) as error:
+            failures.append(f"{path} was not written. {error}")
+    try:
+        yield
+    finally:
+        for path in written:
+            print_written(path)
+        if failures:
+            raise InputError("\n".join(failures))
 
-    typer.echo(summarise_fit(export.fit))
-    _print_hotspots(export)
-    for path in write_outputs(export, paths, overwrite):
-        print_written(path)
+
+def _writers(
+    result: Any, maps: dict[str, Any], paths: Sequence[Path], overwrite: bool
+) -> Writers:
+    from spatial_quantile.workflows.outputs import write_output
+
+    write = functools.partial(write_output, result, overwrite=overwrite, **maps)
+    return {path: functools.partial(write, path) for path in paths}
+
+
+def report_fit(
+    fit: QuantileFit, maps: dict[str, Any], paths: Sequence[Path], overwrite: bool
+) -> None:
+    """Write the files, and print the summary and the top hotspots."""
+    with writing_first(_writers(fit, maps, paths, overwrite)):
+        typer.echo(fit.summary())
+        _print_hotspots(fit, maps)
 
 
 def report_series(
-    export: "SeriesExport",
-    ahead: "Export",
+    series: SeriesFit,
+    maps: dict[str, Any],
     paths: Sequence[Path],
     forecast_paths: Sequence[Path],
+    steps: int,
     overwrite: bool,
 ) -> None:
-    """Print the summary and the hotspots that changed, and write the files."""
-    from spatial_quantile.output.series.summary import summarise_series
-    from spatial_quantile.workflows.outputs import write_outputs
-
-    typer.echo(summarise_series(export.content.series))
-    _print_patterns(export)
-    for source, own in (export, paths), (ahead, forecast_paths):
-        for path in write_outputs(source, own, overwrite):
-            print_written(path)
+    """Write the files, and print the summary and the hotspots that changed."""
+    ahead = series.forecast(steps), maps | {"show": "estimate"}, forecast_paths
+    with writing_first(
+        {**_writers(series, maps, paths, overwrite), **_writers(*ahead, overwrite)}
+    ):
+        typer.echo(series.summary())
+        _print_patterns(series, maps)
 
 
-def _print_patterns(export: "SeriesExport") -> None:
+def _print_patterns(series: SeriesFit, maps: dict[str, Any]) -> None:
     from spatial_quantile.output.content import area_names
 
-    content = export.content
-    names = {"area": area_names(content.series.frame, or_codes=True)}
-    table = pd.DataFrame(names | content.patterns | content.changes)
+    history = series.hotspot_history(top=maps["top"], threshold=maps["threshold"])
+    table = pd.DataFrame(series.change()).assign(
+        area=area_names(series.areas, or_codes=True), pattern=history["pattern"].array
+    )
     n_of = Counter([*table["pattern"], *table["direction"]])
     kinds = ("emerging", "persistent", "fading", "sporadic")
     typer.echo(f"\nHot areas: {', '.join(f'{n_of[kind]:,} {kind}' for kind in kinds)}")
@@ -141,18 +174,21 @@ def print_written(path: Path) -> None:
     typer.echo(f"{WRITTEN}{path}")
 
 
-def _print_hotspots(export: "Export") -> None:
-    from spatial_quantile.output.content import area_names, row_title
+def _print_hotspots(fit: QuantileFit, maps: dict[str, Any]) -> None:
+    from spatial_quantile.output.content import area_names, plain_title
 
-    frame, panel = export.fit.frame, export.content.panels[-1]
-    assert panel.hot
-    title = row_title(export.fit, panel.hot.row).lower()
-    typer.echo(f"\n{counted(len(panel.hotspots), 'hotspot')} in the {title}")
-    if panel.hotspots.empty:
-        typer.echo(panel.hot.why_none(export.fit))
+    with holding_warnings() as reasons:
+        found = fit.hotspots(
+            **{n: maps[n] for n in {"top", "threshold", "points"} & {*maps}}
+        )
+    title = plain_title(RATE if RATE in fit else level_name(fit.levels[-1])).lower()
+    typer.echo(f"\n{counted(len(found), 'hotspot')} in the {title}")
+    if found.empty:
+        typer.echo(reasons[-1].message)
     else:
-        names = dict(zip(frame.index, area_names(frame, or_codes=True), strict=True))
-        table = pd.DataFrame(panel.hotspots.drop(columns=["geometry", "threshold"]))
+        areas = fit.areas
+        names = dict(zip(areas.index, area_names(areas, or_codes=True), strict=True))
+        table = pd.DataFrame(found.drop(columns=["geometry", "threshold"]))
         print_rows(table.assign(peak_area=table["peak_area"].map(names)))
 
 

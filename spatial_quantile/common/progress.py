@@ -3,15 +3,18 @@
 import sys
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 from tqdm import TqdmWarning
 
 from spatial_quantile.common.options import option
 from spatial_quantile.errors import InputError
 
+Result = TypeVar("Result")
 Callback = Callable[[float], object]
 # Until the end, so that a share of 1 always means that the work is done.
 NEARLY_DONE = 0.999
@@ -83,6 +86,25 @@ class Progress:
         self._share = share
         if self._callback is not None:
             self._callback(share)
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Threads for compiled work, and the progress that the calling thread reports."""
+
+    cores: int
+    progress: Progress
+
+    def map(
+        self, function: Callable[[Any], Result], items: Iterable[Any], each: float = 0
+    ) -> Iterator[Result]:
+        pool = ThreadPoolExecutor(self.cores)
+        try:
+            for result in pool.map(function, items):
+                self.progress.advance(each)
+                yield result
+        finally:
+            pool.shutdown(cancel_futures=True)
 
 
 def _open_bar(title: str) -> Any:

@@ -15,6 +15,12 @@ ROUNDING = 1e-9
 LARGEST_COUNT = 1e13
 # A count is wild beyond this many times the area's next highest, plus a few.
 WILD_FACTOR, WILD_MARGIN = 20, 5
+# With no denominator, whole numbers are prices if even the lowest are this large; or
+# if they are typically large, and within a narrow range.
+LEAST_PRICE, LEAST_TYPICAL_PRICE, NARROW_RANGE = 1000, 300, 6
+# Counts move at least as Poisson noise does. Values that move under this share of that
+# are measurements, such as ages or percentages.
+LEAST_DISPERSION, LEAST_VALUES_TO_JUDGE = 0.3, 30
 
 
 def are_counts(observations: Observations) -> bool:
@@ -22,18 +28,40 @@ def are_counts(observations: Observations) -> bool:
     return not any(faulty.any() for faulty, _, _ in _faults(observations.raw))
 
 
+def seem_events(observations: Observations) -> bool:
+    """Whether they are counts, and not prices, ages or percentages that are whole."""
+    if not are_counts(observations):
+        return False
+    values = observations.raw.round()
+    low, typical = np.quantile(values, [0.01, 0.5])
+    is_narrow = typical >= LEAST_TYPICAL_PRICE and typical < NARROW_RANGE * low
+    if observations.per is None and (low >= LEAST_PRICE or is_narrow):
+        return False
+    if (values > 0).sum() < LEAST_VALUES_TO_JUDGE:
+        return True
+    if np.gcd.reduce(values.astype(np.int64)) > 1:
+        return False
+    sums = values[1:] + values[:-1]
+    is_move = (np.diff(observations.area) == 0) & (sums > 0)
+    dispersion = np.diff(values)[is_move] ** 2 / sums[is_move]
+    return not len(dispersion) or bool(dispersion.mean() >= LEAST_DISPERSION)
+
+
 def check_counts(
-    observations: Observations,
-    index: pd.Index,
-    argument: str = "model",
-    other: str = "auto",
+    observations: Observations, index: pd.Index, argument: str, name: str
 ) -> None:
-    """Refuse values that cannot be numbers of events, naming the `other` choice."""
-    for faulty, fault, way_out in _faults(observations.raw, option(argument, other)):
+    """Refuse values that cannot be numbers of events. `argument` was given `name`."""
+    if argument == "family" and observations.transform == "log":
+        raise InputError(
+            f"{option('transform', 'log')} is for measurements, as a count can be 0. "
+            f"With {option(argument, name)}, use {option('transform', 'log1p')}."
+        )
+    other = option(argument, "continuous" if argument == "family" else "auto")
+    for faulty, fault, way_out in _faults(observations.raw, other):
         if faulty.any():
             cells = name_cells(observations, index, np.flatnonzero(faulty), raw=True)
             raise InputError(
-                f"{option(argument, 'counts')} takes numbers of events, but "
+                f"{option(argument, name)} takes numbers of events, but "
                 f"{counted(int(faulty.sum()), 'value is', 'values are')} {fault}: "
                 f"{cells}. {way_out}"
             )

@@ -76,6 +76,11 @@ class Observations:
     def exposure_or_one(self) -> NDArray[np.float64]:
         return np.ones(len(self.raw)) if self.exposure is None else self.exposure
 
+    @property
+    def latest_or_one(self) -> NDArray[np.float64]:
+        latest = self.latest_exposure
+        return np.ones(self.n_areas) if latest is None else latest
+
     def take(self, entries: NDArray[np.int64]) -> "Observations":
         """Some of the values, by position."""
         return replace(
@@ -93,6 +98,15 @@ class Observations:
         placed = self.period >= 0
         table[self.area[placed], self.period[placed]] = entries[placed]
         return table
+
+
+def count_rows(frame: object) -> int:
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(
+            f"The first argument must be a GeoDataFrame, not {type(frame).__name__}. "
+            "To read a file, use geopandas.read_file."
+        )
+    return len(frame)
 
 
 def read_observations(
@@ -114,14 +128,11 @@ def read_observations(
     transform : {None, "log1p", "log", "sqrt"}
     per_unit : float
     """
-    if not isinstance(frame, pd.DataFrame):
-        raise InputError(
-            f"The data must be a GeoDataFrame or DataFrame, not {type(frame).__name__}."
-        )
+    n_rows = count_rows(frame)
     check_transform(transform)
     unit = _check_per_unit(per_unit, per)
     labels = resolve_columns(frame, columns)
-    if len(frame) == 0:
+    if n_rows == 0:
         raise InputError(
             "There are no observations: the frame has no rows. "
             "Check the filter or join that made it."

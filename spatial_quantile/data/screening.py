@@ -18,13 +18,13 @@ MIN_VALUES_TO_JUDGE = 3
 CELLS_NAMED = 3
 
 
-def cap_wild_values(observations: Observations, index: pd.Index) -> Observations:
-    """Pull in values that lie absurdly far from their area's median, and warn.
+def cap_wild_values(observations: Observations, index: pd.Index | None) -> Observations:
+    """Pull in values that lie absurdly far from their area's median.
 
     The model has one noise scale, so a single typing error would flatten the whole
     map. A distance from the median is capped at 20 times the larger of the 90th
     percentile of all non-zero distances and the area's second-largest distance. The
-    raw values stay as they were given.
+    raw values stay as they were given. Given an `index` to name the rows by, it warns.
     """
     values, area, counts = observations.values, observations.area, observations.counts
     n_values = counts[area]
@@ -39,16 +39,18 @@ def cap_wild_values(observations: Observations, index: pd.Index) -> Observations
     cap = WILD_FACTOR * np.maximum(usual, second_largest)
 
     wild = (distance > cap) & (n_values >= MIN_VALUES_TO_JUDGE)
-    if wild.any():
+    if wild.any() and index is not None:
         warn(
             f"Capped {counted(int(wild.sum()), 'value')} so far from the rest of the "
             "area's values that the whole map would be flattened: "
             f"{_name_worst(observations, index, wild, distance)}. Correct any that is "
             "a mistake, or replace it with NaN."
         )
+    if wild.any():
         capped = np.where(wild, median + np.sign(values - median) * cap, values)
         observations = replace(observations, values=capped)
-    _warn_of_dominant_values(observations, index, n_values < MIN_VALUES_TO_JUDGE)
+    if index is not None:
+        _warn_of_dominant_values(observations, index, n_values < MIN_VALUES_TO_JUDGE)
     return observations
 
 

@@ -7,12 +7,18 @@ from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from spatial_quantile.common.arguments import finite_number
 from spatial_quantile.common.options import either, option, subject
+from spatial_quantile.common.times.calendar import NUMBER, Calendar, Period
+from spatial_quantile.common.times.parsing import (
+    find_period,
+    parse_periods,
+)
 from spatial_quantile.common.times.periods import MAX_PERIODS
-from spatial_quantile.data.calendar import NUMBER, Calendar, Stamp, read_stamps
+from spatial_quantile.data.observations import Observations
 from spatial_quantile.errors import InputError, counted, some, warn
 
 LEAST_PERIODS = 3
@@ -60,21 +66,41 @@ class Timeline:
     def name(self, place: int) -> str:
         """Of any period from the first on, those still to come too."""
         if self.unit:
-            return self.calendar.name(self.first + self.stride * place)
+            return self._period(place).name
         beyond = place - len(self.names) + 1
         return f"{self.names[-1]}+{beyond}" if beyond > 0 else self.names[place]
 
     def start(self, place: int) -> date | None:
-        return self.calendar.start(self.first + self.stride * place)
+        """A period's first day. It ends where the next one starts."""
+        return None if self.calendar.unit == NUMBER else self._period(place).start
+
+    def _period(self, place: int) -> Period:
+        return self.calendar.period(self.first + self.stride * place)
 
     def locate(self, period: Any) -> int | None:
         """The place that a name or date stands for, even outside the series."""
         if str(period) in self.names:
             return self.names.index(str(period))
-        number = self.calendar.find(period) if self.unit else None
-        if number is None or (number - self.first) % self.stride:
+        if not (found := find_period(period, self.unit) if self.unit else None):
             return None
-        return (number - self.first) // self.stride
+        place, rest = divmod(self.calendar.number(found) - self.first, self.stride)
+        return None if rest else place
+
+    def table(self, observations: Observations, entries: np.ndarray) -> np.ndarray:
+        """An entry for each value as areas by periods, NaN where unobserved."""
+        table = np.full((observations.n_areas, len(self.names)), np.nan)
+        table[observations.area, np.array(self.places)[observations.period]] = entries
+        return table
+
+    def exposure(self, observations: Observations) -> np.ndarray:
+        """Each cell's denominator. One with no value takes its area's last, or next."""
+        if observations.exposure is None:
+            return np.ones((observations.n_areas, len(self.names)))
+        table = pd.DataFrame(self.table(observations, observations.exposure).T)
+        filled = table.ffill().bfill().to_numpy().T
+        if (latest := observations.latest_exposure) is not None:
+            filled = np.where(np.isnan(filled), latest[:, np.newaxis], filled)
+        return np.where(np.isnan(filled), np.median(observations.exposure), filled)
 
     def gap_for(self, count: int, n_ahead: int = 0) -> int:
         """How far apart to pick at most so many periods, in whole cycles if it can."""
@@ -99,9 +125,9 @@ def read_timeline(labels: Sequence[Hashable], periods: Any, season: Any) -> Time
             f"with {either('`fit`', 'the command fit')}."
         )
     given = list(labels) if periods is None else _check_given(periods, len(labels))
-    stamps = read_stamps(given, plain_numbers=periods is not None)
-    if any(stamps):
-        timeline = _on_calendar(given, stamps)
+    parsed = parse_periods(given, plain_numbers=periods is not None)
+    if any(parsed):
+        timeline = _on_calendar(given, parsed)
     else:
         timeline = _in_order(given)
         if periods is None:
@@ -133,27 +159,25 @@ def _in_order(given: Sequence[Any]) -> Timeline:
     return Timeline(names, tuple(range(len(names))))
 
 
-def _on_calendar(given: Sequence[Any], stamps: Sequence[Stamp | None]) -> Timeline:
+def _on_calendar(given: Sequence[Any], parsed: Sequence[Period | None]) -> Timeline:
     kinds: dict[str, list[Any]] = {}
-    for one, stamp in zip(given, stamps, strict=True):
-        kinds.setdefault(f"a {stamp.unit}" if stamp else "no period", []).append(one)
+    for one, period in zip(given, parsed, strict=True):
+        kinds.setdefault(f"a {period.unit}" if period else "no period", []).append(one)
     if len(kinds) > 1:
         found = "; ".join(f"{kind} in {some(own, 2)}" for kind, own in kinds.items())
         raise InputError(
             f"The periods are of mixed kinds: {found}. Choose columns of one kind, or "
             f"say when each is with {option('periods')}."
         )
-    known = [stamp for stamp in stamps if stamp]
+    known = [period for period in parsed if period]
     calendar = Calendar.of(known)
-    numbers = [calendar.number(stamp) for stamp in known]
-    _refuse_repeats(given, [calendar.name(number) for number in numbers])
+    numbers = [calendar.number(period) for period in known]
+    _refuse_repeats(given, [period.name for period in known])
     first, last = min(numbers), max(numbers)
     stride = math.gcd(*(number - first for number in numbers))
-    _refuse_too_many(
-        (last - first) // stride + 1, calendar.name(first), calendar.name(last)
-    )
+    _refuse_too_many((last - first) // stride + 1, min(known).name, max(known).name)
     return Timeline(
-        tuple(map(calendar.name, range(first, last + 1, stride))),
+        tuple(calendar.period(n).name for n in range(first, last + 1, stride)),
         tuple((number - first) // stride for number in numbers),
         calendar.unit,
         calendar.long_years,

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from pyproj import CRS, Transformer
 
 from spatial_quantile.common.columns import name_rows
+from spatial_quantile.common.dry_run import record
 from spatial_quantile.common.options import option
-from spatial_quantile.common.rehearsal import record
 from spatial_quantile.errors import InputError, counted, warn
 from spatial_quantile.geometry.places import require_both_crs
 from spatial_quantile.geometry.shapes import has_geometry, metres_a_unit, read_shapes

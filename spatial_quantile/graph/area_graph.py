@@ -77,6 +77,10 @@ class AreaGraph:
         """The number of areas with no neighbour."""
         return int(np.sum(self.degrees == 0))
 
+    def linked_to(self, areas: NDArray[np.int64]) -> NDArray[np.bool_]:
+        """Whether each area is one of these, or a chain of neighbours leads to one."""
+        return np.isin(self.components, self.components[areas])
+
     def subgraph(self, positions: ArrayLike) -> "AreaGraph":
         """Keep the given areas (positions or a mask), renumbered in that order."""
         chosen = np.asarray(positions)

@@ -1,6 +1,7 @@
 """The areas that a model is fitted on, and what to smooth them with."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -53,3 +54,5 @@ class Smoother:
     order: int = 1
     floor: float | None = None
     likelihood: str = "quantile"
+    # The `Density` that the likelihood of counts takes.
+    density: Any = None

@@ -1,7 +1,7 @@
 """A fit's settings, checked before any slow work."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,11 +9,15 @@ from spatial_quantile.common.arguments import one_of, probability, whole_number
 from spatial_quantile.common.levels import check_levels, level_name
 from spatial_quantile.common.options import option, subject
 from spatial_quantile.errors import InputError
+from spatial_quantile.models.families import FAMILIES, MEASUREMENTS, family_named
 from spatial_quantile.models.priors import PRIORS, PriorKind
+
+if TYPE_CHECKING:
+    from spatial_quantile.models.families.base import Family
 
 # Programs import `level_name` from here, so the path stays.
 __all__ = ["Settings", "check_settings", "level_name"]
-MODELS = (*PRIORS, "auto")
+MODELS = (*dict.fromkeys(m for m in (*PRIORS, *FAMILIES) if m != MEASUREMENTS), "auto")
 # The Gaussian process is dense: time grows with the cube of the number of areas.
 MAX_GP_AREAS = 1500
 BACKENDS = ("auto", "numba", "cholmod")
@@ -49,7 +53,17 @@ class Settings:
     @property
     def prior(self) -> PriorKind:
         """What kind of prior the model has. `auto`'s candidates are trend filters."""
-        return PRIORS.get(self.model, PRIORS["horseshoe"])
+        otherwise = "horseshoe" if self.fits_each_level else "counts"
+        return PRIORS.get(self.model, PRIORS[otherwise])
+
+    @property
+    def fits_each_level(self) -> bool:
+        """Whether each level has chains of its own, or all follow from one density."""
+        return self.model not in FAMILIES
+
+
+def model_family(model: str) -> "Family":
+    return family_named(model if model in FAMILIES else MEASUREMENTS)
 
 
 def check_settings(
@@ -77,13 +91,9 @@ def check_settings(
     chains = whole_number("chains", chains, 1)
     fewer, adapts = 1, draws is None and tune is None and thin is None
     if draws is None:
-        stored = DEFAULT_DRAWS * (len(levels) + (model == "counts")) * chains * n_areas
-        fewer = (
-            min(
-                -(-stored // DEFAULT_STORED_DRAWS), DEFAULT_DRAWS // LEAST_DEFAULT_DRAWS
-            )
-            or 1
-        )
+        n_rows = len(levels) + len(model_family(model).quantities)
+        excess = -(-DEFAULT_DRAWS * n_rows * chains * n_areas // DEFAULT_STORED_DRAWS)
+        fewer = min(excess, DEFAULT_DRAWS // LEAST_DEFAULT_DRAWS) or 1
         draws = DEFAULT_DRAWS // fewer
     if tune is None:
         tune = FIRST_TUNE if adapts else DEFAULT_TUNE

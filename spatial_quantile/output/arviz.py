@@ -15,7 +15,7 @@ def to_arviz(fit: Fitted) -> Any:
         ) from error
 
     index = fit.frame.index
-    variables = {name: fit.draws(row, "fitted") for row, name in enumerate(fit.names)}
+    variables = {name: own.on_scale("fitted") for name, own in fit.draws.items()}
     plain_index = index.is_unique and index.nlevels == 1
     layout: dict[str, Any] = {
         "coords": {"area": index.to_numpy() if plain_index else range(len(index))},

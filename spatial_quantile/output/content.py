@@ -12,14 +12,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from spatial_quantile.analysis.fitted import Fitted
+from spatial_quantile.analysis.fitted import Fitted, Inputs
 from spatial_quantile.analysis.hotspots import HotAreas, find_hot_areas, find_hotspots
-from spatial_quantile.analysis.summaries import RATE
 from spatial_quantile.common.arguments import one_of
-from spatial_quantile.common.levels import check_levels, level_name
+from spatial_quantile.common.levels import check_levels
 from spatial_quantile.errors import InputError
 from spatial_quantile.geometry.places import read_places
 from spatial_quantile.geometry.shapes import rows_with_shapes
+from spatial_quantile.models.draws import RATE
+from spatial_quantile.models.posterior import SeriesPeriod
 from spatial_quantile.output.classes import (
     Classes,
     classify,
@@ -62,7 +63,7 @@ class MapContent:
 def gather_content(fit: Fitted, options: MapOptions) -> MapContent:
     """Work out the panels for the chosen levels, by default all."""
     places = check_mappable(fit.frame, options)
-    chosen, alike = choose_rows(fit, options)
+    chosen, alike = choose_names(fit, options)
     mapped, legend_title = _mapped_values(fit, options, alike)
     default_scheme: Any = (
         PROBABILITY_BREAKS if options.show == "exceedance" else "fisher_jenks"
@@ -78,20 +79,20 @@ def gather_content(fit: Fitted, options: MapOptions) -> MapContent:
     )
 
     @cache
-    def hotspots_of(row: int) -> tuple[HotAreas, gpd.GeoDataFrame]:
-        hot = find_hot_areas(fit, row, options.top, options.threshold)
+    def hotspots_of(name: str) -> tuple[HotAreas, gpd.GeoDataFrame]:
+        hot = find_hot_areas(fit, name, options.top, options.threshold)
         found = find_hotspots(fit, hot, places)
         return hot, found if options.hotspots else found.iloc[:0]
 
-    by_rate = fit.posterior.is_counts and options.p is None
+    by_rate = RATE in fit.draws and options.p is None
     panels = [
         Panel(
-            fit.names[row],
-            row_title(fit, row),
-            *mapped[row],
-            *hotspots_of(fit.row(RATE) if by_rate else row),
+            name,
+            quantity_title(fit, name),
+            *mapped[name],
+            *hotspots_of(RATE if by_rate else name),
         )
-        for row in chosen
+        for name in chosen
     ]
     return MapContent(
         fit,
@@ -113,53 +114,46 @@ def check_mappable(frame: pd.DataFrame, options: MapOptions) -> gpd.GeoDataFrame
     return None if options.points is None else read_places(options.points, frame.crs)
 
 
-def choose_rows(fit: Fitted, options: MapOptions) -> tuple[list[int], list[int]]:
-    """The fit's rows to draw, and those that share their classes."""
-    show, levels = one_of("show", options.show, SHOWN), fit.settings.levels
-    given = None if options.p is None else [*map(fit.row, check_levels(options.p))]
-    by_default = show == "exceedance" and fit.posterior.is_counts and given is None
-    if show == RATE or by_default:
-        return [fit.row(RATE)], [fit.row(RATE)]
-    return given or [*range(len(levels))], [*range(len(levels))]
+def choose_names(fit: Fitted, options: MapOptions) -> tuple[list[str], list[str]]:
+    """The quantities to draw, and those that share their classes."""
+    show = one_of("show", options.show, SHOWN)
+    given = None if options.p is None else [*map(fit.name, check_levels(options.p))]
+    if show == RATE or (show == "exceedance" and RATE in fit.draws and given is None):
+        return [fit.name(RATE)], [RATE]
+    return given or fit.level_names, fit.level_names
 
 
 def _mapped_values(
-    fit: Fitted, options: MapOptions, rows: list[int]
-) -> tuple[dict[int, tuple[str, NDArray[np.float64]]], str]:
+    fit: Fitted, options: MapOptions, names: list[str]
+) -> tuple[dict[str, tuple[str, NDArray[np.float64]]], str]:
     show, units = options.show, describe_units(fit)
-    names = {row: fit.names[row] for row in rows}
-    columns = fit.columns()
     if show in ("estimate", RATE):
-        return {row: (name, columns[name]) for row, name in names.items()}, units
+        return {name: (name, fit.estimate(name)) for name in names}, units
     if show == "uncertainty":
-        deviations = {row: (f"{n}_sd", columns[f"{n}_sd"]) for row, n in names.items()}
+        deviations = {
+            name: (f"{name}_sd", fit.estimates[name].data_sd) for name in names
+        }
         return deviations, f"Standard deviation, {units}"
     if options.threshold is None:
         raise InputError("show='exceedance' needs a threshold, in the data's units.")
-    chances = {
-        row: (f"{name}_exc", fit.exceedance(options.threshold, row))
-        for row, name in names.items()
-    }
+    chances = {n: (f"{n}_exc", fit.exceedance(options.threshold, n)) for n in names}
     return chances, f"Probability above {format_number(options.threshold, 6)} ({units})"
 
 
-def row_title(fit: Fitted, row: int) -> str:
-    posterior = fit.posterior
-    is_rate, noun = (
-        posterior.is_rate(row),
-        "forecast" if posterior.is_forecast else "trend",
+def quantity_title(fit: Fitted, name: str) -> str:
+    if not isinstance(period := fit.origin, SeriesPeriod):
+        return plain_title(name)
+    noun = "forecast" if period.is_forecast else "trend"
+    return f"{plain_title(name, noun)}, {period.name}"
+
+
+def plain_title(name: str, noun: str = "trend") -> str:
+    return (
+        "Underlying rate" if name == RATE else f"{name[1:].replace('_', '.')}% {noun}"
     )
-    title = (
-        "Underlying rate" if is_rate else level_title(fit.settings.levels[row], noun)
-    )
-    return title if posterior.period is None else f"{title}, {posterior.period}"
 
 
-def level_title(p: float, noun: str = "trend") -> str:
-    return f"{level_name(p)[1:].replace('_', '.')}% {noun}"
-
-
-def describe_units(fit: Fitted) -> str:
+def describe_units(fit: Inputs) -> str:
     """Name what was fitted, such as ``violent per km²`` for ``violent_2017``, ..."""
     per = fit.observations.per
     stem = _common_stem(fit.observations.labels) or "Value"

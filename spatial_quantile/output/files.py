@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Collection
 from dataclasses import replace
-from functools import cached_property
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -19,7 +18,7 @@ from spatial_quantile.errors import InputError, some, warn
 from spatial_quantile.geometry.shapes import rows_with_shapes
 from spatial_quantile.output.content import (
     MapContent,
-    choose_rows,
+    choose_names,
     gather_content,
 )
 from spatial_quantile.output.destination import check_destination
@@ -28,7 +27,6 @@ from spatial_quantile.output.formats.field_names import NameRules, unused_name
 from spatial_quantile.output.formats.shapes import polygons_only
 from spatial_quantile.output.formats.tables import Dataset, count_fields
 from spatial_quantile.output.options import MapOptions
-from spatial_quantile.output.saved.archive import save_fit
 
 
 def _write_page(content: MapContent, path: Path) -> None:
@@ -51,42 +49,28 @@ MAP_FORMATS: dict[str, Callable[[MapContent, Path], None]] = {
 SUFFIXES = (*DATA_FORMATS, *MAP_FORMATS)
 
 
-class Export:
-    """A fit on its way to any number of files, which share its classes and hotspots."""
-
-    def __init__(self, fit: Fitted, options: MapOptions) -> None:
-        if options.p is not None:
-            options = replace(options, p=check_levels(options.p))
-        choose_rows(fit, options)
-        self.fit, self.options = fit, options
-
-    @cached_property
-    def content(self) -> MapContent:
-        return gather_content(self.fit, self.options)
-
-    def write(self, path: str | os.PathLike[str], overwrite: bool) -> None:
-        """Write one file, as `QuantileFit.to_file` describes."""
-        target = check_output(path, overwrite)
-        suffix = target.suffix.lower()
-        if suffix in DATA_FORMATS:
-            write_data(self._dataset(target), target)
-            return
+def write_fit(
+    fit: Fitted, options: MapOptions, path: str | os.PathLike[str], overwrite: bool
+) -> None:
+    """Write one file, as `QuantileFit.to_file` describes."""
+    if options.p is not None:
+        options = replace(options, p=check_levels(options.p))
+    choose_names(fit, options)
+    target = check_output(path, overwrite)
+    suffix = target.suffix.lower()
+    if suffix in MAP_FORMATS:
         with staged(target, suffix) as draft:
-            MAP_FORMATS[suffix](self.content, draft)
-
-    def save(self, path: str | os.PathLike[str], overwrite: bool) -> None:
-        save_fit(self.fit, path, overwrite)
-
-    def _dataset(self, target: Path) -> Dataset:
-        frame, results = self.fit.to_frame(), list(self.fit.columns())
-        is_styled = DATA_FORMATS[target.suffix.lower()].is_styled
-        is_styled &= bool(rows_with_shapes(frame).any())
-        if self.options.show == "exceedance":
-            mapped = {panel.column: panel.values for panel in self.content.panels}
-            frame = attach_results(_making_way(frame, mapped), pd.DataFrame(mapped))
-            results += mapped
-        content = self.content if is_styled else None
-        return Dataset(frame, target.stem, results, self.fit, content)
+            MAP_FORMATS[suffix](gather_content(fit, options), draft)
+        return
+    frame, results, content = fit.to_frame(), list(fit.columns()), None
+    if DATA_FORMATS[suffix].is_styled and rows_with_shapes(frame).any():
+        content = gather_content(fit, options)
+    if options.show == "exceedance":
+        panels = (content or gather_content(fit, options)).panels
+        mapped = {panel.column: panel.values for panel in panels}
+        frame = attach_results(_making_way(frame, mapped), pd.DataFrame(mapped))
+        results += mapped
+    write_data(Dataset(frame, target.stem, results, fit, content), target)
 
 
 def write_table(

@@ -1,9 +1,9 @@
 """What the user may choose about a map. It loads no map library."""
 
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Self
 
 from spatial_quantile.analysis.hotspots import DEFAULT_TOP
 from spatial_quantile.common.arguments import finite_number, probability
@@ -37,6 +37,12 @@ class MapOptions:
     # For a web page only.
     tooltip: Any = None
     tiles: Any = None
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> Self:
+        """Those of a method's arguments that are options."""
+        names = (field.name for field in fields(cls))
+        return cls(**{name: arguments[name] for name in names if name in arguments})
 
 
 @dataclass(frozen=True, kw_only=True)

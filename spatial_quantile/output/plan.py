@@ -2,18 +2,17 @@
 
 import numpy as np
 
-from spatial_quantile.common.rehearsal import is_rehearsing, record, stop_rehearsal
-from spatial_quantile.data.observations import Observations
+from spatial_quantile.analysis.fitted import Inputs
+from spatial_quantile.common.dry_run import is_recording, record
 from spatial_quantile.errors import counted
-from spatial_quantile.graph.area_graph import AreaGraph
 
 COLUMNS_AT_EACH_END = 6
 
 
-def stop_with_plan(observations: Observations, graph: AreaGraph, model: str) -> None:
-    """In a dry run, describe the fit and end there. Otherwise do nothing."""
-    if not is_rehearsing():
+def record_plan(inputs: Inputs, model: str) -> None:
+    if not is_recording():
         return
+    observations, graph = inputs.observations, inputs.graph
     labels = observations.labels
     per = f", per {observations.per!r}" if observations.per is not None else ""
     transform = f", under {observations.transform}" if observations.transform else ""
@@ -32,7 +31,6 @@ def stop_with_plan(observations: Observations, graph: AreaGraph, model: str) -> 
         own = observations.raw[np.isin(observations.period, (place, -1))]
         record("", f"{label!r}: {_describe(own)}")
     record("Graph", f"{graph.rule}: {counted(graph.n_edges, 'edge')}")
-    stop_rehearsal()
 
 
 def _describe(values: np.ndarray) -> str:

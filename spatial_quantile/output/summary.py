@@ -11,6 +11,8 @@ from spatial_quantile.analysis.fitted import Fitted
 from spatial_quantile.common.levels import level_name
 from spatial_quantile.errors import counted, some
 from spatial_quantile.graph.area_graph import AreaGraph
+from spatial_quantile.models.draws import RATE
+from spatial_quantile.models.posterior import Run, SeriesPeriod
 from spatial_quantile.models.priors import PRIORS
 
 LINE_WIDTH = 88
@@ -39,17 +41,20 @@ class Summary(str):
 
 
 def summarise_fit(fit: Fitted) -> Summary:
-    levels = [_level(fit, level) for level in range(len(fit.names))]
+    levels, origin = [_level(fit, name) for name in fit.draws], fit.origin
     rows = [("Data", describe_data(fit)), ("Graph", describe_graph(fit.graph))]
-    if fit.posterior.period is not None:
-        return make_summary("QuantileFit", [*rows, ("Period", _period(fit)), *levels])
+    if isinstance(origin, SeriesPeriod):
+        what = "forecast by" if origin.is_forecast else "as seen from the whole of"
+        interval = f"{100 * fit.settings.interval:g}% intervals"
+        rows += [("Period", f"{origin.name}, {what} a series; {interval}"), *levels]
+        return make_summary("QuantileFit", rows)
     rows += [
-        ("Model", _model(fit)),
-        ("Sampling", _sampling(fit)),
+        ("Model", _model(fit, origin)),
+        ("Sampling", _sampling(fit, origin)),
         *levels,
-        *_effects(fit),
-        *_candidates(fit),
-        ("Verdict", judge_convergence(fit.estimates, fit.settings).words),
+        *_effects(fit, origin),
+        *_candidates(origin),
+        ("Verdict", judge_convergence(fit).words),
     ]
     return make_summary("QuantileFit", rows)
 
@@ -71,14 +76,6 @@ def make_summary(title: str, rows: list[tuple[str, str]]) -> Summary:
     return summary
 
 
-def _period(fit: Fitted) -> str:
-    what = "forecast by" if fit.posterior.is_forecast else "as seen from the whole of"
-    return (
-        f"{fit.posterior.period}, {what} a series; "
-        f"{100 * fit.settings.interval:g}% intervals"
-    )
-
-
 def describe_data(fit: Fitted) -> str:
     observations = fit.observations
     parts = [
@@ -89,11 +86,11 @@ def describe_data(fit: Fitted) -> str:
         per, unit = observations.per, observations.per_unit
         many = "" if unit == 1 else f"{unit:,.12g} of "
         parts.append(f"per {many}{some(per if isinstance(per, tuple) else [per])}")
-    if observations.transform and not fit.posterior.is_counts:
+    if observations.transform and fit.family.is_transformed:
         parts.append(f"fitted as {observations.transform}")
     if unobserved := int((observations.counts == 0).sum()):
         parts.append(f"{counted(unobserved, 'area')} with no value")
-    if unestimated := int(np.isnan(fit.estimates.mean[-1]).sum()):
+    if unestimated := int(np.isnan(fit.estimate(fit.main_name)).sum()):
         parts.append(f"{unestimated:,} with no estimate")
     return "; ".join(parts)
 
@@ -106,13 +103,12 @@ def describe_graph(graph: AreaGraph) -> str:
     )
 
 
-def _model(fit: Fitted) -> str:
+def _model(fit: Fitted, run: Run) -> str:
     settings = fit.settings
     has_order = settings.model in PRIORS and settings.prior.is_trend_filter
     order = f", order {settings.order}" if has_order else ""
-    if fit.posterior.shapes is not None:
-        variation = np.median(fit.posterior.shapes) ** -0.5
-        order = f", varying by {variation:.0%} between periods beyond Poisson noise"
+    if run.shapes is not None:
+        order = fit.family.describe_noise(run.shapes**-0.5)
     return (
         f"{settings.model}{order}; "
         f"{100 * settings.interval:g}% intervals, "
@@ -120,26 +116,25 @@ def _model(fit: Fitted) -> str:
     )
 
 
-def _sampling(fit: Fitted) -> str:
-    settings, posterior = fit.settings, fit.posterior
-    if not posterior.scale:
+def _sampling(fit: Fitted, run: Run) -> str:
+    settings, n_draws = fit.settings, fit.draws[fit.main_name].stored.shape[1]
+    if run.backend == "none":
         return "none needed, as every value is the same"
-    tiles = f"{posterior.n_tiles:,} tiles, " if posterior.n_tiles > 1 else ""
-    stopped = "stopped early; " if posterior.interrupted else ""
+    tiles = f"{run.n_tiles:,} tiles, " if run.n_tiles > 1 else ""
+    stopped = "stopped early; " if run.interrupted else ""
     return (
         f"{stopped}{counted(settings.chains, 'chain')} of "
-        f"{counted(posterior.standard.shape[2], 'draw')} (tune {settings.tune}, "
-        f"thin {settings.thin}), seed {settings.seed}, {posterior.backend} back end, "
+        f"{counted(n_draws, 'draw')} (tune {settings.tune}, "
+        f"thin {settings.thin}), seed {settings.seed}, {run.backend} back end, "
         f"{tiles}{fit.seconds:.1f} s"
     )
 
 
-def _level(fit: Fitted, level: int) -> tuple[str, str]:
-    name = fit.names[level]
-    least, median, most = np.nanquantile(fit.columns()[name], [0, 0.5, 1])
+def _level(fit: Fitted, name: str) -> tuple[str, str]:
+    least, median, most = np.nanquantile(fit.estimate(name), [0, 0.5, 1])
     text = f"median {median:,.4g}, from {least:,.4g} to {most:,.4g}"
-    ess = fit.estimates.ess[level]
-    if fit.posterior.period is None and not np.isnan(ess).all():
+    ess = fit.estimates[name].ess
+    if ess is not None and not np.isnan(ess).all():
         text += (
             f"; effective draws: median {np.nanmedian(ess):,.0f}, "
             f"least {np.nanmin(ess):,.0f}"
@@ -147,22 +142,22 @@ def _level(fit: Fitted, level: int) -> tuple[str, str]:
     return name, text
 
 
-def _effects(fit: Fitted) -> list[tuple[str, str]]:
-    table, is_counts = coefficients(fit), fit.posterior.is_counts
+def _effects(fit: Fitted, run: Run) -> list[tuple[str, str]]:
+    table, are_ratios = coefficients(fit), RATE in fit.draws
     # A rate ratio is the same at every level.
-    shown = table[: len(fit.posterior.covariates)] if is_counts else table
+    shown = table[: len(run.covariates)] if are_ratios else table
     rows: list[tuple[str, str]] = []
-    heading = "Rate ratios" if is_counts else "Effects"
+    heading = "Rate ratios" if are_ratios else "Effects"
     for (p, label), mean, lo, hi in shown.itertuples():
-        level, digits = ("", 4) if is_counts else (f"{level_name(p)}, ", 3)
+        level, digits = ("", 4) if are_ratios else (f"{level_name(p)}, ", 3)
         text = f"{mean:.{digits}g} ({lo:.{digits}g} to {hi:.{digits}g})"
         rows.append(("" if rows else heading, f"{level}{label!r}: {text}"))
     return rows
 
 
-def _candidates(fit: Fitted) -> list[tuple[str, str]]:
+def _candidates(run: Run) -> list[tuple[str, str]]:
     rows, heading = [], ""
-    for p, name, weight, loss in fit.posterior.candidates:
+    for p, name, weight, loss in run.candidates:
         title = "Centre" if p is None else f"{level_name(p)} blend"
         text = f"{name:<28} weight {weight:.2f}   held-out loss {loss:.4g}"
         rows.append(("" if title == heading else title, text))

@@ -13,9 +13,9 @@ import pandas as pd
 from pyproj import CRS
 
 from spatial_quantile.common.columns import numeric_column
+from spatial_quantile.common.dry_run import record
 from spatial_quantile.common.headers import find_header, fold
 from spatial_quantile.common.options import option
-from spatial_quantile.common.rehearsal import record
 from spatial_quantile.errors import (
     InputError,
     counted,

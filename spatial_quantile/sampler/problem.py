@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from spatial_quantile.sampler.cholesky.precision import SolverFactory
+from spatial_quantile.sampler.densities.base import Density
 from spatial_quantile.sampler.lanes.vectors import LaneArray
 
 # A weak prior to start from, under which the first map is rough.
@@ -83,7 +84,8 @@ class Problem:
     i of `basis` times the prior's unknowns, plus row i of `covariates` times their
     effects. The effects have a vague prior; with `vague_basis`, all unknowns do.
     `component` labels the groups of areas whose common level the prior leaves free.
-    `likelihood` names one of `LIKELIHOODS`, and so says what θ is.
+    `likelihood` names one of `LIKELIHOODS`, and so says what θ is. That for counts
+    also takes a `density`.
     """
 
     area_start: NDArray[np.int64]
@@ -93,6 +95,7 @@ class Problem:
     vague_basis: bool = False
     component: NDArray[np.int64] | None = None
     likelihood: str = "quantile"
+    density: Density | None = None
 
     @property
     def n_areas(self) -> int:

@@ -83,6 +83,7 @@ class Sweep:
             self._unknowns,
             self.effects,
             np.ascontiguousarray(problem.covariates),
+            problem.density,
         )
         own_levels = self._start_near(values)
         self._likelihood = LIKELIHOODS[problem.likelihood](data, chains)

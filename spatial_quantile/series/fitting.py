@@ -1,14 +1,11 @@
 """The function that fits a series, with its arguments and documentation."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from spatial_quantile.common.progress import Callback, Progress
-from spatial_quantile.fitting import count_rows
-from spatial_quantile.models.settings import check_series_settings
+from spatial_quantile.common.progress import Callback
 from spatial_quantile.series.result import SeriesFit
 
 
@@ -85,34 +82,8 @@ def fit_series(
     >>> "q90" in series.forecast()
     True
     """
-    # These load numba, which importing this package must not.
-    from spatial_quantile.models.execution.cluster import check_client
-    from spatial_quantile.models.execution.engine import check_cores
-    from spatial_quantile.models.series.learning import Workers
-    from spatial_quantile.series import pipeline
+    arguments = dict(locals())
+    # This loads numba, which importing the package must not.
+    from spatial_quantile.series.pipeline import plan_series
 
-    n_areas = count_rows(frame)
-    settings = check_series_settings(p=p, interval=interval, draws=draws, seed=seed)
-    workers = Workers(check_cores(cores), Progress(progress_bar, callback))
-    if client is not None:
-        check_client(client)
-    observations, timeline = pipeline.read_series(
-        frame, columns, periods, season, per, transform, per_unit
-    )
-    if draws is None:
-        n_cells = n_areas * len(timeline.names)
-        settings = replace(settings, draws=pipeline.default_draws(n_cells))
-    return SeriesFit(
-        pipeline.run_series(
-            frame,
-            observations,
-            timeline,
-            settings,
-            workers,
-            family=family,
-            graph=graph,
-            k=k,
-            snap=snap,
-            client=client,
-        )
-    )
+    return SeriesFit(plan_series(**arguments).run())

@@ -1,115 +1,163 @@
-"""The steps of a series' fit, from a frame's observations to draws and an outlook."""
+"""The steps of a series' fit, from a frame's observations to a model and its draws."""
 
 from collections.abc import Hashable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from spatial_quantile.analysis.series.fitted import FittedSeries, linked_to_values
-from spatial_quantile.analysis.series.panels import make_panel
-from spatial_quantile.analysis.series.screening import check_periods
+from spatial_quantile.analysis.fitted import Inputs
+from spatial_quantile.analysis.series.fitted import FittedSeries
+from spatial_quantile.common.arguments import one_of
 from spatial_quantile.common.columns import resolve_columns
 from spatial_quantile.common.memory import require_memory
 from spatial_quantile.common.options import subject
-from spatial_quantile.data.family import holds_counts
-from spatial_quantile.data.observations import Observations, read_observations
+from spatial_quantile.common.progress import Callback, Progress, Workers
+from spatial_quantile.data.observations import (
+    Observations,
+    count_rows,
+    read_observations,
+)
 from spatial_quantile.data.timeline import Timeline, read_timeline
 from spatial_quantile.errors import counted, some, warn
 from spatial_quantile.graph.neighbours import build_graph
-from spatial_quantile.models.execution.cluster import run_on_cluster
-from spatial_quantile.models.series.learning import Workers
-from spatial_quantile.models.series.outlook import fit_outlook
+from spatial_quantile.models.execution.cluster import check_client, run_on_cluster
+from spatial_quantile.models.execution.engine import check_cores
+from spatial_quantile.models.families import FAMILIES, family_named
+from spatial_quantile.models.families.base import Family
+from spatial_quantile.models.series.forecaster import fit_forecaster
+from spatial_quantile.models.series.panel import Panel, make_panel
 from spatial_quantile.models.series.paths import fit_paths
-from spatial_quantile.models.settings import Settings
-from spatial_quantile.output.plan import stop_with_plan
-from spatial_quantile.version import VERSION
+from spatial_quantile.models.series.screening import check_periods
+from spatial_quantile.models.settings import check_series_settings
 
 # The forecaster's share of the progress.
-OUTLOOK_SHARE = 0.3
+FORECASTER_SHARE = 0.3
 # What the model holds for each area and period beside the draws, at its peak.
 BYTES_A_CELL = 350
 # By default there are about this many draws in all, within these limits for each cell.
 STORED_DRAWS, LEAST_DRAWS, MOST_DRAWS = 30_000_000, 200, 1000
 
 
-def read_series(
+@dataclass(frozen=True)
+class SeriesPlan:
+    """A series that has passed every check. A dry run goes no further."""
+
+    inputs: Inputs
+    timeline: Timeline
+    panel: Panel
+    workers: Workers
+    client: Any = None
+
+    def __str__(self) -> str:
+        periods = counted(len(self.timeline.names), self.timeline.noun)
+        return f"a series of {periods} of {self.inputs.family.noun}"
+
+    def run(self) -> FittedSeries:
+        inputs, workers, progress = self.inputs, self.workers, self.workers.progress
+        settings, client = inputs.settings, self.client
+        elsewhere = client and partial(run_on_cluster, client, progress=progress)
+        with progress:
+            progress.begin(1, FORECASTER_SHARE)
+            forecaster = fit_forecaster(self.panel, workers)
+            paths = fit_paths(
+                self.panel, settings.draws, settings.seed, workers, elsewhere
+            )
+        return FittedSeries(
+            *(inputs.frame, inputs.observations, inputs.graph, settings, inputs.family),
+            *(self.timeline, paths, forecaster),
+            seconds=progress.seconds,
+        )
+
+
+def plan_series(
     frame: pd.DataFrame,
     columns: Any,
+    *,
     periods: Any,
     season: Any,
+    family: Any,
     per: Any,
-    transform: str | None,
     per_unit: Any,
-) -> tuple[Observations, Timeline]:
-    """Read the columns in the order of their periods."""
+    transform: str | None,
+    graph: Any,
+    k: int,
+    snap: float | None,
+    draws: int | None,
+    cores: int | None,
+    progress_bar: bool,
+    callback: Callback | None,
+    client: Any,
+    **others: Any,
+) -> SeriesPlan:
+    """Read and check all the arguments of `fit_series`."""
+    n_areas, settings = count_rows(frame), check_series_settings(draws=draws, **others)
+    workers = Workers(check_cores(cores), Progress(progress_bar, callback))
+    if client is not None:
+        check_client(client)
     labels = resolve_columns(frame, columns, allow_repeats=True)
     timeline = read_timeline(labels, periods, season)
     order = np.argsort(timeline.places).tolist()
-    if per is not None and not (isinstance(per, str) and per == "km2"):
-        divisors = resolve_columns(frame, per, "per", allow_repeats=True)
-        if len(divisors) == len(labels):
-            per = _paired(divisors, timeline, order)
-    observations = read_observations(
-        frame, [labels[column] for column in order], per, transform, per_unit
+    per = _in_order(frame, per, timeline, order)
+    labels = tuple(labels[column] for column in order)
+    observations = read_observations(frame, list(labels), per, transform, per_unit)
+    timeline = replace(timeline, places=tuple(sorted(timeline.places)))
+
+    n_periods = len(timeline.names)
+    if draws is None:
+        room = STORED_DRAWS // (n_areas * n_periods) // 100 * 100
+        settings = replace(settings, draws=int(np.clip(room, LEAST_DRAWS, MOST_DRAWS)))
+    require_memory(
+        n_areas * n_periods * (2 * settings.draws + BYTES_A_CELL),
+        f"{counted(settings.draws, 'draw')} for {counted(n_areas, 'area')} in "
+        f"{n_periods:,} periods",
+        f"Use fewer {subject('draws')}, or fewer or longer periods.",
     )
-    return observations, replace(timeline, places=tuple(sorted(timeline.places)))
+    chosen = _choose_family(family, observations, frame.index)
+    workers.progress.advance()
+    neighbours = build_graph(frame, graph, k, snap)
+    panel = make_panel(observations, timeline, neighbours, chosen, frame.index)
+    check_periods(panel, timeline)
+    if len(left_out := frame.index[~neighbours.linked_to(observations.area)]):
+        warn(
+            f"No estimate (NaN) for {counted(len(left_out), 'area')} with no value and "
+            f"no link to an area that has one: {some(left_out)}."
+        )
+    inputs = Inputs(frame.copy(), observations, neighbours, settings, chosen)
+    return SeriesPlan(inputs, timeline, panel, workers, client)
 
 
-def _paired(
-    divisors: tuple[Hashable, ...], timeline: Timeline, order: list[int]
-) -> list[Hashable]:
-    """By their names' periods if those are the columns', and otherwise in turn."""
-    by_place = {timeline.locate(label): label for label in divisors}
+def with_model(series: FittedSeries) -> FittedSeries:
+    """A series from a file of format 2 lacks its model, which its values give again."""
+    if series.has_model:
+        return series
+    parts = series.observations, series.timeline, series.graph, series.family
+    workers = Workers(check_cores(None), Progress())
+    plan = SeriesPlan(series, series.timeline, make_panel(*parts, None), workers)
+    return series.once("refitted", plan.run)
+
+
+def _in_order(
+    frame: pd.DataFrame, per: Any, timeline: Timeline, order: list[int]
+) -> Any:
+    """Pair denominators with periods: by their names if they can, or else in turn."""
+    if per is None or (isinstance(per, str) and per == "km2"):
+        return per
+    divisors = resolve_columns(frame, per, "per", allow_repeats=True)
+    if len(divisors) != len(order):
+        return per
+    by_place: dict[Any, Hashable] = {timeline.locate(name): name for name in divisors}
     if set(by_place) == set(timeline.places):
         return [by_place[place] for place in sorted(timeline.places)]
     return [divisors[column] for column in order]
 
 
-def default_draws(n_cells: int) -> int:
-    return int(np.clip(STORED_DRAWS // n_cells // 100 * 100, LEAST_DRAWS, MOST_DRAWS))
-
-
-def run_series(
-    frame: pd.DataFrame,
-    observations: Observations,
-    timeline: Timeline,
-    settings: Settings,
-    workers: Workers,
-    *,
-    family: Any,
-    graph: Any,
-    k: int,
-    snap: float | None,
-    client: Any,
-) -> FittedSeries:
-    """Check what is left to check, then fit the forecaster and draw the paths."""
-    progress, n_periods = workers.progress, len(timeline.names)
-    require_memory(
-        len(frame) * n_periods * (2 * settings.draws + BYTES_A_CELL),
-        f"{counted(settings.draws, 'draw')} for {counted(len(frame), 'area')} in "
-        f"{n_periods:,} periods",
-        f"Use fewer {subject('draws')}, or fewer or longer periods.",
-    )
-    is_counts = holds_counts(family, observations, frame.index)
-    progress.advance()
-    neighbours = build_graph(frame, graph, k, snap)
-    panel = make_panel(observations, timeline, neighbours, is_counts, frame.index)
-    check_periods(panel, timeline)
-    if len(left_out := frame.index[~linked_to_values(observations, neighbours)]):
-        warn(
-            f"No estimate (NaN) for {counted(len(left_out), 'area')} with no value and "
-            f"no link to an area that has one: {some(left_out)}."
+def _choose_family(name: Any, observations: Observations, index: pd.Index) -> Family:
+    if one_of("family", name, ("auto", *FAMILIES)) == "auto":
+        return next(
+            f for f in map(family_named, FAMILIES) if f.recognises(observations)
         )
-    elsewhere = client and partial(run_on_cluster, client, progress=progress)
-    family = "counts" if is_counts else "continuous values"
-    plan = f"a series of {counted(n_periods, timeline.noun)} of {family}"
-    stop_with_plan(observations, neighbours, plan)
-    with progress:
-        progress.begin(1, OUTLOOK_SHARE)
-        outlook = fit_outlook(panel, workers)
-        paths = fit_paths(panel, settings.draws, settings.seed, workers, elsewhere)
-    parts = (observations, neighbours, settings, timeline, paths, outlook)
-    return FittedSeries(frame.copy(), *parts, progress.seconds, VERSION)
+    family_named(name).check(observations, index, "family")
+    return family_named(name)

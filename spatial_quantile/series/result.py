@@ -8,7 +8,6 @@ import pandas as pd
 
 from spatial_quantile.analysis.hotspots import DEFAULT_PROBABILITY, DEFAULT_TOP
 from spatial_quantile.data.attach.columns import attach_results, on_areas
-from spatial_quantile.models.settings import Settings
 from spatial_quantile.output.options import (
     DEFAULT_CLASSES,
     DEFAULT_PALETTE,
@@ -18,18 +17,17 @@ from spatial_quantile.output.options import (
     refuse_page_options,
 )
 from spatial_quantile.output.summary import Summary
-from spatial_quantile.result import Level, QuantileFit
+from spatial_quantile.result import Level, QuantileFit, Result
 
 # These load numba and the map libraries, so the methods import them when called.
 if TYPE_CHECKING:
     import folium
 
-    from spatial_quantile.analysis.series.fitted import FittedSeries
-    from spatial_quantile.analysis.series.tables import Estimates
+    from spatial_quantile.analysis.series.fitted import FittedSeries  # noqa: F401
     from spatial_quantile.output.series.content import SeriesContent
 
 
-class SeriesFit:
+class SeriesFit(Result["FittedSeries"]):
     """Each area's path through time, and what comes next.
 
     Made by `spatial_quantile.fit_series` or ``gdf.sq.fit_series``. Wherever a method
@@ -44,10 +42,6 @@ class SeriesFit:
     >>> years = [f"cases_{year}" for year in range(2017, 2024)]
     >>> series = city.sq.fit_series(years, per="population", per_unit=1000, seed=1)
     """
-
-    def __init__(self, fitted: "FittedSeries") -> None:
-        self._fitted = fitted
-        self._estimates: Estimates = {}
 
     @property
     def periods(self) -> tuple[str, ...]:
@@ -72,37 +66,15 @@ class SeriesFit:
         return self._fitted.timeline.season
 
     @property
-    def family(self) -> Literal["counts", "continuous"]:
-        """What the values were taken to be.
+    def family(self) -> str:
+        """What the values were taken to be: ``"counts"`` or ``"continuous"``.
 
         Examples
         --------
         >>> series.family
         'counts'
         """
-        return "counts" if self._fitted.is_counts else "continuous"
-
-    @property
-    def levels(self) -> tuple[float, ...]:
-        """The fitted levels, rising.
-
-        Examples
-        --------
-        >>> series.levels
-        (0.5, 0.9)
-        """
-        return self._fitted.settings.levels
-
-    @property
-    def settings(self) -> Settings:
-        """The settings that made this fit, with the seed even if none was given.
-
-        Examples
-        --------
-        >>> series.settings.seed
-        1
-        """
-        return self._fitted.settings
+        return self._fitted.family.name
 
     def at(self, period: Any = None) -> QuantileFit:
         """One period, by default the last, as estimated from all of them.
@@ -115,11 +87,11 @@ class SeriesFit:
         >>> len(rates)
         300
         """
-        from spatial_quantile.analysis.series.snapshots import snapshot
+        from spatial_quantile.analysis.series.periods import fit_at
 
         series = self._fitted
         place = series.last if period is None else series.place(period)
-        return QuantileFit(snapshot(series, place))
+        return QuantileFit(fit_at(series, place))
 
     def forecast(self, steps: int = 1, *, per: Any = ...) -> QuantileFit:
         """The quantiles of the value to come, so many periods after the last.
@@ -138,7 +110,7 @@ class SeriesFit:
         >>> ahead = series.forecast()
         >>> ahead.to_file("2024.gpkg")
         """
-        from spatial_quantile.analysis.series.snapshots import forecast
+        from spatial_quantile.analysis.series.periods import forecast
 
         return QuantileFit(forecast(self._fitted, steps, per))
 
@@ -258,7 +230,7 @@ class SeriesFit:
         >>> bool(scores["pinball"].sum() < scores["pinball_last"].sum())
         True
         """
-        from spatial_quantile.analysis.series.backtest import backtest
+        from spatial_quantile.series.backtest import backtest
 
         return backtest(self._fitted, n)
 
@@ -277,12 +249,10 @@ class SeriesFit:
         """
         from spatial_quantile.analysis.series.tables import long_frame, wide_columns
 
-        series, estimates = self._fitted, self._content(SeriesOptions()).estimates
+        series = self._fitted
         if long:
-            return long_frame(series, estimates)
-        return attach_results(
-            series.frame, pd.DataFrame(wide_columns(series, estimates))
-        )
+            return long_frame(series)
+        return attach_results(series.frame, pd.DataFrame(wide_columns(series)))
 
     def plot(
         self,
@@ -332,22 +302,8 @@ class SeriesFit:
         """
         from spatial_quantile.output.figures.static_map import draw_map
 
-        options = SeriesOptions(
-            p=p,
-            show=show,
-            periods=periods,
-            top=top,
-            threshold=threshold,
-            points=points,
-            scheme=scheme,
-            n_classes=n_classes,
-            palette=palette,
-            hotspots=hotspots,
-            title=title,
-            legend_title=legend_title,
-            credit=credit,
-        )
-        return draw_map(self._content(options).figure(), ax)
+        content = self._content(locals())
+        return draw_map(content.figure(), ax)
 
     def plot_areas(
         self, areas: Any, *, steps: int | None = None, ax: Any = None
@@ -397,22 +353,8 @@ class SeriesFit:
         """
         from spatial_quantile.output.series.page import draw_series_page
 
-        options = SeriesOptions(
-            p=p,
-            show=show,
-            top=top,
-            threshold=threshold,
-            points=points,
-            tooltip=tooltip,
-            tiles=tiles,
-            scheme=scheme,
-            n_classes=n_classes,
-            palette=palette,
-            title=title,
-            legend_title=legend_title,
-            credit=credit,
-        )
-        return draw_series_page(self._content(options))
+        content = self._content(locals())
+        return draw_series_page(content)
 
     def to_file(
         self,
@@ -450,38 +392,11 @@ class SeriesFit:
         --------
         >>> series.to_file("trends.gpkg", top=0.05)
         """
-        from spatial_quantile.output.series.files import SeriesExport
+        from spatial_quantile.output.series.files import write_series
 
         refuse_page_options(path, tooltip, tiles)
-        options = SeriesOptions(
-            p=p,
-            show=show,
-            periods=periods,
-            top=top,
-            threshold=threshold,
-            points=points,
-            tooltip=tooltip,
-            tiles=tiles,
-            scheme=scheme,
-            n_classes=n_classes,
-            palette=palette,
-            hotspots=hotspots,
-            title=title,
-            legend_title=legend_title,
-            credit=credit,
-        )
-        SeriesExport(self._content(options)).write(path, overwrite)
-
-    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Save the whole series in one file, for `spatial_quantile.load`.
-
-        Examples
-        --------
-        >>> series.save("cases.sq")
-        """
-        from spatial_quantile.output.saved.archive import save_fit
-
-        save_fit(self._fitted, path, overwrite)
+        content = self._content(locals())
+        write_series(content, path, overwrite)
 
     def summary(self) -> Summary:
         """The data, the family, and the whole map's trend and season in words.
@@ -496,13 +411,7 @@ class SeriesFit:
 
         return summarise_series(self._fitted)
 
-    def __repr__(self) -> str:
-        return str(self.summary())
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
-
-    def _content(self, options: SeriesOptions) -> "SeriesContent":
+    def _content(self, arguments: dict[str, Any]) -> "SeriesContent":
         from spatial_quantile.output.series.content import SeriesContent
 
-        return SeriesContent(self._fitted, options, self._estimates)
+        return SeriesContent(self._fitted, SeriesOptions.among(arguments))

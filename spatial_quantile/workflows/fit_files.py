@@ -1,26 +1,27 @@
 """From files to a fit that is ready to be written."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
 
-from spatial_quantile import fitting
-from spatial_quantile.analysis.series.snapshots import check_steps
 from spatial_quantile.analysis.summaries import column_names
 from spatial_quantile.common.arguments import one_of
-from spatial_quantile.common.levels import check_levels
-from spatial_quantile.common.rehearsal import is_rehearsing
+from spatial_quantile.common.levels import check_levels, level_name
 from spatial_quantile.errors import InputError, warn
-from spatial_quantile.output.files import Export, check_width
+from spatial_quantile.models.draws import RATE
+from spatial_quantile.models.settings import model_family
+from spatial_quantile.output.files import check_width
 from spatial_quantile.output.options import MapOptions, SeriesOptions, check_hot_options
+from spatial_quantile.output.plan import record_plan
 from spatial_quantile.output.series.content import check_series_options
-from spatial_quantile.output.series.files import SERIES_COLUMNS, SeriesExport
+from spatial_quantile.output.series.files import SERIES_COLUMNS
+from spatial_quantile.pipeline import plan_fit
 from spatial_quantile.result import QuantileFit
-from spatial_quantile.series.fitting import fit_series
+from spatial_quantile.series.pipeline import plan_series
+from spatial_quantile.series.result import SeriesFit
 from spatial_quantile.workflows.outputs import check_outputs
 from spatial_quantile.workflows.sources import (
     Sources,
@@ -33,69 +34,64 @@ from spatial_quantile.workflows.sources import (
 
 CONNECT_SECONDS = 10
 SHOWN_BY_FLAG = ("estimate", "rate", "uncertainty")
+Arguments = dict[str, Any]
 
 
 def fit_files(
     sources: Sources,
-    settings: Mapping[str, Any],
-    maps: MapOptions,
+    arguments: Arguments,
+    maps: Arguments,
     outputs: Sequence[Path],
-    *,
-    overwrite: bool = False,
-    scheduler: str | None = None,
-) -> Export:
+    overwrite: bool,
+    is_dry: bool = False,
+) -> tuple[QuantileFit, Arguments] | None:
     """Check that the outputs can be written, then read and fit.
 
-    `settings` are arguments of `spatial_quantile.fit`, `p` among them.
+    `arguments` are those of `fit`, with an address for `client`. `maps` are those of
+    `to_file`, and come back with any places. A dry run gives nothing.
     """
     check_outputs(outputs, overwrite, sources.files)
     check_sources(sources)
-    check_hot_options(maps)
-    is_counts = settings.get("model") == "counts"
-    if one_of("show", maps.show, SHOWN_BY_FLAG) == "rate" and not is_counts:
+    check_hot_options(MapOptions(**maps))
+    others = model_family(arguments["model"]).quantities
+    if one_of("show", maps["show"], SHOWN_BY_FLAG) == RATE and RATE not in others:
         raise InputError("--show rate needs --model counts as well.")
-    results = column_names(check_levels(settings["p"]), is_counts)
-    values, places = _read(sources, outputs, results)
-    points_flags = (
-        sources.measurements.flags() if sources.measurements else nullcontext()
-    )
-    with _connect(scheduler) as client, points_flags:
-        result = _fit(values, {**settings, "client": client})
-    return Export(result._fitted, replace(maps, points=places))
+    results = column_names([*map(level_name, check_levels(arguments["p"])), *others])
+    values, places = _read(sources, outputs, results, is_dry)
+    given: Arguments = {"columns": values.columns}
+    if values.measurements is not None:
+        given = {"points": values.measurements, "value": values.columns[0]}
+    given |= {"per": values.per, "covariates": values.covariates}
+    flags = sources.measurements.flags() if sources.measurements else nullcontext()
+    with _connect(None if is_dry else arguments["client"]) as client, flags:
+        plan = plan_fit(values.areas, **arguments | given | {"client": client})
+        record_plan(plan.inputs, str(plan))
+        return None if is_dry else (QuantileFit(plan.run()), maps | {"points": places})
 
 
 def fit_series_files(
     sources: Sources,
-    settings: Mapping[str, Any],
-    maps: SeriesOptions,
+    arguments: Arguments,
+    maps: Arguments,
     outputs: Sequence[Path],
-    forecasts: Sequence[Path],
-    *,
-    steps: int = 1,
-    overwrite: bool = False,
-    scheduler: str | None = None,
-) -> tuple[SeriesExport, Export]:
-    """The same for `spatial_quantile.fit_series`. It gives the forecast too."""
-    check_outputs([*outputs, *forecasts], overwrite, sources.files)
+    overwrite: bool,
+    is_dry: bool = False,
+) -> tuple[SeriesFit, Arguments] | None:
+    """The same for `fit_series`."""
+    check_outputs(outputs, overwrite, sources.files)
     check_sources(sources)
-    check_steps(steps)
-    check_series_options(maps)
-    results = [*SERIES_COLUMNS, *column_names(check_levels(settings["p"]), True)]
-    values, places = _read(sources, [*outputs, *forecasts], results)
-    with _connect(scheduler) as client:
-        series = fit_series(
-            values.areas, values.columns, per=values.per, client=client, **settings
-        )
-    maps = replace(maps, points=places)
-    shared = ("points", "top", "threshold", "title", "legend_title", "credit")
-    ahead = MapOptions(**{name: getattr(maps, name) for name in shared})
-    return SeriesExport(series._content(maps)), Export(
-        series.forecast(steps)._fitted, ahead
-    )
+    check_series_options(SeriesOptions(**maps))
+    results = column_names([*map(level_name, check_levels(arguments["p"])), RATE])
+    values, places = _read(sources, outputs, [*SERIES_COLUMNS, *results], is_dry)
+    with _connect(None if is_dry else arguments["client"]) as client:
+        given = {"per": values.per, "client": client}
+        plan = plan_series(values.areas, values.columns, **arguments | given)
+        record_plan(plan.inputs, str(plan))
+        return None if is_dry else (SeriesFit(plan.run()), maps | {"points": places})
 
 
 def _read(
-    sources: Sources, outputs: Sequence[Path], results: Sequence[str]
+    sources: Sources, outputs: Sequence[Path], results: Sequence[str], is_dry: bool
 ) -> tuple[Values, gpd.GeoDataFrame | None]:
     """The values and any places, once it is known that the outputs can hold them."""
     areas = read_areas(sources)
@@ -104,7 +100,7 @@ def _read(
     values = read_values(sources, areas)
     for path in outputs:
         check_width(path, values.areas, results)
-    if not (outputs or is_rehearsing()):
+    if not (outputs or is_dry):
         warn("There is no --out, so the result will be printed but not kept.")
     return values, places
 
@@ -119,17 +115,8 @@ def _check_crs(
         )
 
 
-def _fit(values: Values, settings: Mapping[str, Any]) -> QuantileFit:
-    arguments = {"per": values.per, "covariates": values.covariates, **settings}
-    if values.measurements is None:
-        return fitting.fit(values.areas, values.columns, **arguments)
-    return fitting.fit_points(
-        values.areas, values.measurements, values.columns[0], **arguments
-    )
-
-
 def _connect(scheduler: str | None) -> AbstractContextManager[Any]:
-    if scheduler is None or is_rehearsing():
+    if scheduler is None:
         return nullcontext()
     try:
         from distributed import Client

@@ -40,10 +40,10 @@ class TableFormat:
     encoding: str | None = None
     sheets: Sequence[str] | None = None
     decimal: str | None = None
-    dayfirst: bool | None = None
     where: Sequence[str] | None = None
     zero: Sequence[str] | None = None
     missing: Sequence[str] | None = None
+    dayfirst: bool | None = None
     progress_bar: bool = False
 
     def request(self, needed: Sequence[str]) -> Request:
@@ -139,8 +139,3 @@ def require_with(name: str, given: Any, **needed: Any) -> None:
     lacking = [option(other) for other, value in needed.items() if value is None]
     if given is not None and lacking:
         raise InputError(f"{option(name)} needs {' and '.join(lacking)} as well.")
-
-
-def require_points(coordinate: str | None, points: Sequence[Path] | None) -> None:
-    if coordinate and not points:
-        raise InputError("--x and --y name columns of --events or --measurements.")

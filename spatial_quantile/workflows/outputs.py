@@ -1,14 +1,16 @@
 """The files that a command writes: checked before sampling, written after it."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 from spatial_quantile.common.paths import same_file
 from spatial_quantile.errors import InputError
-from spatial_quantile.output.files import SUFFIXES, Export, check_output
-from spatial_quantile.output.series.files import SeriesExport
+from spatial_quantile.output.files import SUFFIXES, check_output
 from spatial_quantile.readers.layers.sources import dataset_on_disk
 from spatial_quantile.readers.tables.files import tables_in_folder
+from spatial_quantile.result import QuantileFit
+from spatial_quantile.series.result import SeriesFit
 from spatial_quantile.workflows.inputs import LayerFile
 
 SAVED_FIT = ".sq"
@@ -46,20 +48,10 @@ def _would_replace(target: Path, other: Path) -> bool:
     return same_file(target, other)
 
 
-def write_outputs(
-    export: Export | SeriesExport, paths: Sequence[Path], overwrite: bool
-) -> Iterator[Path]:
-    """Yield each path once it is written. One failure does not stop the others."""
-    failures = []
-    for path in paths:
-        try:
-            if path.suffix.lower() == SAVED_FIT:
-                export.save(path, overwrite)
-            else:
-                export.write(path, overwrite)
-        except (InputError, OSError) as error:
-            failures.append(f"{path} was not written. {error}")
-        else:
-            yield path
-    if failures:
-        raise InputError("\n".join(failures))
+def write_output(
+    result: QuantileFit | SeriesFit, path: Path, overwrite: bool, **maps: Any
+) -> None:
+    if path.suffix.lower() == SAVED_FIT:
+        result.save(path, overwrite=overwrite)
+    else:
+        result.to_file(path, overwrite=overwrite, **maps)

@@ -8,9 +8,9 @@ from typing import Any
 
 import geopandas as gpd
 
+from spatial_quantile.common.dry_run import record
 from spatial_quantile.common.headers import fold
 from spatial_quantile.common.options import flags_renamed
-from spatial_quantile.common.rehearsal import record
 from spatial_quantile.common.selection import Selection
 from spatial_quantile.data.attach.counting import Rules, count_events, read_events
 from spatial_quantile.errors import InputError, counted, some, warn

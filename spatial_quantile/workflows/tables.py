@@ -9,9 +9,11 @@ import pandas as pd
 
 from spatial_quantile.common.headers import fold
 from spatial_quantile.common.options import flags_renamed
+from spatial_quantile.common.times.parsing import (
+    parse_periods,
+)
 from spatial_quantile.data.attach.joining import join_table
 from spatial_quantile.data.attach.widening import widen
-from spatial_quantile.data.calendar import Calendar, read_stamps
 from spatial_quantile.errors import InputError, counted, some
 from spatial_quantile.readers.tables.cells import NotThatTableError, Request
 from spatial_quantile.readers.tables.combining import Table, combine
@@ -119,18 +121,17 @@ def add_tables(
 
 def _dated_by_name(tables: list[Table], time: str) -> list[Table]:
     """Give each table the period in its file's or sheet's name, as a column."""
-    stamps = read_stamps([table.name for table in tables], plain_numbers=False)
+    periods = parse_periods([table.name for table in tables])
     if undated := [
-        one.name for one, stamp in zip(tables, stamps, strict=True) if not stamp
+        one.name for one, period in zip(tables, periods, strict=True) if not period
     ]:
         raise InputError(
             f"--time file finds no year or month in the name of {some(undated)}. "
             "Rename it like thefts_2024.csv or thefts_2024-01.csv."
         )
     dated = []
-    for table, stamp in zip(tables, filter(None, stamps), strict=True):
-        calendar = Calendar.of([stamp])
-        frame = table.frame.assign(**{time: calendar.name(calendar.number(stamp))})
+    for table, period in zip(tables, filter(None, periods), strict=True):
+        frame = table.frame.assign(**{time: period.name})
         dated.append(Table(table.name, frame, [*table.headers, time]))
     return dated
 

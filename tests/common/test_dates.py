@@ -4,7 +4,7 @@ import pytest
 from spatial_quantile import InputError, SpatialQuantileWarning
 from spatial_quantile.common.options import spelt_as
 from spatial_quantile.common.times.dates import read_dates
-from spatial_quantile.common.times.period_names import read_periods
+from spatial_quantile.common.times.long_tables import read_periods
 
 
 def days(texts, dayfirst=None):

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from spatial_quantile import InputError, SpatialQuantileWarning
+from spatial_quantile.common.times.long_tables import read_periods
 from spatial_quantile.data.timeline import read_timeline
 
 
@@ -21,6 +22,11 @@ from spatial_quantile.data.timeline import read_timeline
         ("2020-W52 2020-W53 2021-W01", "2020-W52 2020-W53 2021-W01", "2021-W02"),
         ("2020-W51 2020-W52 2021-W01", "2020-W51 2020-W52 2021-W01", "2021-W02"),
         ("2020-01-31 2020-02-29 2020-03-31", "2020-01 2020-02 2020-03", "2020-04"),
+        ("v_Dec-20 v_Nov-20 v_Jan-21", "2020-11 2020-12 2021-01", "2021-02"),
+        ("11-2020 12-2020 01-2021", "2020-11 2020-12 2021-01", "2021-02"),
+        ("Q4_19 Q1_20 Q2_20", "2019Q4 2020Q1 2020Q2", "2020Q3"),
+        ("2021.11 2021.12 2021.13", "2021-W11 2021-W12 2021-W13", "2021-W14"),
+        ("age_1_2019 age_1_2020 age_1_2021", "2019 2020 2021", "2022"),
         ("d20200227 d20200228 d20200229", None, "2020-03-01"),
         ("p2019_base2015 p2020_base2015 p2021_base2015", "2019 2020 2021", "2022"),
     ],
@@ -41,6 +47,19 @@ def test_periods_start_where_pandas_says_and_have_the_calendars_season(freq, sea
     assert [timeline.start(t) for t in range(200)] == list(periods.start_time.date)
     assert timeline.season == (season and pytest.approx(season, abs=0.01))
     assert timeline.locate(periods[77].end_time.date()) == 77
+
+
+@pytest.mark.parametrize(
+    "form", ["%Y-%m", "%Y%m", "%Y.%m", "%m-%Y", "%m/%Y", "%b-%y", "%y-%b", "%B %Y"]
+)
+def test_a_table_and_a_series_agree_on_every_form(form):
+    months = pd.period_range("1999-08", periods=20, freq="M")
+    written = pd.Series(months.strftime(form)).sample(frac=1, random_state=0)
+    _, names = read_periods(written, None)
+    assert names == list(months.strftime(form))
+    timeline = read_timeline([f"v_{name}" for name in names], None, None)
+    assert timeline.names == tuple(map(str, months))
+    assert timeline.locate(f"v_{(months[-1] + 2).strftime(form)}") == 21
 
 
 def test_a_season_needs_two_cycles():

@@ -9,13 +9,15 @@ import pytest
 import spatial_quantile
 from spatial_quantile import QuantileFit, SeriesFit, data_loaders
 from spatial_quantile.accessor import SpatialQuantileAccessor
+from spatial_quantile.result import Result
 from tests.docs.pages import run_session
 
 
-def members(owner):
+def members(owner, *bases):
     return {
         f"{owner.__name__}.{name}": member
-        for name, member in vars(owner).items()
+        for holder in (*bases, owner)
+        for name, member in vars(holder).items()
         if not name.startswith("_") or name in ("__getitem__", "__contains__")
     }
 
@@ -26,7 +28,7 @@ CALLS = {
     for name in module.__all__
     if callable(getattr(module, name))
 } | members(SpatialQuantileAccessor)
-METHODS = members(QuantileFit) | members(SeriesFit)
+METHODS = members(QuantileFit, Result) | members(SeriesFit)
 
 
 def run_example(name, thing, names):

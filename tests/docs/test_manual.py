@@ -2,17 +2,21 @@
 
 import re
 import shutil
+import subprocess
 import sys
 from types import ModuleType
 
+import numpy as np
+import pandas as pd
 import pyogrio
 import pytest
 import typer
+from scipy import stats
 
 from spatial_quantile.cli import app
 from spatial_quantile.models import priors, settings
 from tests.docs.pages import DOCS, ROOT, TUTORIALS, follow
-from tests.helpers import grid_frame, quick_fit
+from tests.helpers import grid_frame, grid_series, quick_fit
 
 PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
 # Of the studies and the benchmarks.
@@ -67,8 +71,37 @@ def test_every_flag_in_the_manual_exists():
     assert named - flags - OTHER_PROGRAMS_FLAGS == {"--help"}
 
 
+def developers_code(number):
+    return re.findall(r"(?s)```python\n(.*?)```", text_of(DOCS / "development.md"))[
+        number
+    ]
+
+
+@pytest.mark.slow
+def test_the_developers_new_family_works_from_one_file_and_one_line(tmp_path):
+    package = shutil.copytree(ROOT / "spatial_quantile", tmp_path / "spatial_quantile")
+    (package / "models/families/poisson.py").write_text(developers_code(1))
+    table = package / "models/families/__init__.py"
+    table.write_text(text_of(table).replace('"counts",', '"counts",\n    "poisson",'))
+    means = np.repeat([5.0, 40.0], 32)
+    counts = np.random.default_rng(0).poisson(means[:, None], (64, 12))
+    grid_series(counts).to_file(tmp_path / "in.gpkg")
+    for line in (
+        "fit in.gpkg -c v_* --model poisson --show rate -o fit.sq -o fit.csv",
+        "series in.gpkg -c v_* --family poisson -o series.sq --forecast-out next.csv",
+        "monitor fit.sq -c v_2024",
+        "monitor series.sq -c v_2024",
+    ):
+        command = [sys.executable, "-m", "spatial_quantile", *line.split()]
+        subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    for name in "fit.csv", "next.csv":
+        found = pd.read_csv(tmp_path / name)
+        assert np.median(abs(found.rate / means - 1)) < 0.06
+        assert np.median(abs(found.q90 - stats.poisson.ppf(0.9, means))) <= 1
+
+
 def test_the_developers_new_model_works(monkeypatch):
-    code = re.search(r"(?s)```python\n(.*?)```", text_of(DOCS / "development.md"))[1]
+    code = developers_code(0)
     module = ModuleType(f"{priors.__name__}.ridge")
     monkeypatch.setitem(sys.modules, module.__name__, module)
     exec(code, vars(module))

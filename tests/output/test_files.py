@@ -60,7 +60,7 @@ def report_of(write, *arguments, **options):
     return " ".join(str(warning.message) for warning in caught)
 
 
-def snapshot(folder):
+def fit_at(folder):
     return {part.name: part.read_bytes() for part in folder.iterdir()}
 
 
@@ -81,7 +81,7 @@ def test_results_come_back(fit, path):
 def test_maps(fit, tmp_path, suffix, start):
     options = {"tooltip": "y0", "tiles": None} if suffix == ".html" else {}
     fit.to_file(tmp_path / f"map{suffix}", p=iter([0.9]), title="Title", **options)
-    (written,) = snapshot(tmp_path).values()
+    (written,) = fit_at(tmp_path).values()
     assert written.lstrip().startswith(start)
 
 
@@ -253,7 +253,7 @@ def test_fit_without_geometry(fit, path):
     if path.suffix in (".shp", ".geojson"):
         with pytest.raises(InputError, match="needs geometry"):
             bare.to_file(path)
-        assert not snapshot(path.parent)
+        assert not fit_at(path.parent)
     else:
         bare.to_file(path)
         back = pd.read_parquet(path) if path.suffix == ".parquet" else read(path)
@@ -314,18 +314,18 @@ def test_stale_parts_go_and_other_files_stay(tmp_path):
     frame = two_rows({"v": [1, 2]}).set_crs(None, allow_override=True)
     write_table(frame, tmp_path / "a.shp", True)
     kept = {"a.shp", "a.shx", "a.dbf", "a.cpg", "a.csv", "a.b.dbf"}
-    assert set(snapshot(tmp_path)) == kept
+    assert set(fit_at(tmp_path)) == kept
 
 
 def test_upper_case_suffix(fit, tmp_path):
     fit.to_file(tmp_path / "A.SHP")
     assert len(gpd.read_file(check_output(tmp_path / "A.SHP", True))) == 25
-    assert "A.SHP" in snapshot(tmp_path)
+    assert "A.SHP" in fit_at(tmp_path)
 
 
 def test_a_failed_write_leaves_the_old_files(fit, path, monkeypatch):
     fit.to_file(path)
-    before, replace = snapshot(path.parent), Path.replace
+    before, replace = fit_at(path.parent), Path.replace
 
     def locked(source, destination):
         if source.parent.name == "new" and destination == path:
@@ -335,7 +335,7 @@ def test_a_failed_write_leaves_the_old_files(fit, path, monkeypatch):
     monkeypatch.setattr(Path, "replace", locked)
     with pytest.raises(PermissionError):
         write_table(two_rows({"v": [1, 2]}), path, True)
-    assert snapshot(path.parent) == before
+    assert fit_at(path.parent) == before
 
 
 def test_refusals_write_nothing(fit, tmp_path, monkeypatch):
@@ -353,7 +353,7 @@ def test_refusals_write_nothing(fit, tmp_path, monkeypatch):
             fit.to_file(tmp_path / name, **options)
     with pytest.raises(InputError, match="suffix"):
         write_table(grid_frame(), tmp_path / "a.png", False)
-    assert not snapshot(tmp_path)
+    assert not fit_at(tmp_path)
 
 
 def test_a_geopackages_timestamps_are_utc_and_other_times_keep_their_clock(tmp_path):

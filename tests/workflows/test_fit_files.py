@@ -1,21 +1,16 @@
 import os
+import re
 from pathlib import Path
 from unittest import mock
 
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
-from spatial_quantile import InputError
-from spatial_quantile.output import content
-from spatial_quantile.output.options import MapOptions
+from spatial_quantile.cli import app
+from spatial_quantile.models.draws import Draws
 from spatial_quantile.sampler.sweep import Sweep
-from spatial_quantile.workflows.fit_files import fit_files
-from spatial_quantile.workflows.inputs import LayerFile
-from spatial_quantile.workflows.outputs import write_outputs
-from spatial_quantile.workflows.sources import Sources
 from tests.helpers import grid_frame
-
-SETTINGS = {"p": (0.5, 0.9), "seed": 1, "progress_bar": False}
 
 
 @pytest.fixture(autouse=True)
@@ -24,24 +19,20 @@ def in_a_folder(tmp_path, monkeypatch):
 
 
 def fit(areas, *outputs):
-    sources = Sources(areas=LayerFile(Path(areas)), columns=["y*"])
-    return fit_files(
-        sources, SETTINGS, MapOptions(), [*map(Path, outputs)], overwrite=True
-    )
+    line = f"fit {areas} --columns y* --seed 1 --overwrite"
+    flags = [word for path in outputs for word in ("--out", path)]
+    return CliRunner().invoke(app, [*line.split(), *flags])
 
 
-@pytest.mark.filterwarnings("ignore::spatial_quantile.ConvergenceWarning")
-def test_hotspots_and_classes_are_found_once_for_all_outputs():
+def test_the_draws_are_gone_through_once_for_all_outputs():
     grid_frame().to_file("in.gpkg")
-    paths = [Path(f"a.{suffix}") for suffix in ("gpkg", "shp", "png", "html", "sq")]
-    with (
-        mock.patch.object(content, "classify", wraps=content.classify) as classify,
-        mock.patch.object(
-            content, "find_hotspots", wraps=content.find_hotspots
-        ) as find,
-    ):
-        assert list(write_outputs(fit("in.gpkg", *paths), paths, False)) == paths
-    assert (classify.call_count, find.call_count) == (1, len(SETTINGS["p"]))
+    paths = [f"a.{suffix}" for suffix in ("gpkg", "shp", "png", "html", "sq")]
+    with mock.patch.object(
+        Draws, "exceedance", autospec=True, side_effect=Draws.exceedance
+    ) as exceedance:
+        assert fit("in.gpkg", *paths).exit_code == 0
+    asked = [(id(draws), limits[0]) for (draws, limits), _ in exceedance.call_args_list]
+    assert len(set(asked)) == len(asked) >= 2
 
 
 @pytest.mark.parametrize(
@@ -60,8 +51,7 @@ def test_an_input_is_never_replaced_by_whatever_name(areas, out, tmp_path, monke
     Path("in").mkdir()
     grid_frame().to_file("in/a.shp")
     os.link("in/a.shp", "twin.shp")
-    with pytest.raises(InputError, match="also an input"):
-        fit(areas, out)
+    assert "also an input" in fit(areas, out).output
 
 
 def test_a_table_too_wide_for_its_output_is_refused_before_sampling(monkeypatch):
@@ -69,5 +59,4 @@ def test_a_table_too_wide_for_its_output_is_refused_before_sampling(monkeypatch)
     frame = grid_frame(2)
     wide = frame.join(pd.DataFrame(0, frame.index, [f"c{n}" for n in range(1982)]))
     wide.to_file("in.gpkg")
-    with pytest.raises(InputError, match="1,999 fields.*at most 1,998"):
-        fit("in.gpkg", "out.gpkg")
+    assert re.search("1,999 fields.*at most 1,998", fit("in.gpkg", "out.gpkg").output)

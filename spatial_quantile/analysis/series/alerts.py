@@ -5,13 +5,13 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 
-from spatial_quantile.analysis.later import monitoring
-from spatial_quantile.analysis.later.surprise import Surprise
-from spatial_quantile.analysis.series import snapshots
+from spatial_quantile.analysis.monitoring import alerts
+from spatial_quantile.analysis.monitoring.surprise import Surprise
+from spatial_quantile.analysis.series import periods
 from spatial_quantile.analysis.series.fitted import FittedSeries
 from spatial_quantile.common.arguments import probability
 from spatial_quantile.errors import warn
-from spatial_quantile.models.series.course import MOST_STEPS
+from spatial_quantile.models.series.trend import MOST_STEPS
 
 
 def monitor(
@@ -19,27 +19,22 @@ def monitor(
 ) -> gpd.GeoDataFrame:
     """Give a row for each area, as `SeriesFit.monitor` describes."""
     false_alarms = probability("false_alarms", false_alarms)
-    exposure = snapshots.future_exposure(series, ...)
-    fit = snapshots.forecast_at(series, 1, exposure)
-    level = fit.row(p if p is None else probability("p", p))
-    new = monitoring.read_new_column(
+    exposure = periods.future_exposure(series, ...)
+    fit = periods.forecast_at(series, 1, exposure)
+    level = fit.name(p if p is None else probability("p", p))
+    new = alerts.read_new_column(
         fit, column, frame, _latest(series) if per is ... else per
     )
     steps = steps_ahead(series, new.labels[0])
     exposure = np.where(np.isnan(new.exposure[:, 0]), exposure, new.exposure[:, 0])
-    fit = snapshots.forecast_at(series, steps, exposure)
-    judged = monitoring.judged_areas(fit, new, level)
-    values = (
-        monitoring.new_counts(fit, new)[0] if series.is_counts else new.fitted[:, 0]
-    )
-    p_value, score = (
-        np.where(judged, figure, np.nan)
-        for figure in series.outlook.surprise(
-            np.nan_to_num(values), steps, np.log(exposure)
-        )
-    )
+    fit = periods.forecast_at(series, steps, exposure)
+    judged = alerts.judged_areas(fit, new, level)
+    values = series.family.from_data(new.data[:, 0], series.units(exposure))
+    offset = series.family.offset(np.log(exposure))
+    found = series.forecaster.surprise(np.nan_to_num(values), steps, offset)
+    p_value, score = np.where(judged, found, np.nan)
     surprise = Surprise(score, p_value, 0.0)
-    return monitoring.list_alerts(fit, new, level, surprise, false_alarms)
+    return alerts.list_alerts(fit, new, level, surprise, false_alarms)
 
 
 def steps_ahead(series: FittedSeries, label: Any) -> int:

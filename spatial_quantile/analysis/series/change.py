@@ -6,7 +6,6 @@ import numpy as np
 from scipy.special import ndtri
 
 from spatial_quantile.analysis.series.fitted import FittedSeries
-from spatial_quantile.analysis.series.panels import in_time
 from spatial_quantile.common.arguments import probability
 from spatial_quantile.common.options import option, subject
 from spatial_quantile.data.transforms import to_data
@@ -37,7 +36,14 @@ def find_changes(
             f"{option('since', since)} is the last period, and a change runs up to "
             "that one. Choose an earlier one."
         )
-    draws = change_draws(series, first, against is not None)
+    question = first, against is not None, false_alarms
+    return series.once(("changes", *question), lambda: _changes(series, *question))
+
+
+def _changes(
+    series: FittedSeries, first: int, against_map: bool, false_alarms: float
+) -> dict[str, Any]:
+    draws = change_draws(series, first, against_map)
     tail = (1 - series.settings.interval) / 2
     rise, mean = (
         (draws > 0).mean(axis=1) + (draws == 0).mean(axis=1) / 2,
@@ -45,10 +51,10 @@ def find_changes(
     )
     lo, hi = np.quantile(draws, [tail, 1 - tail], axis=1)
     figures = np.array([mean, np.minimum(lo, mean), np.maximum(hi, mean)])
-    if is_ratio(series):
+    if series.is_ratio:
         figures = np.exp(figures)
 
-    trend = _trend_scores(series, first, against is not None)
+    trend = _trend_scores(series, first, against_map)
     limit = -ndtri(TREND_SHARE * false_alarms / 2)
     rising = (rise > 1 - false_alarms / 2) | ((trend > limit) & (rise > LEANING))
     falling = (rise < false_alarms / 2) | ((trend < -limit) & (rise < 1 - LEANING))
@@ -58,10 +64,6 @@ def find_changes(
     ways = [rising & known & (mean > 0), falling & known & (mean < 0)]
     direction = np.select(ways, [RISING, FALLING], STEADY).astype(object)
     return {**dict(zip(names, columns, strict=True)), "direction": direction}
-
-
-def is_ratio(series: FittedSeries) -> bool:
-    return series.is_counts or series.observations.transform in ("log", "log1p")
 
 
 def change_draws(series: FittedSeries, first: int, against_map: bool) -> Array:
@@ -75,7 +77,7 @@ def change_draws(series: FittedSeries, first: int, against_map: bool) -> Array:
 
     start = level(first, series.last if against_map else first)
     end = level(series.last, series.last)
-    if is_ratio(series):
+    if series.is_ratio:
         return end - start
     transform = series.observations.transform
     return to_data(end, transform) - to_data(start, transform)
@@ -89,27 +91,18 @@ def _trend_scores(series: FittedSeries, first: int, against_map: bool) -> Array:
     """
     paths, observations, since = series.paths, series.observations, slice(first, None)
     expected = (paths.effect[:, np.newaxis] + paths.seasonal)[since].T
-    noise, time = (
-        paths.noise[since].T.astype(float),
-        np.linspace(0, 1, expected.shape[1]),
-    )
+    noise, time = paths.noise[since].T.astype(float), np.linspace(0, 1, len(expected.T))
     trend = paths.effect - paths.season
-    if series.is_counts:
-        values = in_time(observations, observations.raw, series.timeline)[:, since]
-    else:
-        values = in_time(observations, observations.values, series.timeline)[:, since]
-        values = (values - paths.centre) / paths.scale
-    seen, values = ~np.isnan(values), np.nan_to_num(values)
+    family, offset = series.family, series.family.offset(np.log(series.exposure))
+    values = series.timeline.table(observations, family.response(observations))
+    values = ((values - paths.centre) / paths.scale)[:, since]
 
     def scores(expected: Array) -> Array:
-        if series.is_counts:
-            mean = np.exp(expected) * series.exposure[:, since] * seen
-            mean *= _ratio(values.sum(axis=1), mean.sum(axis=1))[:, np.newaxis]
-            share = 1 / (1 + noise**2 * mean)
-            excess, weight = share * (values - mean), share * mean
-        else:
-            weight = seen / noise**2
-            excess = weight * (values - expected)
+        links = expected + offset[:, since]
+        # Each area at its own level over these periods.
+        excess, weight = (x.sum(axis=1) for x in family.weigh(values, links, 1e-100))
+        links = links + family.shift(excess, weight + 1e-100)[:, np.newaxis]
+        excess, weight = family.weigh(values, links, noise)
         lag = time - _ratio(weight @ time, weight.sum(axis=1))[:, np.newaxis]
         return _ratio(
             (lag * excess).sum(axis=1), np.sqrt((lag**2 * weight).sum(axis=1))

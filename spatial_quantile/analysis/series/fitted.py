@@ -5,38 +5,38 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
-from spatial_quantile.analysis.series.panels import exposure_table, in_time
+from spatial_quantile.analysis.fitted import Inputs
 from spatial_quantile.common.options import option
-from spatial_quantile.data.observations import Observations
 from spatial_quantile.data.timeline import Timeline
 from spatial_quantile.errors import InputError
-from spatial_quantile.graph.area_graph import AreaGraph
-from spatial_quantile.models.series.outlook import Outlook
+from spatial_quantile.models.families.base import Units
+from spatial_quantile.models.series.forecaster import Forecaster
 from spatial_quantile.models.series.panel import Array
 from spatial_quantile.models.series.paths import Paths
-from spatial_quantile.models.settings import Settings
 
 
 @dataclass(frozen=True)
-class FittedSeries:
-    """The state behind a `SeriesFit`. `frame` is a private copy of the input."""
+class FittedSeries(Inputs):
+    """The state behind a `SeriesFit`."""
 
-    frame: pd.DataFrame
-    observations: Observations
-    graph: AreaGraph
-    settings: Settings
     timeline: Timeline
     paths: Paths
-    outlook: Outlook
-    seconds: float
-    version: str
+    forecaster: Forecaster
 
     @property
-    def is_counts(self) -> bool:
-        return self.outlook.is_counts
+    def has_model(self) -> bool:
+        return self.forecaster.learnt is not None
+
+    @property
+    def is_ratio(self) -> bool:
+        """Whether its changes are ratios, and not differences."""
+        return self.family.has_log_link(self.observations.transform)
+
+    def units(self, exposure: Array) -> Units:
+        own, paths = self.observations, self.paths
+        return Units(own.transform, own.per_unit, exposure, paths.centre, paths.scale)
 
     @property
     def last(self) -> int:
@@ -45,16 +45,16 @@ class FittedSeries:
     @cached_property
     def exposure(self) -> Array:
         """Areas by periods, with the nearest known one where there is none."""
-        return exposure_table(self.observations, self.timeline)
+        return self.timeline.exposure(self.observations)
 
     @cached_property
     def observed(self) -> Array:
         """Areas by periods, in the user's units."""
-        return in_time(self.observations, self.observations.rates, self.timeline)
+        return self.timeline.table(self.observations, self.observations.rates)
 
     @cached_property
     def has_estimate(self) -> NDArray[np.bool_]:
-        return linked_to_values(self.observations, self.graph)
+        return self.graph.linked_to(self.observations.area)
 
     def place(self, period: Any, argument: str = "period") -> int:
         """The position of a period, given by its name, its column's or a date in it."""
@@ -71,8 +71,3 @@ class FittedSeries:
                 f"from {timeline.names[0]!r} to {timeline.names[-1]!r}.{later}"
             )
         return place
-
-
-def linked_to_values(observations: Observations, graph: AreaGraph) -> NDArray[np.bool_]:
-    """Whether each area has a value, or a chain of neighbours that leads to one."""
-    return np.isin(graph.components, graph.components[observations.area])

@@ -7,7 +7,8 @@ import numpy as np
 from spatial_quantile.analysis.hotspots import find_hot_areas
 from spatial_quantile.analysis.series.change import change_draws
 from spatial_quantile.analysis.series.fitted import FittedSeries
-from spatial_quantile.analysis.series.snapshots import snapshot
+from spatial_quantile.analysis.series.periods import fit_at, latest_fit
+from spatial_quantile.common.levels import level_name
 from spatial_quantile.models.series.panel import Array
 
 PATTERNS = ("persistent", "emerging", "fading", "sporadic", "none")
@@ -24,21 +25,28 @@ def find_patterns(
     series: FittedSeries, p: Any, top: Any, threshold: Any, probability: Any
 ) -> dict[str, Any]:
     """Give the columns that `SeriesFit.hotspot_history` describes."""
-    latest = snapshot(series, series.last)
-    row = latest.hot_row(p)
-    levels = series.settings.levels[row : row + 1]
+    latest = latest_fit(series)
+    name = latest.name(p, latest.main_name)
+    found = find_hot_areas(latest, name, top, threshold, probability)
+    question = name, float(top), threshold and float(threshold), found.probability
+    return series.once(("patterns", *question), lambda: _patterns(series, *question))
+
+
+def _patterns(
+    series: FittedSeries, name: str, top: float, threshold: Any, probability: float
+) -> dict[str, Any]:
+    levels = tuple(p for p in series.settings.levels if level_name(p) == name)
     chances = np.empty((series.last + 1, len(series.frame)))
     for place, chance in enumerate(chances):
-        fit = snapshot(series, place, levels)
-        found = find_hot_areas(fit, 0, top, threshold, probability)
-        chance[:] = found.chance
-    hot = chances >= found.probability
+        fit = fit_at(series, place, levels)
+        chance[:] = find_hot_areas(fit, name, top, threshold, probability).chance
+    hot = chances >= probability
     rise = (change_draws(series, 0, against_map=threshold is None) > 0).mean(axis=1)
     is_lasting = ((hot | (chances > 0.5)).mean(axis=0) >= LIKELY_SHARE) & (
         hot.mean(axis=0) >= SURE_SHARE
     )
-    emerging = _crossed(chances[0], chances[-1], rise, found.probability)
-    fading = _crossed(chances[-1], chances[0], 1 - rise, found.probability)
+    emerging = _crossed(chances[0], chances[-1], rise, probability)
+    fading = _crossed(chances[-1], chances[0], 1 - rise, probability)
     ever = hot.any(axis=0)
     kinds = [is_lasting & ~emerging & ~fading, emerging, fading, ever]
     names = np.array([*series.timeline.names, None], dtype=object)

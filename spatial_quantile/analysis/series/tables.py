@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 
 from spatial_quantile.analysis.series.fitted import FittedSeries
-from spatial_quantile.analysis.series.snapshots import snapshot
+from spatial_quantile.analysis.series.periods import fit_at
 from spatial_quantile.data.attach.columns import attach_results
 from spatial_quantile.models.series.panel import Array
 
@@ -16,26 +16,30 @@ Estimates = dict[str, Array]
 
 def estimate_periods(series: FittedSeries) -> Estimates:
     """Each estimate and interval end, such as ``q90_lo``, as areas by periods."""
+    return series.once("estimates", lambda: _estimate_periods(series))
+
+
+def _estimate_periods(series: FittedSeries) -> Estimates:
     tables: Estimates = {}
     for place in range(series.last + 1):
-        fit = snapshot(series, place)
+        fit = fit_at(series, place)
         columns = fit.columns()
-        for name in (name + ending for name in fit.names for ending in ENDINGS):
+        for name in (name + ending for name in fit.draws for ending in ENDINGS):
             if not place:
                 tables[name] = np.empty(series.observed.shape)
             tables[name][:, place] = columns[name]
     return tables
 
 
-def wide_columns(series: FittedSeries, estimates: Estimates) -> dict[str, Array]:
+def wide_columns(series: FittedSeries) -> dict[str, Array]:
     return {
         f"{name}_{period}": table[:, place]
-        for name, table in estimates.items()
+        for name, table in estimate_periods(series).items()
         for place, period in enumerate(series.timeline.names)
     }
 
 
-def long_frame(series: FittedSeries, estimates: Estimates) -> pd.DataFrame:
+def long_frame(series: FittedSeries) -> pd.DataFrame:
     """A row for each area and period, less the input's columns that went by period."""
     frame, timeline, per = series.frame, series.timeline, series.observations.per
     by_period = {*series.observations.labels}
@@ -53,7 +57,7 @@ def long_frame(series: FittedSeries, estimates: Estimates) -> pd.DataFrame:
     columns = {
         name: np.tile(np.asarray(own), len(frame)) for name, own in times.items()
     }
-    tables = {"observed": series.observed, **estimates}
+    tables = {"observed": series.observed, **estimate_periods(series)}
     columns |= {name: table.ravel() for name, table in tables.items()}
     repeated: gpd.GeoDataFrame = kept.iloc[np.repeat(np.arange(len(frame)), n_periods)]
     return attach_results(repeated, pd.DataFrame(columns))

@@ -276,11 +276,13 @@ def _cell_text(cell: object) -> str:
     return str(cell)
 
 
+def full_year(digits: str) -> int:
+    short = _FIRST_SHORT_YEAR + (int(digits) - _FIRST_SHORT_YEAR) % 100
+    return int(digits) if len(digits) == 4 else short
+
+
 def _from_match(match: re.Match[str]) -> WrittenDate:
     parts = {name: part for name, part in match.groupdict().items() if part}
-    year, has_century = int(parts["year"]), len(parts["year"]) == 4
-    if not has_century:
-        year = _FIRST_SHORT_YEAR + (year - _FIRST_SHORT_YEAR) % 100
     if "month_name" in parts:
         month = MONTHS[parts["month_name"].casefold()]
     elif "quarter" in parts:
@@ -289,13 +291,13 @@ def _from_match(match: re.Match[str]) -> WrittenDate:
         month = int(parts.get("month", 1))
     return WrittenDate(
         match[0],
-        year,
+        full_year(parts["year"]),
         month,
         int(parts.get("day", 1)),
         precision=next(precision for precision in PRECISIONS if precision in parts),
         may_swap="month" in parts and match.start("month") == 0,
         has_month_name="month_name" in parts,
-        has_century=has_century,
+        has_century=len(parts["year"]) == 4,
     )
 
 

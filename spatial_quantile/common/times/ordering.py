@@ -1,4 +1,4 @@
-"""Put periods' names in their true order, or else keep that of the file."""
+"""Put names in the order of their periods, or else by their numbers or the file."""
 
 import graphlib
 import heapq
@@ -7,33 +7,30 @@ from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
 
-from spatial_quantile.common.times.dates import MONTH_NAME, MONTHS, YEAR_DOT_PART
+from spatial_quantile.common.times.dates import MONTH_NAME, MONTHS
+from spatial_quantile.common.times.parsing import are_distinct, parse_periods
 
 NUMBER = re.compile(r"-?\d+(\.\d+)?")
 _YEAR = re.compile(r"(?<!\d)\d{4}(?!\d)")
-_SHORT_YEAR = re.compile(r"[^\W\d]+[-/ .']+(\d\d)|(\d\d)[-/ .]+[^\W\d]+\.?")
-_SHORT_QUARTER = re.compile(r"q([1-4])[-/ ']+(\d\d)", re.IGNORECASE)
 _SPLIT_YEAR = re.compile(r"\d{4}[-/]\d\d")
-WEEKS_A_YEAR = 53
 
 
 def time_order(labels: Sequence[Hashable]) -> list[int]:
     """Columns' positions, earliest first: by year, if every name has one."""
     names = [str(label).replace("_", " ") for label in labels]
     places = list(range(len(names)))
-    if not all(map(_YEAR.search, names)):
-        return places
+    if (known := _on_calendar(labels)) or not all(map(_YEAR.search, names)):
+        return known or places
     key = _sort_key if len(set(map(_skeleton, names))) == 1 else _year
     return sorted(places, key=lambda place: key(names[place]))
 
 
 def order_names(names: Sequence[str], steps: Iterable[tuple[str, str]]) -> list[str]:
     """`names` are as first met, and `steps` pair each with the next for one area."""
+    if places := _on_calendar(names):
+        return [names[place] for place in places]
     if all(map(NUMBER.fullmatch, names)):
-        order = sorted(names, key=_sort_key if _have_parts(names) else float)
-        return _unless_wrapped(order, names, steps)
-    if keys := _short_years(names):
-        return sorted(names, key=keys.__getitem__)
+        return _unless_wrapped(sorted(names, key=float), names, steps)
     has_years = all(map(_YEAR.search, names))
     is_uniform = len(set(map(_skeleton, names))) == 1
     # In a financial year such as 2021/22, January comes after December.
@@ -67,31 +64,13 @@ def _unless_wrapped(
     return order if is_wrapped and re.search(r"\d\d", rising[-1]) else rising
 
 
-def _have_parts(names: Sequence[str]) -> bool:
-    """Whether 2021.2 and 2021.10 are months or weeks, rather than decimals."""
-    matches = [YEAR_DOT_PART.fullmatch(name) for name in names]
-    parts = {int(match[2]) for match in matches if match}
-    return all(matches) and max(parts) <= WEEKS_A_YEAR and not parts <= {25, 5}
-
-
-def _short_years(names: Sequence[str]) -> dict[str, int] | None:
-    """Number the likes of Nov-21, unless they are better read as days."""
-    keys, as_days = {}, []
-    for name in names:
-        month = MONTH_NAME.search(name.casefold())
-        if quarter := _SHORT_QUARTER.fullmatch(name):
-            part, short = 3 * int(quarter[1]), int(quarter[2])
-        elif month and (match := _SHORT_YEAR.fullmatch(name)):
-            part, short = MONTHS[month[1]], int(match[1] or match[2])
-            as_days.append(31 * part + short if 0 < short <= 31 else np.inf)
-        else:
-            return None
-        keys[name] = 12 * ((short - 69) % 100) + part
-    # Whichever reading leaves the smaller gaps.
-    if len(as_days) < 2 or not np.isfinite(as_days).all():
-        return keys
-    gaps = [np.median(np.diff(sorted(own))) for own in (as_days, keys.values())]
-    return None if gaps[0] < gaps[1] else keys
+def _on_calendar(names: Sequence[Hashable]) -> list[int] | None:
+    """The names' positions in time, if each is a period of its own."""
+    periods = parse_periods(names)
+    # A span, such as Dec 2019 - Feb 2020, goes by its first year.
+    if not are_distinct(periods) or any(len(_YEAR.findall(str(n))) > 1 for n in names):
+        return None
+    return sorted(range(len(names)), key=[*filter(None, periods)].__getitem__)
 
 
 def _as_in_file(names: Sequence[str], steps: Iterable[tuple[str, str]]) -> list[str]:

@@ -1,7 +1,6 @@
 """Divide the calendar into the periods that become columns."""
 
 from dataclasses import dataclass
-from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -9,6 +8,7 @@ from numpy.typing import NDArray
 
 from spatial_quantile.common.columns import name_rows
 from spatial_quantile.common.options import option
+from spatial_quantile.common.times.calendar import Period
 from spatial_quantile.errors import InputError, some
 
 # NumPy's unit, and how many of them make a period.
@@ -47,9 +47,8 @@ def assign_periods(days: NDArray[np.datetime64], freq: str, index: pd.Index) -> 
     """Place dates, none of them missing."""
     position, edges = number_periods(days, freq)
     _refuse_wild_range(days, len(edges) - 1, freq, index)
-    return Periods(
-        [_name(start, freq) for start in edges[:-1].tolist()], position, edges
-    )
+    names = [Period.holding(start, freq).name for start in edges[:-1].tolist()]
+    return Periods(names, position, edges)
 
 
 def number_periods(
@@ -62,15 +61,6 @@ def number_periods(
     first, last = int(number.min()), int(number.max())
     edges = (origin + length * np.arange(first, last + 2)).astype("datetime64[D]")
     return number - first, edges
-
-
-def _name(start: date, freq: str) -> str:
-    if freq == "week":
-        year, week, _ = start.isocalendar()
-        return f"{year}-W{week:02}"
-    if freq == "quarter":
-        return f"{start.year}Q{(start.month + 2) // 3}"
-    return start.isoformat()[: {"year": 4, "month": 7, "day": 10}[freq]]
 
 
 def _refuse_wild_range(

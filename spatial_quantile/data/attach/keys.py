@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from spatial_quantile.common.dry_run import record
 from spatial_quantile.common.headers import find_header, key_text, loose_key
 from spatial_quantile.common.options import option
-from spatial_quantile.common.rehearsal import record
 from spatial_quantile.data.attach.key_forms import join_parts, unwrap
 from spatial_quantile.errors import InputError, counted, some, warn
 

@@ -10,12 +10,16 @@ from numpy.typing import NDArray
 from spatial_quantile.common.columns import name_rows, numeric_column
 from spatial_quantile.common.headers import find_header, tidy
 from spatial_quantile.common.options import option
+from spatial_quantile.common.times.calendar import Calendar
 from spatial_quantile.common.times.coverage import ABSENT
-from spatial_quantile.common.times.period_names import read_periods
+from spatial_quantile.common.times.long_tables import read_periods
+from spatial_quantile.common.times.parsing import (
+    are_distinct,
+    parse_periods,
+)
 from spatial_quantile.data.attach.columns import Frame, attach_table
 from spatial_quantile.data.attach.given_tables import selected_table
 from spatial_quantile.data.attach.keys import locate_rows, read_keys, split_on
-from spatial_quantile.data.calendar import Calendar, read_stamps
 from spatial_quantile.errors import InputError, counted, some, warn
 
 
@@ -104,20 +108,20 @@ def widen(
 
 
 def _warn_of_absent_periods(names: list[str], label: Hashable) -> None:
-    stamps = [stamp for stamp in read_stamps(names, plain_numbers=False) if stamp]
-    units = {stamp.unit for stamp in stamps}
+    periods = [*filter(None, parsed := parse_periods(names))]
     # Days have weekends, and two periods have no rhythm to break.
-    if len(stamps) < max(len(names), 3) or len(units) > 1 or units == {"day"}:
+    if not are_distinct(parsed) or len(names) < 3 or periods[0].unit == "day":
         return
-    calendar = Calendar.of(stamps)
-    numbers = np.unique([calendar.number(stamp) for stamp in stamps])
+    calendar = Calendar.of(periods)
+    numbers = np.sort([calendar.number(period) for period in periods])
     steps = np.diff(numbers)
-    if len(numbers) < len(names) or (steps % steps.min()).any():
+    if (steps % steps.min()).any():
         return
     absent = np.setdiff1d(np.arange(numbers[0], numbers[-1], steps.min()), numbers)
     if 0 < len(absent) <= len(numbers):
+        skipped = (calendar.period(number).name for number in absent.tolist())
         warn(
-            f"The table's {label!r} skips {some(map(calendar.name, absent.tolist()))}, "
+            f"The table's {label!r} skips {some(skipped)}, "
             "which is left as not observed. Check that no file or rows are missing.",
             cause=ABSENT,
         )

@@ -8,11 +8,11 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy.special import ndtr, ndtri
-from scipy.stats import nbinom
 
 from spatial_quantile.models.auto.candidates import Candidate
-from spatial_quantile.models.counts.problem import SMOOTHER, Counts, shapes_of
+from spatial_quantile.models.counts.problem import Counts, shapes_of, smoother_for
 from spatial_quantile.models.execution.engine import Engine
+from spatial_quantile.models.families.counts import FAMILY
 from spatial_quantile.models.folds import FOLD_SEED, Folds
 from spatial_quantile.models.region import Array
 from spatial_quantile.sampler.problem import Schedule, chain_seed
@@ -53,7 +53,9 @@ class CountModel:
             for fold, seed in enumerate(seeds)
         ]
         engine.progress.begin(len(chains) * schedule.sweeps, PROGRESS_SHARE)
-        samples = engine.sample(folds.region, SMOOTHER, chains, schedule)
+        samples = engine.sample(
+            folds.region, smoother_for(FAMILY.density), chains, schedule
+        )
         if samples.interrupted:
             raise KeyboardInterrupt(
                 "Stopped. model='auto' has no result until it ends."
@@ -85,8 +87,4 @@ class CountModel:
         return Candidate("counts", by_fold, np.mean(errors**2, 0), follows_centre=False)
 
     def _quantile(self, p: float, mean: Array, dispersion: Array) -> Array:
-        # Nearer to Poisson's than this, the second parameter would round to 1.
-        dispersion = np.maximum(dispersion, 1e-9 / np.maximum(mean, 1e-9))
-        return self._standardise(
-            nbinom.ppf(p, 1 / dispersion, 1 / (1 + dispersion * mean))
-        )
+        return self._standardise(FAMILY.exact_quantile(p, mean, dispersion))

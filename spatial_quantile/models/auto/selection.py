@@ -6,6 +6,7 @@ import numpy as np
 
 from spatial_quantile.common.levels import is_far_tail
 from spatial_quantile.models.auto.blending import Blend
+from spatial_quantile.models.auto.calibration import widen_blend
 from spatial_quantile.models.auto.candidates import Candidate, from_centre
 from spatial_quantile.models.auto.counts import CountModel
 from spatial_quantile.models.auto.peaks import restore_peaks
@@ -16,7 +17,6 @@ from spatial_quantile.models.auto.runs import (
     Runs,
 )
 from spatial_quantile.models.auto.weighing import Weighing
-from spatial_quantile.models.auto.widening import widen_blend
 from spatial_quantile.models.execution.engine import Engine
 from spatial_quantile.models.folds import Folds
 from spatial_quantile.models.intervals.calibration import moments

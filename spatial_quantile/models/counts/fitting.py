@@ -1,16 +1,23 @@
 """Fit the count model, and work out each level's quantile from every draw."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.stats import rankdata
 
-from spatial_quantile.models.counts.problem import SMOOTHER, Counts, shapes_of
-from spatial_quantile.models.counts.quantiles import count_quantiles
-from spatial_quantile.models.execution.engine import Engine
+from spatial_quantile.models.counts.problem import Counts, shapes_of, smoother_for
+from spatial_quantile.models.families.base import Units
 from spatial_quantile.models.intervals.calibration import moments
-from spatial_quantile.models.posterior import LevelDraws
+from spatial_quantile.models.posterior import LevelDraws, Posterior
 from spatial_quantile.models.region import Array
+from spatial_quantile.models.task import Task
 from spatial_quantile.sampler.problem import chain_seed
+
+if TYPE_CHECKING:
+    from spatial_quantile.models.families.counts import Counts as CountFamily
 
 # With next to no data a log rate can wander, and its exponential must stay finite.
 LARGEST_LOG_RATE = 40.0
@@ -20,16 +27,16 @@ UPPER_STRETCH, STRETCHED_RANKS = 0.12, (0.5, 0.85)
 DRAWS_A_BLOCK = 4_000_000
 
 
-def fit_counts(
-    counts: Counts, latest_exposure: Array, engine: Engine
-) -> tuple[LevelDraws, Array]:
-    """Give draws of each level's count and then of the log rate; and of the shape."""
-    settings = engine.settings
+def estimate_rates(family: "CountFamily", task: Task) -> Posterior:
+    """Give draws of each level's count at the latest exposure, and of the rate."""
+    region, kept, observations, _, engine = task
+    settings, latest = engine.settings, observations.latest_or_one
+    counts = Counts(region, observations.raw, observations.exposure_or_one)
     schedule = engine.schedule(counts.region)
     seeds = (chain_seed(settings.seed, 0.5, chain) for chain in range(settings.chains))
     engine.expect(settings.chains * schedule.sweeps)
     samples = engine.sample(
-        counts.region, SMOOTHER, [*map(counts.chain, seeds)], schedule
+        region, smoother_for(family.density), [*map(counts.chain, seeds)], schedule
     )
     if not samples.theta.size:
         raise KeyboardInterrupt("Stopped during warm-up, so no draws were kept.")
@@ -42,11 +49,20 @@ def fit_counts(
     )
     if settings.calibrate:
         _lengthen_upper_tails(log_rates)
-    shapes, expected = shapes_of(samples), counts.overall * latest_exposure
+    shapes, expected = shapes_of(samples), counts.overall * latest[kept]
     for p, quantiles in zip(settings.levels, draws, strict=False):
-        _fill_quantiles(quantiles, p, log_rates, expected, shapes)
+        _fill_quantiles(
+            quantiles, partial(family.count_quantiles, p), log_rates, expected, shapes
+        )
     effects = np.repeat(samples.effects[np.newaxis], len(settings.levels), axis=0)
-    return LevelDraws(draws, effects, samples.interrupted), shapes
+    run = task.describe_run(
+        LevelDraws(draws, effects, samples.interrupted), 1, shapes=shapes
+    )
+    units = Units(
+        observations.transform, observations.per_unit, latest, overall=counts.overall
+    )
+    draws = task.on_all_areas(draws)
+    return Posterior(family.label(settings.levels, draws[:-1], draws[-1], units), run)
 
 
 def _lengthen_upper_tails(log_rates: NDArray[np.float32]) -> None:
@@ -66,7 +82,7 @@ def _lengthen_upper_tails(log_rates: NDArray[np.float32]) -> None:
 
 def _fill_quantiles(
     out: NDArray[np.float32],
-    p: float,
+    quantiles_of: Callable[[Array, Array], Array],
     log_rates: NDArray[np.float32],
     expected: Array,
     shapes: Array,
@@ -76,4 +92,4 @@ def _fill_quantiles(
     order = np.argsort(shapes.ravel(), kind="stable")
     for block in np.array_split(order, min(flat.size // DRAWS_A_BLOCK + 1, len(order))):
         means = np.exp(flat[block], dtype=float) * expected
-        rows[block] = count_quantiles(p, means, shapes.ravel()[block])
+        rows[block] = quantiles_of(means, shapes.ravel()[block])

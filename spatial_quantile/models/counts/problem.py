@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spatial_quantile.models.region import Array, Region, Smoother
+from spatial_quantile.sampler.densities.base import Density
 from spatial_quantile.sampler.likelihoods.counts.own_effects import (
     SCALE_ROWS,
     VARIATION,
@@ -14,7 +15,6 @@ from spatial_quantile.sampler.likelihoods.counts.own_effects import (
 from spatial_quantile.sampler.problem import Chain
 from spatial_quantile.sampler.runner import Samples
 
-SMOOTHER = Smoother("counts", order=0, likelihood="counts")
 # Bounds on how far, in the log rate, an island is thought to lie from the whole map.
 LEVEL_DEVIATIONS = (0.3, 2.0)
 
@@ -59,6 +59,10 @@ class Counts:
         variance = np.log1p(max(excess, 0) / expected.sum()) + 2 / seen.sum()
         deviation = np.clip(np.sqrt(variance), *LEVEL_DEVIATIONS)
         return deviation * np.sqrt(np.bincount(components)[components])
+
+
+def smoother_for(density: Density) -> Smoother:
+    return Smoother("counts", order=0, likelihood="counts", density=density)
 
 
 def shapes_of(samples: Samples) -> Array:

@@ -24,8 +24,10 @@ def warn_if_slow(region: Region, settings: Settings, cores: int) -> None:
     is_tiled = n_areas > (settings.tile_size or n_areas)
     if n_areas < LEAST_AREAS or is_tiled or settings.prior.on_centres:
         return
-    is_auto, is_counts = settings.model == "auto", settings.model == "counts"
-    n_chains = settings.chains * (1 if is_counts else len(settings.levels))
+    is_auto = settings.model == "auto"
+    n_chains = settings.chains * (
+        len(settings.levels) if settings.fits_each_level else 1
+    )
     # Chains run in groups of at least four, and a group takes a core.
     n_groups = -(-n_chains // 4)
     threads = cores if is_auto else min(cores, n_groups)
@@ -35,6 +37,7 @@ def warn_if_slow(region: Region, settings: Settings, cores: int) -> None:
     if sweeps * n_areas * SECONDS_AN_AREA < LEAST_SECONDS / 20:
         return
     model, order = ("horseshoe", 1) if is_auto else (settings.model, settings.order)
+    model = model if settings.fits_each_level else "counts"
     problem = build_problem(region, Smoother(model, order))
     flops = eliminate(problem.operator, problem.n_covariates).flops
     whole = sweeps * (flops / FLOPS_A_SECOND + n_areas * SECONDS_AN_AREA)

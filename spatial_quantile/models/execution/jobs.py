@@ -32,6 +32,7 @@ def build_problem(region: Region, smoother: Smoother) -> Problem:
         covariates=region.covariates,
         prior=prior,
         likelihood=smoother.likelihood,
+        density=smoother.density,
         vague_basis=prior.basis is not None,
         component=region.graph.components if kind.is_trend_filter else None,
     )

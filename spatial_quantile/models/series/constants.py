@@ -3,17 +3,15 @@
 import numpy as np
 from scipy.special import expit, logit
 
+from spatial_quantile.models.families.base import Family
 from spatial_quantile.models.series.panel import Array
-from spatial_quantile.models.series.predictors import Figures, Predictors
+from spatial_quantile.models.series.predictors import Predictors, Tables
 from spatial_quantile.sampler.paths.moves import PathModel
 
 Constants = dict[str, float]
 # The mean and the standard deviation of a normal prior.
 Priors = dict[str, tuple[float, float]]
 
-# Sizes are logarithms: on the log rate for counts, and otherwise in usual moves.
-COUNT_SIZES = {"noise": (0.15, 1.0), "drift": (0.03, 1.0), "step": (0.7, 0.3)}
-OTHER_SIZES = {"noise": (0.7, 0.8), "drift": (0.25, 1.2), "step": (4.0, 0.5)}
 # A step's chance in each direction, over the whole series however it is cut.
 STEP_CHANCE, OUTLIER_CHANCE = 0.02, 0.002
 MOST_CHANCE, MOST_OUTLIERS = 0.35, 0.05
@@ -32,18 +30,17 @@ START_PRIORS = {
 # The drift has a say of its own about these predictors of the spread.
 DRIFT_PREDICTORS = ("level", "exposure", "own moves")
 LARGEST_LOG_SIZE, LEAST_LOG_SIZE = 9.0, -9.0
-MOST_COUNT_VARIATION = 4.0
 
 
-def list_priors(predictors: Predictors, is_counts: bool) -> Priors:
+def list_priors(predictors: Predictors, family: Family) -> Priors:
     n_periods = predictors.known.shape[1]
-    sizes = COUNT_SIZES if is_counts else OTHER_SIZES
+    sizes = family.priors.sizes
     priors = {name: (np.log(size), spread) for name, (size, spread) in sizes.items()}
     priors["steps"] = (logit(STEP_CHANCE / n_periods / MOST_CHANCE), 1.0)
     priors["outliers"] = (logit(OUTLIER_CHANCE / MOST_OUTLIERS), 1.2)
     priors |= dict.fromkeys(predictors.offset, (0.0, 0.3)) | {"loading": (0.0, 0.1)}
     for name in predictors.spread:
-        is_own = name == "own moves" and not is_counts
+        is_own = name == "own moves" and family.priors.noise_sets_scale
         priors[f"spread {name}"] = (0.5 * is_own, 0.3)
         if name in DRIFT_PREDICTORS:
             priors[f"drift {name}"] = (0.0, 0.2)
@@ -53,7 +50,7 @@ def list_priors(predictors: Predictors, is_counts: bool) -> Priors:
 
 
 def build_model(
-    values: Array, predictors: Predictors, constants: Constants, is_counts: bool
+    values: Array, predictors: Predictors, constants: Constants, family: Family
 ) -> PathModel:
     def full(cells: Array | float) -> Array:
         return np.broadcast_to(cells, values.shape).astype(float, order="C")
@@ -63,7 +60,7 @@ def build_model(
 
     spread = combine(predictors.spread, constants, "spread ")
     # How counts scatter about their rate says little of how the rate moves.
-    shared = np.zeros((1, 1)) if is_counts else spread
+    shared = spread if family.priors.noise_sets_scale else np.zeros((1, 1))
     drift = shared + combine(predictors.spread, constants, "drift ")
     noise = size(constants["noise"] + spread)
     usual = MOST_CHANCE * expit(constants["steps"])
@@ -80,21 +77,21 @@ def build_model(
     return PathModel(
         full(values),
         full(predictors.known + combine(predictors.offset, constants)),
-        np.minimum(noise, MOST_COUNT_VARIATION) if is_counts else noise,
+        np.minimum(noise, family.priors.most_noise),
         size(constants["drift"] + drift),
         size(constants["step"] + shared),
         up,
         down,
         _start(predictors, constants),
         float(MOST_OUTLIERS * expit(constants["outliers"])),
-        is_counts,
+        family.density,
     )
 
 
-def combine(figures: Figures, constants: Constants, prefix: str = "") -> Array:
-    """The sum of those figures that have a constant, each times its constant."""
+def combine(predictors: Tables, constants: Constants, prefix: str = "") -> Array:
+    """The sum of those predictors that have a constant, each times its constant."""
     total = np.zeros((1, 1))
-    for name, cells in figures.items():
+    for name, cells in predictors.items():
         if prefix + name in constants:
             total = total + constants[prefix + name] * cells
     return total
@@ -102,9 +99,9 @@ def combine(figures: Figures, constants: Constants, prefix: str = "") -> Array:
 
 def _start(predictors: Predictors, constants: Constants) -> Array:
     """Most areas start near their neighbours, and a few stand apart."""
-    figures, unit = dict(predictors.start), predictors.level_spread
-    alone = figures.pop("alone")[:, 0]
-    mean = constants["start"] + combine(figures, constants, "start ")[:, 0]
+    terms, unit = dict(predictors.start), predictors.level_spread
+    alone = terms.pop("alone")[:, 0]
+    mean = constants["start"] + combine(terms, constants, "start ")[:, 0]
     deviation = np.exp(constants["start spread"] + constants["start alone"] * alone)
     apart = expit(constants["apart"])
     start = np.empty((len(mean), 2, 3))

@@ -1,21 +1,16 @@
 """Fit the shared constants, by how well each value is predicted from earlier ones."""
 
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from spatial_quantile.common.progress import Progress
+from spatial_quantile.common.progress import Workers
 from spatial_quantile.models.series.constants import Constants, build_model, list_priors
 from spatial_quantile.models.series.panel import Array, Panel
 from spatial_quantile.models.series.predictors import Predictors
 from spatial_quantile.sampler.paths.filtering import filter_paths
-
-Result = TypeVar("Result")
 
 # A few dozen constants are settled by this many values, however large the panel.
 SAMPLE_CELLS, LEAST_SAMPLE_AREAS = 40_000, 40
@@ -29,25 +24,7 @@ LEAST_GAIN, LEAST_GAIN_A_CELL = 0.2, 3e-5
 
 
 @dataclass(frozen=True)
-class Workers:
-    """Threads for compiled work, and the progress that the calling thread reports."""
-
-    cores: int
-    progress: Progress
-
-    def map(
-        self, function: Callable[[Any], Result], items: Iterable[Any], each: float = 0
-    ) -> Iterator[Result]:
-        pool = ThreadPoolExecutor(self.cores)
-        try:
-            for result in pool.map(function, items):
-                self.progress.advance(each)
-                yield result
-        finally:
-            pool.shutdown(cancel_futures=True)
-
-
-class Learnt(NamedTuple):
+class Learnt:
     """The constants at the posterior's mode, and its covariance about there."""
 
     constants: Constants
@@ -91,7 +68,7 @@ def learn_constants(
     `weights` are by period. It advances the progress by up to 1.
     """
     values, predictors = panel.values[rows], predictors.take(rows)
-    priors = list_priors(predictors, panel.is_counts)
+    priors = list_priors(predictors, panel.family)
     mean, deviation = np.array(list(priors.values())).T
     seen = ~np.isnan(values)
     weight = np.broadcast_to(weights, values.shape)[seen]
@@ -100,7 +77,7 @@ def learn_constants(
         return dict(zip(priors, (mean + deviation * point).tolist(), strict=True))
 
     def densities(point: Array) -> Array:
-        model = build_model(values, predictors, constants_at(point), panel.is_counts)
+        model = build_model(values, predictors, constants_at(point), panel.family)
         return filter_paths(model, N_COMPONENTS).log_density[seen]
 
     def height(point: Array, cells: Array) -> float:

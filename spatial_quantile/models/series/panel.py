@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from spatial_quantile.data.observations import Observations
+from spatial_quantile.data.timeline import Timeline
 from spatial_quantile.graph.area_graph import AreaGraph
+from spatial_quantile.models.families.base import Family
 
 # The largest tables here are in single precision, and the rest in double.
 Array = NDArray[Any]
-
-# The median absolute value of a standard normal.
-NORMAL_MEDIAN = 0.6745
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +23,7 @@ class Panel:
     Attributes
     ----------
     values : ndarray
-        Counts, or other values less `centre` and over `scale`. NaN is not observed.
+        Less `centre` and over `scale`, which takes out the units. NaN is not observed.
     log_exposure : ndarray
         Finite everywhere, and 0 if there is no denominator.
     season : float or None
@@ -32,7 +32,7 @@ class Panel:
 
     values: Array
     log_exposure: Array
-    is_counts: bool
+    family: Family
     season: float | None
     graph: AreaGraph
     centre: float = 0.0
@@ -51,33 +51,35 @@ class Panel:
         return ~np.isnan(self.values)
 
     @property
-    def known_offset(self) -> Array:
-        """A count's log exposure. Other values are divided already."""
-        return self.log_exposure if self.is_counts else np.zeros((self.n_areas, 1))
+    def offset(self) -> Array:
+        return self.family.offset(self.log_exposure)
 
     def blocks(self, n_cells: int) -> list[slice]:
         """Cut the areas into runs of about so many cells."""
         size = max(n_cells // self.n_periods, 1)
         return [slice(first, first + size) for first in range(0, self.n_areas, size)]
 
-    def standardised(self) -> "Panel":
-        """With values in units of their usual move, so that no result has units."""
-        if self.is_counts:
-            return self
-        centre = float(np.nanmedian(self.values))
-        values = self.values - centre
-        scale = _usual_move(values) or 1e-9 * (abs(centre) or 1e-9)
-        return replace(self, values=values / scale, centre=centre, scale=scale)
+    def resized(self, n_periods: int) -> "Panel":
+        """Cut short, or carried on with no values."""
+        padding = ((0, 0), (0, max(n_periods - self.n_periods, 0)))
+        return replace(
+            self,
+            values=np.pad(self.values[:, :n_periods], padding, constant_values=np.nan),
+            log_exposure=np.pad(self.log_exposure[:, :n_periods], padding, mode="edge"),
+        )
 
 
-def _usual_move(values: Array) -> float:
-    """The noise that would explain how areas move against the map."""
-    moves = np.diff(values[:, ~np.isnan(values).all(axis=0)], axis=1)
-    moves = moves[:, ~np.isnan(moves).all(axis=0)]
-    largest = np.nanmax(np.abs(values))
-    for gaps in moves - np.nanmedian(moves, axis=0), moves, values:
-        # Rounding errors are no move.
-        sizes = np.abs(gaps[np.abs(gaps) > 1e-9 * largest])
-        if len(sizes):
-            return float(np.median(sizes)) / NORMAL_MEDIAN / np.sqrt(2)
-    return 0.0
+def make_panel(
+    observations: Observations,
+    timeline: Timeline,
+    graph: AreaGraph,
+    family: Family,
+    index: Any,
+) -> Panel:
+    """Given an `index` to name the rows by, it warns of any value that is capped."""
+    response = family.response(family.screen(observations, index))
+    values = timeline.table(observations, response)
+    centre, scale = family.standardisation(values)
+    log_exposure, season = np.log(timeline.exposure(observations)), timeline.season
+    values = (values - centre) / scale
+    return Panel(values, log_exposure, family, season, graph, centre, scale)

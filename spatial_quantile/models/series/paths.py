@@ -7,18 +7,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from spatial_quantile.models.posterior import Areas
+from spatial_quantile.common.progress import Workers
+from spatial_quantile.models.draws import Areas
+from spatial_quantile.models.families.base import Family
 from spatial_quantile.models.series.baseline import fit_baseline
+from spatial_quantile.models.series.calibration import SCORES, tabulate_errors
 from spatial_quantile.models.series.constants import Constants, build_model, combine
-from spatial_quantile.models.series.course import fit_course
 from spatial_quantile.models.series.learning import (
-    Workers,
+    Learnt,
     learn_constants,
     sample_rows,
 )
 from spatial_quantile.models.series.panel import Array, Panel
-from spatial_quantile.models.series.predictive import SCORES, tabulate_errors
-from spatial_quantile.models.series.predictors import Predictors, Surroundings
+from spatial_quantile.models.series.predictors import PredictorBuilder, Predictors
+from spatial_quantile.models.series.trend import fit_trend
 from spatial_quantile.sampler.paths.backward import sample_paths
 
 Single = NDArray[np.float32]
@@ -57,6 +59,8 @@ class Paths:
     effect_draws: Array
     # The noise's quantiles at `SCORES`, in its own size. Counts do not use them.
     noise_shape: Array
+    # The constants under which they were drawn. A file of format 2 lacks them.
+    learnt: Learnt | None = None
 
     def own(self, period: int, areas: Areas = slice(None)) -> Array:
         """The areas' own parts, as areas by draws."""
@@ -87,9 +91,9 @@ class PathJob:
 
     values: Array
     predictors: Predictors
-    # The draws are shared out among these, so that they carry the constants' doubt.
+    # The draws are shared out among these, to include the constants' uncertainty.
     variants: list[Constants]
-    is_counts: bool
+    family: Family
     n_draws: int
     seed: np.random.SeedSequence
 
@@ -102,7 +106,7 @@ class PathJob:
         edges = np.linspace(0, self.n_draws, n_variants + 1).astype(int)
         for constants, first, end in zip(self.variants, edges, edges[1:], strict=False):
             advance(0)
-            model = build_model(self.values, predictors, constants, self.is_counts)
+            model = build_model(self.values, predictors, constants, self.family)
             found = sample_paths(model, end - first, rng)
             offset = (model.offset - predictors.known)[..., np.newaxis]
             np.add(found.paths, offset, out=paths[..., first:end])
@@ -122,13 +126,13 @@ def fit_paths(
     panel: Panel, n_draws: int, seed: int, workers: Workers, elsewhere: Runner | None
 ) -> Paths:
     """Fit each area by itself to find its steps, and then again with its neighbours."""
-    panel, progress = panel.standardised(), workers.progress
+    progress = workers.progress
 
-    def surroundings(known: Array | float) -> tuple[Surroundings, Any]:
+    def builder_given(known: Array | float) -> tuple[PredictorBuilder, Any]:
         baseline = fit_baseline(panel, known)
-        course = fit_course(baseline.effects, baseline.variances, panel.season)
+        trend = fit_trend(baseline.effects, baseline.variances, panel.season)
         progress.advance()
-        return Surroundings(panel, baseline, course.effect), course
+        return PredictorBuilder(panel, baseline, trend.effect), trend
 
     def draw(
         predictors: Predictors,
@@ -143,7 +147,7 @@ def fit_paths(
         def job(number: int) -> PathJob:
             rows = blocks[number]
             own = panel.values[rows], predictors.take(rows)
-            return PathJob(*own, variants, panel.is_counts, count, seeds[number])
+            return PathJob(*own, variants, panel.family, count, seeds[number])
 
         progress.begin(len(blocks), end)
         numbers = range(len(blocks))
@@ -155,17 +159,17 @@ def fit_paths(
             progress.advance(1)
             yield blocks[number], drawn
 
-    alone, _ = surroundings(0.0)
+    alone, _ = builder_given(0.0)
     predictors, rows = alone.for_smoothing(), sample_rows(panel, alone.baseline.levels)
     progress.begin(1, STAGES[0])
-    constants, _ = learn_constants(panel, predictors, rows, workers)
+    constants = learn_constants(panel, predictors, rows, workers).constants
     steps, up, down = np.empty((3, *panel.values.shape))
     # With a seed of its own, so that the user's changes the draws and not the model.
     for block, drawn in draw(predictors, [constants], SCOUTING_DRAWS, 0, STAGES[1]):
         steps[block], up[block], down[block] = drawn.steps, drawn.up, drawn.down
     steps = np.cumsum(steps, axis=1)
 
-    together, course = surroundings(steps)
+    together, trend = builder_given(steps)
     predictors = together.for_smoothing(steps, {"up": up, "down": down})
     del steps, up, down
     progress.begin(1, STAGES[2])
@@ -181,9 +185,9 @@ def fit_paths(
 
     seasons = {n: f for n, f in predictors.offset.items() if n.startswith("season")}
     seasonal = np.broadcast_to(combine(seasons, constants), panel.values.shape).T
-    effect = course.effect + together.centre
+    effect = trend.effect + together.centre
     normals = np.random.default_rng(seed).standard_normal((panel.n_periods, n_draws))
-    errors = residuals[panel.observed.T & (not panel.is_counts)]
+    errors = residuals[panel.observed.T & panel.family.priors.noise_sets_scale]
     return Paths(
         centre=panel.centre,
         scale=panel.scale,
@@ -193,7 +197,8 @@ def fit_paths(
         noise=noise.astype(np.float32),
         seasonal=seasonal.astype(np.float32),
         effect=effect,
-        season=course.season,
-        effect_draws=effect[:, np.newaxis] + course.error[:, np.newaxis] * normals,
+        season=trend.season,
+        effect_draws=effect[:, np.newaxis] + trend.error[:, np.newaxis] * normals,
         noise_shape=tabulate_errors(errors, np.ones(len(errors)), SCORES),
+        learnt=learnt,
     )

@@ -1,7 +1,7 @@
-"""What an area's path may borrow: figures from its neighbours and its other periods.
+"""What an area's path may borrow from its neighbours and its other periods.
 
-No figure for an area and period holds that cell's own value. For a forecast, none holds
-a later one either. How much each counts for is fitted to the panel.
+No predictor for an area and period holds that cell's own value. For a forecast, none
+holds a later one either. How much each counts for is fitted to the panel.
 """
 
 from dataclasses import dataclass, field
@@ -14,7 +14,7 @@ from spatial_quantile.models.series import pooling
 from spatial_quantile.models.series.baseline import Baseline, Evidence, weigh
 from spatial_quantile.models.series.panel import Array, Panel
 
-Figures = dict[str, Array]
+Tables = dict[str, Array]
 
 # How much of a past period's surprise is still counted one period later.
 MEMORIES = {"last": 0.1, "recent": 0.6, "slow": 0.88}
@@ -31,25 +31,25 @@ HALF_TRUSTED_MOVES = 3.0
 
 @dataclass(frozen=True)
 class Predictors:
-    """Figures by name, each areas by periods or broadcasting to that."""
+    """Tables by name, each areas by periods or broadcasting to that."""
 
     # The map's effect, and any log exposure.
     known: Array
     # Added to the path. Those whose names begin with "season" repeat each cycle.
-    offset: Figures
+    offset: Tables
     # Added to the logarithms of the noise and the drift.
-    spread: Figures
+    spread: Tables
     # Each has one column, and is in units of `level_spread`.
-    start: Figures
+    start: Tables
     level_spread: float
     # The neighbours' chances of a step up, and down.
-    stepping: Figures = field(default_factory=dict)
+    stepping: Tables = field(default_factory=dict)
 
     def take(self, rows: Array | slice) -> "Predictors":
-        def chosen(figures: Figures) -> Figures:
+        def chosen(tables: Tables) -> Tables:
             return {
                 name: np.asarray(cells[rows], dtype=float)
-                for name, cells in figures.items()
+                for name, cells in tables.items()
             }
 
         offset, spread, start, stepping = map(
@@ -60,7 +60,7 @@ class Predictors:
         )
 
 
-class Surroundings:
+class PredictorBuilder:
     """Makes the predictors of one panel, given its baseline and the map's effects."""
 
     def __init__(self, panel: Panel, baseline: Baseline, effects: Array) -> None:
@@ -68,10 +68,12 @@ class Surroundings:
         self.sums = pooling.neighbourhoods(panel.graph)
         seen = baseline.levels[baseline.weights > 0]
         self.centre = float(np.median(seen))
-        self.level_spread = max(float(seen.std()), 0.3 if panel.is_counts else 1.0)
+        self.level_spread = max(
+            float(seen.std()), panel.family.priors.least_level_spread
+        )
 
     def for_smoothing(
-        self, steps: Array | None = None, chances: Figures | None = None
+        self, steps: Array | None = None, chances: Tables | None = None
     ) -> Predictors:
         """The season alone; or, once the `steps` are known, the neighbours too."""
         panel, levels = self.panel, self.baseline.levels[:, np.newaxis]
@@ -122,7 +124,7 @@ class Surroundings:
         """Each area's level by the periods from `first_lag` before each."""
         guess = self.centre + self.level_spread * self._start["near"]
         add_up = pooling.fading(self.panel.n_periods, self._memory, first_lag)
-        evidence = weigh(self.panel, self.effects + guess, self.baseline.variation)
+        evidence = weigh(self.panel, self.effects + guess, self.baseline.noise)
         return guess + evidence.summed(add_up).deviation(2.0)
 
     def loadings(self, period: int) -> Array:
@@ -133,17 +135,15 @@ class Surroundings:
     def _memory(self) -> float:
         return 1 - 1 / max(LEVEL_PERIODS, 2 * (self.panel.season or 0))
 
-    def _gather(
-        self, offset: Figures, spread: Figures, stepping: Figures
-    ) -> Predictors:
-        known = self.effects + self.panel.known_offset + self.centre
+    def _gather(self, offset: Tables, spread: Tables, stepping: Tables) -> Predictors:
+        known = self.effects + self.panel.offset + self.centre
         return Predictors(
             known, offset, spread, self._start, self.level_spread, stepping
         )
 
     def _weigh(self, levels: Array) -> Evidence:
-        found = weigh(self.panel, self.effects + levels, self.baseline.variation)
-        if found.is_counts:
+        found = weigh(self.panel, self.effects + levels, self.baseline.noise)
+        if not found.family.priors.noise_sets_scale:
             return found
         # A wild value must not become its neighbours' trend.
         limit = 2 * np.quantile(np.abs(found.excess[self.panel.observed]), 0.98)
@@ -157,12 +157,12 @@ class Surroundings:
         moves = np.diff(self.effects, prepend=self.effects[0])
         return np.cumsum(standard_levels * moves, axis=1).astype(np.float32)
 
-    def _seasons(self, past_only: bool) -> Figures:
+    def _seasons(self, past_only: bool) -> Tables:
         panel = self.panel
         if not panel.season:
             return {}
         levels = self.baseline.levels[:, np.newaxis]
-        whole = weigh(panel, self.effects + levels, self.baseline.variation)
+        whole = weigh(panel, self.effects + levels, self.baseline.noise)
         cycle = whole.summed(pooling.one_cycle(panel.n_periods, panel.season))
         own = self._weigh(levels + cycle.deviation()).summed(
             pooling.same_season(panel.n_periods, panel.season, past_only)
@@ -172,20 +172,18 @@ class Surroundings:
             for name, add_up in self.sums.items()
         }
 
-    def _spread(
-        self, levels: Array, evidence: Evidence, add_up: pooling.Sum
-    ) -> Figures:
+    def _spread(self, levels: Array, evidence: Evidence, add_up: pooling.Sum) -> Tables:
         panel, seen = self.panel, self.panel.observed
         is_move = np.pad(seen[:, 1:] & seen[:, :-1], ((0, 0), (1, 0)))
         moves = np.abs(np.diff(evidence.residuals(), axis=1, prepend=0))
         # The mean of square roots is nearly as exact as that of squares, and resists.
-        roots = np.sqrt(moves + (0.5 if panel.is_counts else 0.02)) * is_move
+        roots = np.sqrt(moves + panel.family.priors.least_move) * is_move
         usual = roots.sum() / is_move.sum() if is_move.any() else 1.0
         total, count = add_up(roots / usual), add_up(is_move * 1.0)
-        if panel.is_counts:
-            height = _scores(levels + panel.log_exposure, seen)
-        else:
+        if is_scaled := panel.family.priors.noise_sets_scale:
             height = _normal_scores(levels, self.baseline.levels[seen.any(axis=1)])
+        else:
+            height = _scores(levels + panel.offset, seen)
         found = {
             "own moves": _log_size(total, count),
             "near moves": _log_size(*map(self.sums["wide"], (total, count))),
@@ -193,7 +191,7 @@ class Surroundings:
             "exposure": _scores(panel.log_exposure, seen),
             "map": _scores(np.broadcast_to(self.effects, seen.shape), seen),
         }
-        if not panel.is_counts and not panel.season:
+        if is_scaled and not panel.season:
             # With no season it would be a trend in the noise, fitted to few periods.
             del found["map"]
         return {
@@ -203,7 +201,7 @@ class Surroundings:
         }
 
     @cached_property
-    def _start(self) -> Figures:
+    def _start(self) -> Tables:
         baseline, seen = self.baseline, self.panel.observed
         levels = self._standard(baseline.levels)[:, np.newaxis]
         # An area with many values counts for 1, and one with next to none for 0.

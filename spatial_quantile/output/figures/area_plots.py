@@ -15,7 +15,7 @@ from spatial_quantile.output.classes import LINE_COLOURS
 from spatial_quantile.output.content import (
     area_names,
     describe_units,
-    row_title,
+    quantity_title,
 )
 from spatial_quantile.output.figures.lettering import plain_text
 from spatial_quantile.output.figures.static_map import given_axes, one_or_all
@@ -31,12 +31,12 @@ def plot_areas(fit: Fitted, areas: Any, ax: Any) -> Any:
     with plain_text([units, *ticks, *(names[row] for row in rows)]):
         axes = area_axes(ax, len(rows), (3.8, 3.0), columns=3)
         for one, row in zip(axes, rows, strict=True):
-            for number, name in reversed(list(enumerate(fit.names))):
+            for number, name in reversed(list(enumerate(fit.draws))):
                 colour = LINE_COLOURS[number % len(LINE_COLOURS)]
                 estimate, lo, hi = (columns[name + s][row] for s in ("", "_lo", "_hi"))
                 if np.isfinite(estimate):
                     one.axhspan(lo, hi, color=colour, alpha=0.15, lw=0)
-                    one.axhline(estimate, color=colour, label=row_title(fit, number))
+                    one.axhline(estimate, color=colour, label=quantity_title(fit, name))
             own = observations.area == row
             values = observations.rates[own]
             in_columns = not observations.is_point_data
@@ -55,14 +55,17 @@ def plot_areas(fit: Fitted, areas: Any, ax: Any) -> Any:
 
 
 def plot_traces(fit: Fitted, p: Any, n: int, ax: Any) -> Any:
-    level, names = fit.row(p), area_names(fit.frame)
-    rhat, ess = fit.estimates.rhat[level], fit.estimates.ess[level]
+    name, names, transform = (
+        fit.name(p),
+        area_names(fit.frame),
+        fit.observations.transform,
+    )
+    rhat, ess = fit.diagnostics(name)
     rows = np.argsort(-rhat, kind="stable")[: whole_number("n", n, 1)]
-    name, transform = fit.names[level], fit.observations.transform
     with plain_text(names[row] for row in rows):
         axes = area_axes(ax, len(rows), (9.0, 1.8), columns=1)
         for one, row in zip(axes, rows, strict=True):
-            draws = fit.draws(level, "fitted", np.array([row]))[..., 0]
+            draws = fit.draws[name].on_scale("fitted", np.array([row]))[..., 0]
             for chain, trace in enumerate(draws):
                 colour = LINE_COLOURS[chain % len(LINE_COLOURS)]
                 one.plot(trace, color=colour, lw=0.5, label=f"Chain {chain + 1}")

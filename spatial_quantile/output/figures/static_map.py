@@ -14,6 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from spatial_quantile.errors import InputError, counted
+from spatial_quantile.models.posterior import Run
 from spatial_quantile.output.classes import (
     HOTSPOT_COLOUR,
     MISSING_COLOUR,
@@ -88,7 +89,7 @@ def _draw(
             axes = given_axes(
                 ax,
                 len(panels),
-                "level" if content.fit.posterior.period is None else "map",
+                "level" if isinstance(content.fit.origin, Run) else "map",
             )
         for one, panel in zip(axes, panels, strict=True):
             _draw_panel(one, content, panel, shapes, plane)

@@ -14,7 +14,7 @@ import pyogrio.raw
 
 from spatial_quantile.analysis.fitted import Fitted
 from spatial_quantile.errors import some
-from spatial_quantile.output.content import MapContent, row_title
+from spatial_quantile.output.content import MapContent, quantity_title
 from spatial_quantile.output.formats import qgis_style
 from spatial_quantile.output.formats.field_names import NameRules, unused_name
 from spatial_quantile.output.formats.field_values import Converted, plain_column
@@ -88,7 +88,9 @@ def _write_styled(dataset: Dataset, path: Path, content: MapContent) -> list[str
         # An empty layer has no shapes to take its type from, and QGIS needs one.
         kind = None if shown.hotspots.geometry.notna().any() else f"Multi{family}"
         table = _add_layer(shown.hotspots, path, "hotspots", geometry_type=kind)
-        style = qgis_style.hotspots_style(row_title(content.fit, shown.hot.row), family)
+        style = qgis_style.hotspots_style(
+            quantity_title(content.fit, shown.hot.name), family
+        )
         styles.append(_style_row("hotspots", table, "Hotspots", style))
         changes += [f"in the hotspots, {change}" for change in table.changes]
     if content.places is not None:

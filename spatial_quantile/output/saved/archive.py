@@ -11,19 +11,21 @@ import numpy as np
 from pyproj.exceptions import CRSError
 from shapely.errors import ShapelyError
 
-from spatial_quantile.analysis.fitted import Fitted
+from spatial_quantile.analysis.fitted import Fitted, Inputs
 from spatial_quantile.analysis.series.fitted import FittedSeries
 from spatial_quantile.common.memory import require_memory
 from spatial_quantile.common.paths import user_path
 from spatial_quantile.common.staging import staged
 from spatial_quantile.errors import InputError
+from spatial_quantile.models.families import family_named
+from spatial_quantile.models.families.base import Family
 from spatial_quantile.output.destination import check_destination
 from spatial_quantile.output.saved.frames import decode_frame, encode_frame
-from spatial_quantile.output.saved.layout import PARTS, SERIES_PARTS, Part
-from spatial_quantile.output.saved.migrations import migrate
+from spatial_quantile.output.saved.layout import NAMES, attributes, build
+from spatial_quantile.output.saved.migrations import from_flat_parts
 from spatial_quantile.output.saved.values import decode, encode
 
-FORMAT_NAME, FORMAT_VERSION = "spatial_quantile fit", 2
+FORMAT_NAME, FORMAT_VERSION = "spatial_quantile fit", 3
 MANIFEST, FRAME = "manifest.json", "frame.json"
 DAMAGE = (
     zipfile.BadZipFile,
@@ -40,31 +42,49 @@ DAMAGE = (
 )
 
 
-def save_fit(
-    fit: Fitted | FittedSeries, path: str | os.PathLike[str], overwrite: bool
-) -> None:
-    is_series = isinstance(fit, FittedSeries)
-    manifest: dict[str, Any] = {
-        "format": FORMAT_NAME,
-        "format_version": FORMAT_VERSION,
-        "kind": "series" if is_series else "fit",
-        "version": fit.version,
-        "seconds": fit.seconds,
-    }
+def save_fit(fit: Inputs, path: str | os.PathLike[str], overwrite: bool) -> None:
     target = check_destination(path, overwrite)
     with staged(target) as draft, zipfile.ZipFile(draft, "w") as archive:
-        for name, part in (SERIES_PARTS if is_series else PARTS).items():
-            manifest[name] = {}
-            for key, attribute in part.attributes.items():
-                value = getattr(getattr(fit, part.attribute), attribute)
-                if not isinstance(value, np.ndarray):
-                    manifest[name][key] = encode(value)
-                    continue
-                with archive.open(f"{name}/{key}.npy", "w", force_zip64=True) as stream:
-                    np.save(stream, value, allow_pickle=False)
+        manifest = {"format": FORMAT_NAME, "format_version": FORMAT_VERSION}
+        manifest |= _store(archive, fit, "")
         archive.writestr(MANIFEST, json.dumps(manifest, indent=1))
         frame = json.dumps(encode_frame(fit.frame))
         archive.writestr(FRAME, frame, zipfile.ZIP_DEFLATED, compresslevel=1)
+
+
+def _store(archive: zipfile.ZipFile, value: Any, place: str) -> Any:
+    """Write any arrays, and give the JSON that stands for the value."""
+    if isinstance(value, np.ndarray):
+        with archive.open(
+            member := f"{place[1:]}.npy", "w", force_zip64=True
+        ) as stream:
+            np.save(stream, value, allow_pickle=False)
+        return {"kind": "array", "file": member}
+    if isinstance(value, Family):
+        return {"kind": "family", "name": value.name}
+    if isinstance(value, dict):
+        named = {k: _store(archive, own, f"{place}/{k}") for k, own in value.items()}
+        return {"kind": "named", "items": named}
+    if (kind := NAMES.get(type(value))) is None:
+        return encode(value)
+    return {"kind": kind} | {
+        key: _store(archive, getattr(value, attribute), f"{place}/{key}")
+        for key, attribute in attributes(kind).items()
+    }
+
+
+def _restore(archive: zipfile.ZipFile, stored: Any, **others: Any) -> Any:
+    kind = stored.get("kind") if isinstance(stored, dict) else None
+    if kind is None:
+        return decode(stored)
+    if kind == "array":
+        with archive.open(stored["file"]) as stream:
+            return np.load(stream, allow_pickle=False)
+    if kind == "family":
+        return family_named(stored["name"])
+    items = stored["items"] if kind == "named" else stored
+    found = {key: _restore(archive, own) for key, own in items.items()}
+    return found if kind == "named" else build(kind, found, **others)
 
 
 def load_fit(path: str | os.PathLike[str]) -> Fitted | FittedSeries:
@@ -93,15 +113,17 @@ def _not_a_fit(source: Path) -> InputError:
     )
 
 
-def _read_part(
-    archive: zipfile.ZipFile, name: str, part: Part, plain: dict[str, Any]
-) -> dict[str, Any]:
-    values = {key: decode(value) for key, value in plain.items()}
-    for key in part.attributes:
-        if (member := f"{name}/{key}.npy") in archive.namelist():
-            with archive.open(member) as stream:
-                values[key] = np.load(stream, allow_pickle=False)
-    return values
+def _flat_parts(archive: zipfile.ZipFile, manifest: dict[str, Any]) -> dict[str, Any]:
+    """Before format 3, a part's arrays were the files in the folder of its name."""
+    parts = {
+        name: {key: decode(value) for key, value in part.items()}
+        for name, part in manifest.items()
+        if isinstance(part, dict)
+    }
+    for member in (name for name in archive.namelist() if name.endswith(".npy")):
+        name, key = member.removesuffix(".npy").split("/")
+        parts[name][key] = _restore(archive, {"kind": "array", "file": member})
+    return parts
 
 
 def _read(archive: zipfile.ZipFile, source: Path) -> Fitted | FittedSeries:
@@ -117,23 +139,12 @@ def _read(archive: zipfile.ZipFile, source: Path) -> Fitted | FittedSeries:
             f"spatial_quantile. This one reads up to version {FORMAT_VERSION}: upgrade "
             "the package."
         )
-    is_series = manifest.get("kind") == "series"
-    layout = SERIES_PARTS if is_series else PARTS
-    stored = {
-        name: _read_part(archive, name, part, manifest[name])
-        for name, part in layout.items()
-    }
     frame = decode_frame(json.loads(archive.read(FRAME)))
-    migrate(stored, frame)
-    parts = {
-        part.attribute: part.kind(
-            **{part.attributes[key]: value for key, value in stored[name].items()}
-        )
-        for name, part in layout.items()
-    }
-    fit = (FittedSeries if is_series else Fitted)(
-        frame, seconds=manifest["seconds"], version=manifest["version"], **parts
-    )
+    if manifest["format_version"] < 3:
+        parts = from_flat_parts(_flat_parts(archive, manifest), frame)
+        fit = build(manifest.get("kind", "fit"), manifest | parts, frame=frame)
+    else:
+        fit = _restore(archive, manifest, frame=frame)
     if not _is_consistent(fit):
         raise ValueError("its parts differ in size")
     return fit
@@ -145,6 +156,8 @@ def _is_consistent(fit: Fitted | FittedSeries) -> bool:
         return False
     if isinstance(fit, FittedSeries):
         shape = len(fit.timeline.names), n_areas, fit.settings.draws
-        return fit.paths.codes.shape == shape and len(fit.outlook.mean) == n_areas
-    n_rows, *_, n_drawn = fit.posterior.standard.shape
-    return fit.estimates.mean.shape == (n_rows, n_drawn) == (len(fit.names), n_areas)
+        return fit.paths.codes.shape == shape and len(fit.forecaster.mean) == n_areas
+    sizes = {
+        (own.stored.shape[-1], len(fit.estimate(n))) for n, own in fit.draws.items()
+    }
+    return sizes == {(n_areas, n_areas)} and {*fit.level_names} <= {*fit.draws}

@@ -1,19 +1,49 @@
-"""Fill in what files from earlier releases lack."""
+"""Read formats 1 and 2, in which a file was a few flat parts."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from spatial_quantile.analysis.summaries import Estimate
 from spatial_quantile.common.columns import numeric_column
 from spatial_quantile.data.transforms import to_data
+from spatial_quantile.models.families import family_named
+from spatial_quantile.models.families.base import Units
+from spatial_quantile.models.posterior import SeriesPeriod
+from spatial_quantile.output.saved.layout import attributes, build
 
 
-def migrate(stored: dict[str, dict[str, Any]], frame: pd.DataFrame) -> None:
-    """Complete a file's parts, which are given by their keys in the format."""
-    observations = stored["observations"]
-    if "raw" not in observations:
-        _add_raw_values(observations, frame)
+def from_flat_parts(parts: dict[str, Any], frame: pd.DataFrame) -> dict[str, Any]:
+    """Give the keys of a fit or a series, from each part's own."""
+    if "raw" not in parts["observations"]:
+        _add_raw_values(parts["observations"], frame)
+    kept = parts.keys() & {"observations", "graph", "settings", "timeline", "paths"}
+    found = {name: build(name, parts[name]) for name in kept}
+    if "outlook" in parts:
+        family = family_named(
+            "counts" if parts["outlook"]["is_counts"] else "continuous"
+        )
+        forecaster = build("forecaster", parts["outlook"], family=family)
+        return found | {"family": family, "forecaster": forecaster}
+
+    old, own, levels = (
+        parts["posterior"],
+        found["observations"],
+        found["settings"].levels,
+    )
+    family = family_named("continuous" if old.get("shapes") is None else "counts")
+    scaling = old["centre"], old["scale"], old.get("overall_rate", 1) / own.per_unit
+    units = Units(own.transform, own.per_unit, old.get("exposure"), *scaling)
+    rows = old["standard"]
+    draws = family.label(levels, rows[: len(levels)], rows[-1], units)
+    tables = [parts["estimates"][key] for key in attributes("estimate")]
+    origin = build("run", old)
+    if old.get("period") is not None:
+        origin, tables = SeriesPeriod(old["period"], old["is_forecast"]), tables[:5]
+    estimates = dict(zip(draws, map(Estimate, *tables), strict=True))
+    named = {"family": family, "draws": draws, "origin": origin, "estimates": estimates}
+    return found | named
 
 
 def _add_raw_values(observations: dict[str, Any], frame: pd.DataFrame) -> None:

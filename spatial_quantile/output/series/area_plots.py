@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from spatial_quantile.analysis.series import snapshots
+from spatial_quantile.analysis.series import periods
 from spatial_quantile.analysis.series.fitted import FittedSeries
 from spatial_quantile.common.levels import level_name
 from spatial_quantile.models.series.panel import Array
@@ -24,11 +24,11 @@ def plot_areas(series: FittedSeries, areas: Any, steps: Any, ax: Any) -> Any:
     rows = np.array(find_rows(series.frame.index, names, areas), dtype=int)
     if steps is None:
         steps = int(np.clip((series.last + 1) // 4, 1, timeline.season or 3))
-    steps = snapshots.check_steps(steps, least=0)
+    steps = periods.check_steps(steps, least=0)
     outer = max(max(p, 1 - p) for p in series.settings.levels)
     outer = outer if outer > 0.5 else USUAL_BAND
     levels = (round(1 - outer, 10), 0.5, outer)
-    units = describe_units(snapshots.snapshot(series, series.last))
+    units = describe_units(series)
     ticks = np.arange(0, series.last + steps + 1, timeline.gap_for(MOST_TICKS, steps))
     labels = [timeline.name(place) for place in ticks.tolist()]
     with plain_text([units, *labels, *(names[row] for row in rows)]):
@@ -49,25 +49,24 @@ def plot_areas(series: FittedSeries, areas: Any, steps: Any, ax: Any) -> Any:
 
 def _past(series: FittedSeries, levels: tuple[float, ...], rows: Array) -> Array:
     """Periods by levels by areas, in the user's units."""
-    found, paths = np.empty((series.last + 1, len(levels), len(rows))), series.paths
+    found = np.empty((series.last + 1, len(levels), len(rows)))
     for place, own in enumerate(found):
-        draws = snapshots.draw_rows(series, place, levels, rows)[: len(levels)]
-        fitted = paths.centre + paths.scale * np.mean(draws, axis=2)
-        own[:] = snapshots.in_data_units(series, fitted, series.exposure[rows, place])
+        means = np.mean(periods.draw_quantiles(series, place, levels, rows)[0], axis=2)
+        own[:] = series.family.to_data(
+            means, series.units(series.exposure[rows, place])
+        )
     return np.where(series.has_estimate[rows], found, np.nan)
 
 
 def _ahead(
     series: FittedSeries, levels: tuple[float, ...], rows: Array, steps: int
 ) -> Array:
-    exposure, outlook = (
-        snapshots.future_exposure(series, ...)[rows],
-        series.outlook.take(rows),
-    )
+    exposure, family = periods.future_exposure(series, ...)[rows], series.family
+    forecaster, offset = series.forecaster.take(rows), family.offset(np.log(exposure))
     found = np.empty((steps, len(levels), len(rows)))
     for step, own in enumerate(found, 1):
-        quantiles = [outlook.quantiles(p, step, np.log(exposure)) for p in levels]
-        own[:] = snapshots.in_data_units(series, np.array(quantiles), exposure)
+        quantiles = np.array([forecaster.quantiles(p, step, offset) for p in levels])
+        own[:] = family.to_data(quantiles, series.units(exposure))
     return np.where(series.has_estimate[rows], found, np.nan)
 
 

@@ -1,24 +1,22 @@
 """What a series' maps show: patterns, changes, or each period's estimates."""
 
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from spatial_quantile.analysis.fitted import Fitted
 from spatial_quantile.analysis.hotspots import DEFAULT_PROBABILITY
 from spatial_quantile.analysis.series.change import find_changes
 from spatial_quantile.analysis.series.fitted import FittedSeries
 from spatial_quantile.analysis.series.history import find_patterns
-from spatial_quantile.analysis.series.snapshots import snapshot
+from spatial_quantile.analysis.series.periods import fit_at, latest_fit
 from spatial_quantile.analysis.series.tables import Estimates, estimate_periods
-from spatial_quantile.analysis.summaries import RATE
 from spatial_quantile.common import arguments
 from spatial_quantile.common.options import option
 from spatial_quantile.errors import InputError
+from spatial_quantile.models.draws import RATE
 from spatial_quantile.output.classes import Classes, classify, format_number
 from spatial_quantile.output.content import (
     MapContent,
@@ -26,7 +24,7 @@ from spatial_quantile.output.content import (
     check_mappable,
     describe_units,
     gather_content,
-    level_title,
+    plain_title,
 )
 from spatial_quantile.output.options import MapOptions, SeriesOptions, check_hot_options
 
@@ -50,31 +48,25 @@ def check_series_options(options: SeriesOptions) -> None:
 
 
 class SeriesContent:
-    """Works out, once each and only if asked, the parts that outputs share."""
+    """The parts of a series that its outputs share."""
 
-    def __init__(
-        self, series: FittedSeries, options: SeriesOptions, estimates: Estimates
-    ) -> None:
-        """`estimates` is a cache that belongs to the series, and may still be empty."""
+    def __init__(self, series: FittedSeries, options: SeriesOptions) -> None:
         check_series_options(options)
-        self.series, self.options, self._estimates = series, options, estimates
-        self.latest: Fitted = snapshot(series, series.last)
-        self.row = self.latest.row(RATE if options.show == RATE else options.p)
+        self.series, self.options, self.latest = series, options, latest_fit(series)
+        self.name = self.latest.name(RATE if options.show == RATE else options.p)
 
     @property
     def estimates(self) -> Estimates:
-        if not self._estimates:
-            self._estimates |= estimate_periods(self.series)
-        return self._estimates
+        return estimate_periods(self.series)
 
-    @cached_property
+    @property
     def patterns(self) -> dict[str, Any]:
         options = self.options
         return find_patterns(
             self.series, options.p, options.top, options.threshold, DEFAULT_PROBABILITY
         )
 
-    @cached_property
+    @property
     def changes(self) -> dict[str, Any]:
         return find_changes(self.series, None, "map", 0.01)
 
@@ -116,25 +108,17 @@ class SeriesContent:
 
     def levels_map(self) -> MapContent:
         """A panel for each level with every period's values, the chosen one last."""
-        names = self.latest.names
-        rows = sorted(range(len(names)), key=lambda row: row == self.row)
-        tables = [self.estimates[names[row]].ravel() for row in rows]
-        panels = [
-            self._panel(names[row], self.title(row), table)
-            for row, table in zip(rows, tables, strict=True)
-        ]
-        return self._content(panels, self._classify(tables), self.units)
-
-    def title(self, row: int) -> str:
-        levels = self.series.settings.levels
-        return level_title(levels[row]) if row < len(levels) else "Underlying rate"
+        names = sorted(self.latest.draws, key=lambda name: name == self.name)
+        tables = {name: self.estimates[name].ravel() for name in names}
+        panels = [self._panel(n, plain_title(n), table) for n, table in tables.items()]
+        return self._content(panels, self._classify([*tables.values()]), self.units)
 
     @property
     def units(self) -> str:
         return self.options.legend_title or describe_units(self.latest)
 
     def _small_multiples(self) -> MapContent:
-        series, is_rate = self.series, self.latest.names[self.row] == RATE
+        series, is_rate = self.series, self.name == RATE
         # Each period is drawn as its own fit would be, with its own hotspots.
         options = MapOptions(
             p=None if self.options.p == RATE else self.options.p,
@@ -145,10 +129,10 @@ class SeriesContent:
         )
         panels = []
         for place in self._places():
-            own = gather_content(snapshot(series, place), options).panels[-1]
+            own = gather_content(fit_at(series, place), options).panels[-1]
             panels.append(replace(own, title=series.timeline.names[place]))
         classes = self._classify([panel.values for panel in panels])
-        legend = self.options.legend_title or f"{self.title(self.row)}, {self.units}"
+        legend = self.options.legend_title or f"{plain_title(self.name)}, {self.units}"
         return self._content(panels, classes, legend)
 
     def _places(self) -> list[int]:

@@ -6,11 +6,10 @@ from typing import Any
 import folium
 import numpy as np
 
-from spatial_quantile.analysis.series.change import is_ratio
-from spatial_quantile.analysis.series.snapshots import forecast
+from spatial_quantile.analysis.series.periods import forecast
 from spatial_quantile.errors import InputError
 from spatial_quantile.output.classes import LINE_COLOURS, format_number
-from spatial_quantile.output.content import MapContent
+from spatial_quantile.output.content import MapContent, plain_title
 from spatial_quantile.output.series.content import SeriesContent
 from spatial_quantile.output.web.data import ABSENT, shared_data, significant_digits
 from spatial_quantile.output.web.geometry import WebGeometry
@@ -23,7 +22,7 @@ SLIDER_PIXELS = 84
 
 def draw_series_page(content: SeriesContent) -> folium.Map:
     series = content.series
-    if series.observed.size * (len(content.latest.names) + 1) > MOST_NUMBERS:
+    if series.observed.size * (len(content.latest.draws) + 1) > MOST_NUMBERS:
         raise InputError(
             f"{len(series.frame):,} areas in {series.last + 1:,} periods are too many "
             f"for a web map: a browser would stall. {OTHER_WAYS}"
@@ -36,7 +35,7 @@ def draw_series_page(content: SeriesContent) -> folium.Map:
 def _page_data(
     content: SeriesContent, levels: MapContent, geometry: WebGeometry
 ) -> dict[str, Any]:
-    series, names, rows = content.series, content.latest.names, geometry.rows
+    series, names, rows = content.series, [*content.latest.draws], geometry.rows
     ahead = forecast(series, 1, ...)
 
     def packed(table: np.ndarray, next_period: np.ndarray) -> str:
@@ -46,16 +45,19 @@ def _page_data(
     summaries = {"pattern": "Patterns", "change": "Change"}
     show = content.options.show
     return shared_data(levels, geometry) | {
-        "periods": [*series.timeline.names, f"{ahead.posterior.period}, forecast"],
+        "periods": [
+            *series.timeline.names,
+            f"{series.timeline.name(series.last + 1)}, forecast",
+        ],
         # Rounded as the values are, so that one on a break stays in its class.
         "breaks": np.array(levels.classes.bounds[1:-1], np.float32).tolist(),
-        "digits": significant_digits(content.estimates[names[content.row]]),
+        "digits": significant_digits(content.estimates[content.name]),
         "observed": packed(series.observed, np.full(len(series.frame), np.nan)),
         "measures": [
             {
-                "title": content.title(row),
+                "title": plain_title(name),
                 "colour": LINE_COLOURS[row % len(LINE_COLOURS)],
-                "values": packed(content.estimates[name], ahead.estimate(row)),
+                "values": packed(content.estimates[name], ahead.estimate(name)),
             }
             for row, name in enumerate(names)
         ],
@@ -65,7 +67,7 @@ def _page_data(
         ],
         "firstChoice": len(names) + list(summaries).index(show)
         if show in summaries
-        else content.row,
+        else names.index(content.name),
         "notes": _notes(content, rows),
         "roomBelow": SLIDER_PIXELS,
     }
@@ -83,7 +85,7 @@ def _summary(title: str, found: MapContent, rows: np.ndarray) -> dict[str, Any]:
 
 
 def _notes(content: SeriesContent, rows: np.ndarray) -> list[tuple[str, list[str]]]:
-    changes, sign = content.changes, "×" if is_ratio(content.series) else ""
+    changes, sign = content.changes, "×" if content.series.is_ratio else ""
     moves = [
         f"{sign}{format_number(change)}, {way}" if np.isfinite(change) else ABSENT
         for change, way in zip(

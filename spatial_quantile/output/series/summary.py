@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from spatial_quantile.analysis.series.change import is_ratio
 from spatial_quantile.analysis.series.fitted import FittedSeries
-from spatial_quantile.analysis.series.snapshots import snapshot
+from spatial_quantile.analysis.series.periods import latest_fit
 from spatial_quantile.data.transforms import to_data
 from spatial_quantile.errors import counted
 from spatial_quantile.output.summary import (
@@ -23,10 +22,13 @@ LARGEST_SHARE = 3.0
 def summarise_series(series: FittedSeries) -> Summary:
     settings = series.settings
     rows = [
-        ("Data", describe_data(snapshot(series, series.last))),
+        ("Data", describe_data(latest_fit(series))),
         ("Periods", _periods(series)),
         ("Graph", describe_graph(series.graph)),
-        ("Family", _family(series)),
+        (
+            "Family",
+            series.family.name + series.family.describe_noise(series.paths.noise),
+        ),
         ("Trend", _trend(series)),
         ("Season", _season(series)),
         (
@@ -43,13 +45,6 @@ def _periods(series: FittedSeries) -> str:
     text = f"{counted(len(names), series.timeline.noun)}, {names[0]} to {names[-1]}"
     n_empty = int(np.isnan(series.observed).all(axis=0).sum())
     return text + f"; {n_empty:,} with no value" * bool(n_empty)
-
-
-def _family(series: FittedSeries) -> str:
-    if not series.is_counts:
-        return "continuous"
-    variation = np.median(series.paths.noise)
-    return f"counts, varying by {variation:.0%} between periods beyond Poisson noise"
 
 
 def _trend(series: FittedSeries) -> str:
@@ -95,7 +90,7 @@ def _season(series: FittedSeries) -> str:
 def _size(series: FittedSeries, start: float, end: float) -> str:
     """How far apart two of the map's effects are, as a share or in the data's units."""
     ends = series.paths.centre + series.paths.scale * np.array([start, end])
-    if is_ratio(series):
+    if series.is_ratio:
         change = abs(np.expm1(ends[1] - ends[0]))
         if change >= LARGEST_SHARE:
             return f"a factor of {float(f'{1 + change:.2g}'):,g}"

@@ -11,6 +11,7 @@ from spatial_quantile.analysis.fitted import Fitted
 from spatial_quantile.analysis.hotspots import DEFAULT_PROBABILITY
 from spatial_quantile.common.columns import resolve_columns
 from spatial_quantile.errors import counted
+from spatial_quantile.models.draws import RATE
 from spatial_quantile.output.classes import (
     HOTSPOT_COLOUR,
     MISSING_COLOUR,
@@ -36,7 +37,7 @@ def page_data(content: MapContent, geometry: WebGeometry) -> dict[str, Any]:
     """Every list with an entry for each area is in the order of `geometry.rows`."""
     fit, options = content.fit, content.options
     shared, columns = shared_data(content, geometry), fit.columns()
-    digits = significant_digits(fit.on_scale(fit.estimates.mean, "data"))
+    digits = significant_digits(np.array([*map(fit.estimate, fit.draws)]))
     return shared | {
         "units": str(content.legend_title)
         if options.show not in OTHER_MEASURES
@@ -99,19 +100,19 @@ def _level(
         "low": _numbers(columns[f"{name}_lo"][rows], digits),
         "high": _numbers(columns[f"{name}_hi"][rows], digits),
         "measure": _numbers(panel.values[rows], 3) if shows_other else None,
-        "hotspots": _hotspots(content.fit, panel, geometry, digits),
+        "hotspots": _hotspots(panel, geometry, digits),
     }
 
 
 def _hotspots(
-    fit: Fitted, panel: Panel, geometry: WebGeometry, digits: int
+    panel: Panel, geometry: WebGeometry, digits: int
 ) -> dict[str, Any] | None:
     hotspots = panel.hotspots
     outlines = geometry.place(hotspots)
     if not (panel.hot and shapely.get_num_coordinates(outlines).any()):
         return None
     threshold, chance = panel.hot.threshold, panel.hot.chance[geometry.rows]
-    what = "rate " * fit.posterior.is_rate(panel.hot.row)
+    what = "rate " * (panel.hot.name == RATE)
     hot = np.flatnonzero(chance >= DEFAULT_PROBABILITY)
     area, cluster = shapely.STRtree(outlines).query(
         shapely.point_on_surface(geometry.shapes[hot]), predicate="intersects"

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from spatial_quantile.common.dry_run import record
 from spatial_quantile.common.headers import match_headers
 from spatial_quantile.common.options import option
-from spatial_quantile.common.rehearsal import record
 from spatial_quantile.common.selection import Selection
 from spatial_quantile.errors import (
     Held,

@@ -11,6 +11,8 @@ from numba import extending
 from spatial_quantile.errors import warn
 from spatial_quantile.sampler.lanes.cache import KernelCache
 
+INLINE_OPTIONS: dict[str, Any] = {"error_model": "numpy", "forceinline": True}
+
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls: cached on disk, and free of the GIL."""
@@ -24,8 +26,8 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def inline(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call, into its callers."""
-    options: dict[str, Any] = {"error_model": "numpy", "no_cpython_wrapper": True}
-    return numba.njit(forceinline=True, **options)(function)
+    options: dict[str, Any] = INLINE_OPTIONS | {"no_cpython_wrapper": True}
+    return numba.njit(**options)(function)
 
 
 def intrinsic(function: Callable[..., Any]) -> Any:

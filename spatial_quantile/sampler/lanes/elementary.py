@@ -18,7 +18,6 @@ from spatial_quantile.sampler.lanes.vectors import (
     fma,
     maximum,
     minimum,
-    where,
 )
 
 LOG_2 = math.log(2)
@@ -139,16 +138,3 @@ def stirling_remainder(x: Vector) -> Vector:
     """What Stirling's formula lacks of ``log Γ(x)``, for x from `STIRLING_FROM` up."""
     square = 1.0 / (x * x)
     return (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680))) / x
-
-
-@inline
-def log_gamma(x: Vector) -> Vector:
-    """``log Γ(x)`` for x above 0, to 10 digits."""
-    small = minimum(x, STIRLING_FROM)
-    steps = small
-    for step in range(1, STIRLING_FROM):
-        steps *= small + step
-    is_small = x < STIRLING_FROM
-    raised = where(is_small, x + STIRLING_FROM, x)
-    formula = (raised - 0.5) * log(raised) - raised + 0.5 * math.log(2 * math.pi)
-    return formula + stirling_remainder(raised) - where(is_small, log(steps), 0.0)

@@ -2,13 +2,11 @@
 
 from spatial_quantile.sampler.likelihoods.asymmetric_laplace import AsymmetricLaplace
 from spatial_quantile.sampler.likelihoods.base import Likelihood
-from spatial_quantile.sampler.likelihoods.counts.negative_binomial import (
-    NegativeBinomial,
-)
+from spatial_quantile.sampler.likelihoods.counts.likelihood import CountLikelihood
 from spatial_quantile.sampler.likelihoods.student import StudentT
 
 LIKELIHOODS: dict[str, type[Likelihood]] = {
     "quantile": AsymmetricLaplace,
     "robust mean": StudentT,
-    "counts": NegativeBinomial,
+    "counts": CountLikelihood,
 }

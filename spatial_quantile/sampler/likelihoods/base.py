@@ -7,6 +7,7 @@ An update draws σ² and those variables, and leaves for each area the `weights`
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,6 +51,7 @@ class DataLanes:
     unknowns: LaneArray
     effects: LaneArray
     covariates: NDArray[np.float64]
+    density: Any
 
     def sigma2_shape(self, gain_a_value: float) -> LaneArray:
         n_observed = np.isfinite(self.values.values).sum(axis=0)

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spatial_quantile.sampler.densities.base import Density
 from spatial_quantile.sampler.lanes.compilation import inline, kernel, native_width
-from spatial_quantile.sampler.lanes.elementary import exp, log, log_gamma
+from spatial_quantile.sampler.lanes.elementary import exp, log
 from spatial_quantile.sampler.lanes.vectors import (
     LaneArray,
     Mask,
@@ -28,13 +29,6 @@ from spatial_quantile.sampler.paths.moves import (
     PathModel,
     describe_moves,
 )
-from spatial_quantile.sampler.paths.updates import (
-    count_constant,
-    count_outlier,
-    count_update,
-    normal_outlier,
-    normal_update,
-)
 
 # A period's rows: the model's tables, and then what the filter finds.
 N_TABLES = 7
@@ -45,7 +39,7 @@ NO_CHANCE = -1e300
 class Filtered(NamedTuple):
     """Arrays of areas by periods."""
 
-    # Of each value given the earlier ones, and 0 where there is none.
+    # Of each value given the earlier ones, up to terms that no parameter changes.
     log_density: Array
     # Of the path before the period's value is seen, if it has only drifted.
     mean: Array
@@ -61,10 +55,10 @@ def filter_paths(model: PathModel, n_components: int, keep: bool = False) -> Fil
     beliefs = np.empty((n_areas if keep else 0, n_periods, n_components, 3))
     found = Filtered(log_density, mean, variance, beliefs)
     room = max(n_components, model.start.shape[1]) + N_MOVES
-    mixture, densities = LaneArray.full(3 * room, width), LaneArray.full(room, width)
+    mixture, heights = LaneArray.full(3 * room, width), LaneArray.full(room, width)
     rows = LaneArray.full(n_periods * (BELIEF + 3 * n_components), width)
     by_period = rows.values.reshape(n_periods, -1, width)
-    _filter(model, found, rows, by_period, mixture, mixture.values, densities)
+    _filter(model, found, rows, by_period, mixture, mixture.values, heights)
     return found
 
 
@@ -76,7 +70,7 @@ def _filter(
     by_period: Array,
     mixture: LaneArray,
     start: Array,
-    densities: LaneArray,
+    heights: LaneArray,
 ) -> None:
     """`by_period` and `start` are `rows` and `mixture`, as single numbers."""
     (n_areas, n_periods), width = model.values.shape, start.shape[1]
@@ -90,8 +84,8 @@ def _filter(
                     by_period[period, number, lane] = table[area, period]
             for slot in range(3 * size):
                 start[slot, lane] = model.start[area, slot // 3, slot % 3]
-        shared = model.outliers, model.is_counts
-        _follow(rows, mixture, densities, size, most, *shared)
+        shared = model.outliers, model.density
+        _follow(rows, mixture, heights, size, most, *shared)
         for area in range(first, min(first + width, n_areas)):
             lane = area - first
             for period in range(n_periods):
@@ -107,11 +101,11 @@ def _filter(
 def _follow(
     rows: LaneArray,
     mixture: LaneArray,
-    densities: LaneArray,
+    heights: LaneArray,
     size: int,
     most: int,
     outliers: float,
-    is_counts: bool,
+    density: Density,
 ) -> None:
     for at in range(0, len(rows), BELIEF + 3 * most):
         value, offset, noise = rows[at], rows[at + 1], rows[at + 2]
@@ -135,7 +129,7 @@ def _follow(
         if any_lane(seen):
             cell = where(seen, value, 0.0), offset, noise
             rows[at + LOG_DENSITY] = _observe(
-                mixture, size, densities, cell, seen, is_counts
+                mixture, size, heights, cell, seen, density
             )
         size = reduce(mixture, size + 1, most)
         for slot in range(3 * most):
@@ -148,43 +142,33 @@ def _follow(
 def _observe(
     mixture: LaneArray,
     size: int,
-    densities: LaneArray,
+    heights: LaneArray,
     cell: tuple[Vector, Vector, Vector],
     seen: Mask,
-    is_counts: bool,
+    density: Density,
 ) -> Vector:
     """Take in a value. The row after the last is the belief if it is an outlier."""
     value, offset, noise = cell
     outliers, mean, variance = component(mixture, size)
-    shape = constant = log_count = log_factorial = splat(0.0, mixture)
-    if is_counts:
-        shape, log_count = 1.0 / (noise * noise), log(maximum(value, 1.0))
-        constant, log_factorial = count_constant(value, shape), log_gamma(value + 1.0)
-        highest = count_outlier(value, noise, mean + offset, variance)
-    else:
-        highest = normal_outlier(value, noise, mean + offset, variance)
-    densities[size] = highest
+    prepared = density.prepare(value, noise)
+    highest = density.outlier(value, noise, mean + offset, variance)
+    heights[size] = highest
     for row in range(size):
         weight, mean, variance = component(mixture, row)
         is_live = seen & (weight > 0.0)
-        if is_counts:
-            density, after, spread = count_update(
-                value, log_count, shape, mean + offset, variance, is_live
-            )
-        else:
-            density, after, spread = normal_update(
-                value, noise, mean + offset, variance
-            )
+        height, after, spread = density.update(
+            prepared, mean + offset, variance, is_live
+        )
         mean = where(is_live, after - offset, mean)
         variance = where(is_live, spread, variance)
         store(mixture, row, weight * (1.0 - outliers), mean, variance)
-        densities[row] = where(is_live, density + constant, NO_CHANCE)
-        highest = maximum(highest, densities[row])
+        heights[row] = where(is_live, height, NO_CHANCE)
+        highest = maximum(highest, heights[row])
     total = splat(0.0, mixture)
     for row in range(size + 1):
-        mixture[3 * row] *= where(seen, exp(densities[row] - highest), 1.0)
+        mixture[3 * row] *= where(seen, exp(heights[row] - highest), 1.0)
         total += mixture[3 * row]
     scale = where(seen, 1.0 / total, 1.0)
     for row in range(size + 1):
         mixture[3 * row] *= scale
-    return where(seen, highest + log(total) - log_factorial, 0.0)
+    return where(seen, highest + log(total), 0.0)

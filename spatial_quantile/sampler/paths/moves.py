@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from spatial_quantile.sampler.densities.base import Density
 from spatial_quantile.sampler.lanes.compilation import inline
 
 Array = NDArray[np.float64]
@@ -40,7 +41,7 @@ class PathModel(NamedTuple):
     start: Array
     # The share of values that say nothing about the path.
     outliers: float
-    is_counts: bool
+    density: Density
 
 
 @inline

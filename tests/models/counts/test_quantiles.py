@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from spatial_quantile.models.counts.quantiles import count_quantiles
+from spatial_quantile.models.families.counts import FAMILY
 
 
 @pytest.mark.parametrize("p", [0.001, 0.5, 0.9, 0.999])
@@ -14,11 +14,16 @@ def test_the_staircase_is_scipys_quantile(p, log_shape):
         if log_shape > 20
         else stats.nbinom(shape, shape / (shape + means))
     )
-    exact, (ours,) = law.ppf(p), count_quantiles(p, means[None], np.array([shape]))
+    exact, (ours,) = (
+        law.ppf(p),
+        FAMILY.count_quantiles(p, means[None], np.array([shape])),
+    )
     np.testing.assert_array_equal(ours[exact < 40], exact[exact < 40])
     assert (np.abs(ours - exact) <= 1 + 0.02 * law.std()).all()
 
 
 def test_an_unknown_mean_has_no_quantile():
-    quantiles = count_quantiles(0.9, np.array([[np.nan, 0, 1.0]]), np.array([1e6]))
+    quantiles = FAMILY.count_quantiles(
+        0.9, np.array([[np.nan, 0, 1.0]]), np.array([1e6])
+    )
     np.testing.assert_array_equal(quantiles, [[np.nan, 0, 2]])

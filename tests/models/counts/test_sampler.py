@@ -6,8 +6,9 @@ import pytest
 from scipy import stats
 
 from spatial_quantile.graph.area_graph import AreaGraph
-from spatial_quantile.models.counts.problem import SMOOTHER
+from spatial_quantile.models.counts.problem import smoother_for
 from spatial_quantile.models.execution.jobs import Job
+from spatial_quantile.models.families.counts import FAMILY
 from spatial_quantile.models.region import Region
 from spatial_quantile.sampler.problem import Chain, Schedule
 from tests import reference_counts
@@ -61,7 +62,9 @@ def test_simulation_based_calibration():
         )
         truths.append([*log_rates, *scales])
     region = Region(GRAPH, np.arange(7).repeat(3), np.empty((7, 0)), np.empty((7, 0)))
-    samples, _ = Job(region, SMOOTHER, chains, Schedule(200, 39, 15), "numba").run()
+    samples, _ = Job(
+        region, smoother_for(FAMILY.density), chains, Schedule(200, 39, 15), "numba"
+    ).run()
     draws = np.concatenate([samples.theta, samples.scales[..., 1:]], axis=2)
     ranks = (draws < np.array(truths)[:, None]).sum(axis=1)
     for own in ranks.T:
@@ -99,7 +102,7 @@ def test_it_agrees_with_a_plain_sampler():
         draws=500,
         thin=3,
     )
-    ours = np.log(fit.draws("rate")), fit._fitted.posterior.effects[0]
+    ours = np.log(fit.draws("rate")), fit._fitted.origin.effects[0]
     rng = np.random.default_rng(0)
     plain = reference_counts.sample(
         counts, EXPECTED, covariate, EDGES, PARTS, 400, 500, rng

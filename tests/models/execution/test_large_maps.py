@@ -3,24 +3,24 @@ import numpy as np
 import pytest
 
 from spatial_quantile import SpatialQuantileWarning
-from spatial_quantile.common.rehearsal import rehearsal
 from spatial_quantile.data_loaders import make_city
 from spatial_quantile.models.auto import runs
+from spatial_quantile.pipeline import FitPlan
 
 
 @pytest.mark.slow
-def test_a_large_fit_says_how_long_it_will_take():
+def test_a_large_fit_says_how_long_it_will_take(monkeypatch):
     rng = np.random.default_rng(0)
     points = gpd.points_from_xy(*rng.uniform(0, 1e5, (2, 40_000)), crs=3857)
     frame = gpd.GeoDataFrame(rng.normal(size=(40_000, 3)), geometry=points)
     slow = pytest.warns(
         SpatialQuantileWarning, match=r"about \d+ minutes.*tile_size=2000"
     )
-    with slow, rehearsal():
+    monkeypatch.setattr(FitPlan, "run", lambda _plan: None)
+    with slow:
         frame.sq.fit([0, 1, 2], p=0.5, cores=1, thin=6)
     for options in {"tile_size": 2000}, {"draws": 20, "tune": 20}:
-        with rehearsal():
-            frame.sq.fit([0, 1, 2], p=0.5, **options)
+        frame.sq.fit([0, 1, 2], p=0.5, **options)
 
 
 @pytest.mark.slow

@@ -1,3 +1,4 @@
+import copy
 import dataclasses
 
 import geopandas as gpd
@@ -18,9 +19,9 @@ pytestmark = pytest.mark.filterwarnings(
 
 
 def without_first_estimate(fit):
-    mean = fit._fitted.estimates.mean.copy()
-    mean[:, 0] = np.nan
-    estimates = dataclasses.replace(fit._fitted.estimates, mean=mean)
+    estimates = copy.deepcopy(fit._fitted.estimates)
+    for found in estimates.values():
+        found.mean[0] = np.nan
     return type(fit)(dataclasses.replace(fit._fitted, estimates=estimates))
 
 

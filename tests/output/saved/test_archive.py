@@ -12,7 +12,7 @@ from geopandas.testing import assert_geodataframe_equal
 
 from spatial_quantile import InputError, SpatialQuantileWarning, load
 from spatial_quantile.data.transforms import to_data
-from spatial_quantile.output.saved.layout import PARTS
+from spatial_quantile.output.saved.layout import KINDS, attributes
 from tests.helpers import grid_frame, quick_fit
 
 KEPT = Path(__file__).parent
@@ -110,10 +110,10 @@ def test_a_foreign_file(tmp_path):
 
 
 def test_every_attribute_has_a_key_in_the_format():
-    for part in PARTS.values():
-        # A finished fit no longer adapts.
-        names = {one.name for one in fields(part.kind)} - {"adapts"}
-        assert set(part.attributes.values()) == names
+    for name, (kind, _) in KINDS.items():
+        # A finished fit no longer adapts, and the frame is a file of its own.
+        names = {one.name for one in fields(kind) if one.init} - {"adapts", "frame"}
+        assert set(attributes(name).values()) == names
 
 
 def test_raw_values_are_restored_to_a_file_that_lacks_them():

@@ -3,14 +3,13 @@
 import numpy as np
 
 from spatial_quantile.output.classes import format_number
-from spatial_quantile.output.options import SeriesOptions
 from spatial_quantile.output.series.content import PATTERN_COLOURS
 from tests.helpers import grid_series, quick_series
 from tests.output.web.pages import AWKWARD, centres
 
 
 def test_the_slider_recolours_the_map_up_to_the_forecast(viewer, small_series):
-    classes = small_series._content(SeriesOptions()).levels_map().classes
+    classes = small_series._content({}).levels_map().classes
     points = centres(small_series.to_frame())
     viewer.open(small_series.explore())
     assert viewer.texts(".sq-slider output") == ["2024"]

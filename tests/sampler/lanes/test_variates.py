@@ -1,7 +1,7 @@
 import numba
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import stats
 
 from spatial_quantile.sampler.lanes import elementary, variates
 from spatial_quantile.sampler.lanes.streams import open_streams, uniform
@@ -68,19 +68,6 @@ def evaluate(x, out):
         out[4 * row] = elementary.log(x[row])
         out[4 * row + 1] = elementary.exp(x[row])
         out[4 * row + 2], out[4 * row + 3] = elementary.circle(x[row])
-
-
-@numba.njit
-def take_log_gamma(x):
-    for row in range(len(x)):
-        x[row] = elementary.log_gamma(x[row])
-
-
-def test_log_gamma_matches_scipy():
-    x = np.r_[np.geomspace(1e-12, 1e18, 400), np.arange(1, 41) / 2].reshape(-1, WIDTH)
-    found = LaneArray.full(len(x), WIDTH, x)
-    take_log_gamma(found)
-    np.testing.assert_allclose(found.values, special.gammaln(x), rtol=1e-14, atol=1e-10)
 
 
 def test_elementary_functions_match_numpy():

@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
+from spatial_quantile.sampler.densities.negative_binomial import NegativeBinomial
+from spatial_quantile.sampler.densities.normal import Normal
 from spatial_quantile.sampler.lanes import compilation
 from spatial_quantile.sampler.paths import moves
 from spatial_quantile.sampler.paths.backward import sample_paths
@@ -20,7 +22,9 @@ def one_area(values, *, noise, drift, chance=0.0, is_counts=False, offset=0.0):
 
     start = np.array([[[1.0, START_MEAN, START_VARIANCE]]])
     sizes = map(full, (values, offset, noise, drift, 1.5, chance, chance / 2))
-    return moves.PathModel(*sizes, start, 1e-12, is_counts)
+    return moves.PathModel(
+        *sizes, start, 1e-12, NegativeBinomial() if is_counts else Normal()
+    )
 
 
 def test_with_no_steps_it_is_the_normal_posterior():
@@ -52,7 +56,7 @@ def on_a_grid(model):
         + leap * stats.norm.pdf(gap, 0, moves.LEAP_SPREAD * step)
     )
     values, noise = model.values[0, :, None], model.noise[0, 0]
-    if model.is_counts:
+    if isinstance(model.density, NegativeBinomial):
         chances = stats.nbinom.pmf(values, noise**-2, 1 / (1 + noise**2 * np.exp(GRID)))
     else:
         chances = stats.norm.pdf(values, GRID, noise)
@@ -78,6 +82,8 @@ def on_a_grid(model):
 def test_with_steps_it_is_close_to_the_exact_posterior(values, is_counts):
     model = one_area(values, noise=0.25, drift=0.08, chance=0.03, is_counts=is_counts)
     evidence, posterior = on_a_grid(model)
+    # The filter leaves out the terms that no parameter changes.
+    evidence += special.gammaln(np.add(values, 1)).sum() if is_counts else 0
     mean = posterior @ GRID
     deviation = np.sqrt(posterior @ GRID**2 - mean**2)
 

@@ -9,6 +9,7 @@ one that they do not follows, much as if the rates were integrated out.
 import numpy as np
 from numpy.typing import NDArray
 
+from spatial_quantile.sampler.densities.base import Density
 from spatial_quantile.sampler.lanes.compilation import inline, kernel
 from spatial_quantile.sampler.lanes.elementary import exp, log
 from spatial_quantile.sampler.lanes.streams import uniform
@@ -20,7 +21,7 @@ from spatial_quantile.sampler.lanes.vectors import (
     sqrt,
     where,
 )
-from spatial_quantile.sampler.likelihoods.counts.density import (
+from spatial_quantile.sampler.likelihoods.counts.cells import (
     Array,
     Indices,
     log_likelihood,
@@ -70,6 +71,7 @@ def _step(streams: LaneArray, n_areas: int) -> Vector:
 @kernel
 def _try_move(
     streams: LaneArray,
+    density: Density,
     cells: LaneArray,
     starts: Indices,
     areas: LaneArray,
@@ -93,7 +95,8 @@ def _try_move(
         new_mean, new_precision = rough_conditional(areas, at, new_centre, new_variance)
         squared_stretch = old_precision / new_precision
         rate = new_mean + sqrt(squared_stretch) * (rates[area] - old_mean)
-        likelihood = log_likelihood(cells, starts[area], starts[area + 1], rate, shape)
+        span = starts[area], starts[area + 1]
+        likelihood = log_likelihood(density, cells, span, rate, shape)
         spare[row + NEW_RATE], spare[row + NEW_LIKELIHOOD] = rate, likelihood
         old, new = rates[area] - old_centre, rate - new_centre
         log_odds += (likelihood - areas[at + LIKELIHOOD]) + 0.5 * (
@@ -114,6 +117,7 @@ def _try_move(
 @kernel
 def move_scales(
     streams: LaneArray,
+    density: Density,
     cells: LaneArray,
     starts: Indices,
     areas: LaneArray,
@@ -127,7 +131,8 @@ def move_scales(
     rank: int,
 ) -> None:
     """Move the ordinary effects' deviation; then stretch the field with its scale."""
-    n, state = len(rates), (streams, cells, starts, areas, rates, scales, theta, spare)
+    n = len(rates)
+    state = (streams, density, cells, starts, areas, rates, scales, theta, spare)
     for area in range(n):
         spare[area * SPARE_ROWS + NEW_THETA] = theta[area]
     deviation = scales[DEVIATION] * exp(_step(streams, n))
@@ -157,6 +162,7 @@ def move_scales(
 @kernel
 def move_level(
     streams: LaneArray,
+    density: Density,
     cells: LaneArray,
     starts: Indices,
     areas: LaneArray,
@@ -177,7 +183,7 @@ def move_level(
         spare[area * SPARE_ROWS + NEW_THETA] = theta[area] + step * along
     if is_effect:
         log_odds = -step * (effects[which] + 0.5 * step) / VAGUE_VARIANCE
-    state = (streams, cells, starts, areas, rates, scales, theta, spare)
+    state = (streams, density, cells, starts, areas, rates, scales, theta, spare)
     step = where(_try_move(*state, scales[DEVIATION], log_odds), step, 0.0)
     if is_effect:
         effects[which] = unknowns[n + which] = effects[which] + step
@@ -189,6 +195,7 @@ def move_level(
 @kernel
 def draw_variation(
     streams: LaneArray,
+    density: Density,
     cells: LaneArray,
     starts: Indices,
     areas: LaneArray,
@@ -202,10 +209,11 @@ def draw_variation(
     variation = scales[VARIATION] * exp(_step(streams, len(rates)))
     shape = 1.0 / (variation * variation)
     log_odds = scale_log_odds(variation, scales[VARIATION], VARIATION_PRIOR)
-    log_odds += shape_terms(distinct, times, shape)
-    log_odds -= shape_terms(distinct, times, shape_of(scales))
+    log_odds += shape_terms(density, distinct, times, shape)
+    log_odds -= shape_terms(density, distinct, times, shape_of(scales))
     for area in range(len(rates)):
-        new = log_likelihood(cells, starts[area], starts[area + 1], rates[area], shape)
+        span = starts[area], starts[area + 1]
+        new = log_likelihood(density, cells, span, rates[area], shape)
         log_odds += new - areas[area * AREA_ROWS + LIKELIHOOD]
     accept = (log(uniform(streams)) < log_odds) & (has_repeats[0] > 0.5)
     scales[VARIATION] = where(accept, variation, scales[VARIATION])

@@ -4,6 +4,7 @@ An ordinary area's log rate is normal about θ with a small variance. A few stan
 and have a large one, which is what leaves a lone peak standing.
 """
 
+from spatial_quantile.sampler.densities.base import Density
 from spatial_quantile.sampler.lanes.compilation import inline, kernel
 from spatial_quantile.sampler.lanes.elementary import circle, exp, log
 from spatial_quantile.sampler.lanes.streams import uniform
@@ -17,7 +18,7 @@ from spatial_quantile.sampler.lanes.vectors import (
     sqrt,
     where,
 )
-from spatial_quantile.sampler.likelihoods.counts.density import (
+from spatial_quantile.sampler.likelihoods.counts.cells import (
     Indices,
     log_likelihood,
     slope_and_information,
@@ -60,6 +61,7 @@ def rough_conditional(
 
 @kernel
 def refresh(
+    density: Density,
     cells: LaneArray,
     starts: Indices,
     areas: LaneArray,
@@ -69,21 +71,20 @@ def refresh(
     """Work out again all that depends on the shape."""
     shape = shape_of(scales)
     for area in range(len(rates)):
-        at, first, stop = area * AREA_ROWS, starts[area], starts[area + 1]
+        at, span = area * AREA_ROWS, (starts[area], starts[area + 1])
         rough = areas[at + ROUGH_RATE]
-        slope, information = slope_and_information(cells, first, stop, rough, shape)
-        areas[at + INFORMATION], areas[at + PULL] = (
-            information,
-            slope + information * rough,
-        )
-        areas[at + LIKELIHOOD] = log_likelihood(cells, first, stop, rates[area], shape)
+        slope, information = slope_and_information(density, cells, span, rough, shape)
+        areas[at + INFORMATION] = information
+        areas[at + PULL] = slope + information * rough
+        rate = rates[area]
+        areas[at + LIKELIHOOD] = log_likelihood(density, cells, span, rate, shape)
 
 
 @inline
 def _laplace(
+    density: Density,
     cells: LaneArray,
-    first: int,
-    stop: int,
+    span: tuple[int, int],
     areas: LaneArray,
     at: int,
     theta: Vector,
@@ -93,7 +94,7 @@ def _laplace(
     """The mode and deviation of the log rate, found without its current value."""
     mode, precision = rough_conditional(areas, at, theta, variance)
     for _ in range(2):
-        slope, information = slope_and_information(cells, first, stop, mode, shape)
+        slope, information = slope_and_information(density, cells, span, mode, shape)
         precision = information + 1.0 / variance
         step = (slope - (mode - theta) / variance) / precision
         mode += minimum(maximum(step, -1.0), 1.0)
@@ -103,6 +104,7 @@ def _laplace(
 @kernel
 def draw_log_rates(
     streams: LaneArray,
+    density: Density,
     cells: LaneArray,
     starts: Indices,
     areas: LaneArray,
@@ -122,13 +124,13 @@ def draw_log_rates(
     wide = narrow + APART_VARIANCE
     prior_odds = log(share / (1.0 - share)) + 0.5 * log(narrow / wide)
     for area in range(len(rates)):
-        at, first, stop = area * AREA_ROWS, starts[area], starts[area + 1]
+        at, span = area * AREA_ROWS, (starts[area], starts[area + 1])
         centre, lifted = theta[area], theta[area] + scales[LIFT]
-        near, near_sd = _laplace(cells, first, stop, areas, at, centre, narrow, shape)
-        far, far_sd = _laplace(cells, first, stop, areas, at, lifted, wide, shape)
-        near_height = log_likelihood(cells, first, stop, near, shape)
+        near, near_sd = _laplace(density, cells, span, areas, at, centre, narrow, shape)
+        far, far_sd = _laplace(density, cells, span, areas, at, lifted, wide, shape)
+        near_height = log_likelihood(density, cells, span, near, shape)
         near_height -= 0.5 * (near - centre) * (near - centre) / narrow
-        far_height = log_likelihood(cells, first, stop, far, shape)
+        far_height = log_likelihood(density, cells, span, far, shape)
         far_height -= 0.5 * (far - lifted) * (far - lifted) / wide
         odds = exp(prior_odds + far_height - near_height) * far_sd / near_sd
 
@@ -143,7 +145,7 @@ def draw_log_rates(
         is_apart = uniform(streams) * (1.0 + odds) < odds
         score = carry * score + (1.0 - carry * carry) ** 0.5 * noise[area]
         new = where(is_apart, far + far_sd * score, near + near_sd * score)
-        likelihood = log_likelihood(cells, first, stop, new, shape)
+        likelihood = log_likelihood(density, cells, span, new, shape)
         new_weight = likelihood - where(is_apart, far_height, near_height)
         own = new - where(is_apart, lifted, centre)
         square = own * own / where(is_apart, wide, narrow)
@@ -158,6 +160,7 @@ def draw_log_rates(
 @kernel
 def walk_log_rates(
     streams: LaneArray,
+    density: Density,
     cells: LaneArray,
     starts: Indices,
     areas: LaneArray,
@@ -168,14 +171,14 @@ def walk_log_rates(
     """A random-walk step, which frees a rate from a tail that is far from normal."""
     shape = shape_of(scales)
     for area in range(len(rates)):
-        at = area * AREA_ROWS
+        at, span = area * AREA_ROWS, (starts[area], starts[area + 1])
         centre = theta[area] + areas[at + APART] * scales[LIFT]
         old = rates[area] - centre
         variance = own_variance(scales[DEVIATION], areas[at + APART])
         _, precision = rough_conditional(areas, at, centre, variance)
         new = old + 8.0 * (uniform(streams) - 0.5) / sqrt(precision)
         rate = centre + new
-        likelihood = log_likelihood(cells, starts[area], starts[area + 1], rate, shape)
+        likelihood = log_likelihood(density, cells, span, rate, shape)
         gain = likelihood - areas[at + LIKELIHOOD]
         accept = log(uniform(streams)) < gain + 0.5 * (old * old - new * new) / variance
         rates[area] = where(accept, rate, rates[area])

@@ -8,13 +8,13 @@ from spatial_quantile.sampler.lanes.variates import fill_normal
 from spatial_quantile.sampler.lanes.vectors import LaneArray
 from spatial_quantile.sampler.likelihoods.base import DataLanes, Likelihood
 from spatial_quantile.sampler.likelihoods.counts import joint_moves, own_effects
-from spatial_quantile.sampler.likelihoods.counts.density import gather_cells, tally
+from spatial_quantile.sampler.likelihoods.counts.cells import gather_cells, tally
 from spatial_quantile.sampler.problem import Chain
 
 FIRST_DEVIATION, FIRST_SHARE_APART, FIRST_VARIATION = 0.3, 0.05, 0.2
 
 
-class NegativeBinomial(Likelihood):
+class CountLikelihood(Likelihood):
     """The estimand is each area's log rate. σ² stays at 1.
 
     A chain's `exposure` is each count's mean at a log rate of 0, and its `spread` the
@@ -27,7 +27,7 @@ class NegativeBinomial(Likelihood):
         n, width = len(lanes.theta), len(chains)
         counts = lanes.values.values
         exposures = np.column_stack([np.asarray(chain.exposure) for chain in chains])
-        self._cells = gather_cells(counts, exposures, lanes.area_start)
+        self._cells = lanes.density, *gather_cells(counts, exposures, lanes.area_start)
         self._tally = tally(list(counts.T))
         self._areas = LaneArray.full(n * own_effects.AREA_ROWS, width)
         self._spare = LaneArray.full(n * joint_moves.SPARE_ROWS, width)
@@ -77,7 +77,7 @@ class NegativeBinomial(Likelihood):
         if draw_scales:
             prior = (lanes.prior_state, lanes.prior_weights, lanes.prior_rank)
             joint_moves.move_scales(*state, self._spare, lanes.unknowns, *prior)
-            own_effects.draw_apart_scales(lanes.streams, *counts[2:], lanes.theta)
+            own_effects.draw_apart_scales(lanes.streams, *counts[3:], lanes.theta)
             joint_moves.draw_variation(
                 lanes.streams, *counts, *self._tally, self._has_repeats
             )

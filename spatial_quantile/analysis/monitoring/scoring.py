@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from spatial_quantile.analysis.fitted import Fitted
-from spatial_quantile.analysis.later.new_values import read_new_values
+from spatial_quantile.analysis.monitoring.new_values import read_new_values
 from spatial_quantile.common.options import option
 from spatial_quantile.data.observations import Observations
 from spatial_quantile.errors import InputError, some
@@ -18,7 +18,7 @@ Array = NDArray[np.float64]
 def score(fit: Fitted, columns: Any, frame: Any, per: Any) -> pd.DataFrame:
     """Give a row for each level, as `QuantileFit.score` describes."""
     new = read_new_values(fit, columns, frame, per)
-    estimates = fit.on_scale(fit.estimates.mean[: len(fit.settings.levels)], "fitted")
+    estimates = np.array([fit.estimate(name, "fitted") for name in fit.level_names])
     scored = ~np.isnan(new.fitted) & ~np.isnan(estimates.sum(axis=0))[:, np.newaxis]
     if not scored.any():
         raise InputError(

@@ -6,7 +6,8 @@ period will, and by all the revisions in between.
 
 import numpy as np
 
-from spatial_quantile.models.series.panel import NORMAL_MEDIAN, Array
+from spatial_quantile.models.series.calibration import NORMAL_MEDIAN
+from spatial_quantile.models.series.panel import Array
 
 MOST_LAGS = 60
 # Revisions count up to this many of their usual size, so that rare steps do not widen
@@ -14,7 +15,7 @@ MOST_LAGS = 60
 LARGEST_REVISION = 4.0
 
 
-def learn_widening(
+def learn_horizons(
     mean: Array, passing: Array, variance: Array, n_steps: int
 ) -> tuple[Array, Array]:
     """By steps ahead: the share of `passing` that is lost, and the variance added.

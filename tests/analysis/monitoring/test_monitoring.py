@@ -1,3 +1,4 @@
+import copy
 from dataclasses import replace
 
 import numpy as np
@@ -5,7 +6,7 @@ import pandas as pd
 import pytest
 
 from spatial_quantile import InputError, QuantileFit, SpatialQuantileWarning
-from spatial_quantile.analysis.later.surprise import measure_surprise
+from spatial_quantile.analysis.monitoring.surprise import measure_surprise
 from spatial_quantile.data.observations import Observations
 from spatial_quantile.data_loaders import make_city
 from tests.helpers import grid_frame, quick_fit
@@ -80,9 +81,10 @@ def test_a_repeat_of_constant_values_is_no_surprise(fit):
 
 
 def test_areas_with_no_value_or_estimate_never_alert(city, fit):
-    fitted = fit._fitted
-    mean = np.where(np.arange(N) == 0, np.nan, fitted.estimates.mean)
-    fit = QuantileFit(replace(fitted, estimates=replace(fitted.estimates, mean=mean)))
+    estimates = copy.deepcopy(fit._fitted.estimates)
+    for found in estimates.values():
+        found.mean[0] = np.nan
+    fit = QuantileFit(replace(fit._fitted, estimates=estimates))
     report = fit.monitor("y6", frame=city[["y6"]][:4] + 50)
     assert list(report.index[report.alert]) == ["a1", "a2", "a3"]
     assert report["rank"].count() == report.p_value.count() == 3

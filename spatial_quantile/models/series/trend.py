@@ -1,4 +1,4 @@
-"""The whole map's course: its trend and season, and where it goes next.
+"""The whole map's trend: its trend and season, and where it goes next.
 
 A map has only one history, often a short one, so no single rule for it can be trusted.
 A few hundred small state-space models run side by side, and are weighted by how well
@@ -59,7 +59,7 @@ MATCHED_LEVELS = (0.1, 0.9)
 
 
 @dataclass(frozen=True)
-class Course:
+class Trend:
     """The map's effect on the fitted scale, or on the log rate."""
 
     # By period: the effect, its standard error, and the season's part of it.
@@ -83,7 +83,7 @@ class _Models(NamedTuple):
     reading: Array
 
 
-def fit_course(effects: Array, variances: Array, season: float | None) -> Course:
+def fit_trend(effects: Array, variances: Array, season: float | None) -> Trend:
     """Smooth and forecast measured effects, NaN where a period has none."""
     centre = float(effects[~np.isnan(effects)][0])
     effects = effects - centre
@@ -111,7 +111,7 @@ def fit_course(effects: Array, variances: Array, season: float | None) -> Course
     transition, shocks, start = (part[[overall.argmax()]] for part in models[:3])
     best = _Models(transition, shocks, start, models.reading)
     effect, error, seasonal = _smooth(best, effects, variances)
-    return Course(
+    return Trend(
         effect + centre,
         error,
         seasonal,

@@ -20,7 +20,7 @@ from spatial_quantile.workflows.tables import read_keyed, split_keys
 
 
 @dataclass(frozen=True)
-class NewYears:
+class NewPeriods:
     """Where the new values are. The fields are named after the commands' flags."""
 
     columns: Sequence[str]
@@ -45,10 +45,10 @@ class NewYears:
 
 
 def score_file(
-    result: QuantileFit, years: NewYears
+    result: QuantileFit, years: NewPeriods
 ) -> tuple[list[Hashable], pd.DataFrame]:
     """Give the columns that were scored, and the scores."""
-    areas, new = result._fitted.frame, _read_new(result, years)
+    areas, new = result.areas, _read_new(result, years)
     labels = inputs.headers(areas if new is None else new, years.columns)
     per = _denominator(areas, new, years.per)
     return labels, result.score(labels, frame=new, per=per).reset_index()
@@ -56,21 +56,23 @@ def score_file(
 
 def monitor_file(
     result: QuantileFit | SeriesFit,
-    years: NewYears,
+    years: NewPeriods,
     p: float | None,
     false_alarms: float,
 ) -> pd.DataFrame:
     """Give the columns of `QuantileFit.monitor`, without the geometry."""
-    areas, new = result._fitted.frame, _read_new(result, years)
+    areas, new = result.areas, _read_new(result, years)
     label = inputs.one_header(areas if new is None else new, years.columns[0])
     per = _denominator(areas, new, years.per)
     report = result.monitor(label, p, frame=new, per=per, false_alarms=false_alarms)
     return report.drop(columns="geometry")
 
 
-def _read_new(result: QuantileFit | SeriesFit, years: NewYears) -> pd.DataFrame | None:
+def _read_new(
+    result: QuantileFit | SeriesFit, years: NewPeriods
+) -> pd.DataFrame | None:
     """The new file's columns on the fitted index; None if there is no new file."""
-    areas, fitted_per = result._fitted.frame, result._fitted.observations.per
+    areas, fitted_per = result.areas, result.per
     usual = [fitted_per] if isinstance(fitted_per, str) else []
     request = years.form.request([*years.columns, *years.per, *usual])
     if years.table and years.on:

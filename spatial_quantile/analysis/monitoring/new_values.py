@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from spatial_quantile.analysis.fitted import Fitted
-from spatial_quantile.analysis.later.alignment import align_rows
+from spatial_quantile.analysis.monitoring.alignment import align_rows
 from spatial_quantile.common.columns import numeric_column, resolve_columns
 from spatial_quantile.common.options import either, option
 from spatial_quantile.data.observations import read_observations

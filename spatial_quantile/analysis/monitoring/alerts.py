@@ -1,5 +1,6 @@
 """Which areas came in above their own level in a new year, and how surely."""
 
+from dataclasses import replace
 from typing import Any
 
 import geopandas as gpd
@@ -8,30 +9,42 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from spatial_quantile.analysis.fitted import Fitted
-from spatial_quantile.analysis.later.count_alerts import count_surprise
-from spatial_quantile.analysis.later.new_values import Array, NewValues, read_new_values
-from spatial_quantile.analysis.later.surprise import Surprise, measure_surprise
-from spatial_quantile.analysis.summaries import exceedance
+from spatial_quantile.analysis.monitoring.new_values import (
+    Array,
+    NewValues,
+    read_new_values,
+)
+from spatial_quantile.analysis.monitoring.surprise import Surprise, measure_surprise
 from spatial_quantile.common.arguments import probability
 from spatial_quantile.common.columns import name_rows
 from spatial_quantile.common.options import option
 from spatial_quantile.data.attach.columns import on_areas
 from spatial_quantile.errors import InputError, some, warn
+from spatial_quantile.models.draws import RATE
+from spatial_quantile.models.families.base import Units
+from spatial_quantile.models.posterior import SeriesPeriod
+
+DRAWS_USED = 200
 
 
 def monitor(
     fit: Fitted, column: Any, p: Any, frame: Any, per: Any, false_alarms: Any
 ) -> gpd.GeoDataFrame:
     """Give a row for each area, as `QuantileFit.monitor` describes."""
-    if fit.posterior.period is not None:
+    if isinstance(fit.origin, SeriesPeriod):
         raise InputError(
-            f"This is one period of a series, {fit.posterior.period}. Call `monitor` "
+            f"This is one period of a series, {fit.origin.name}. Call `monitor` "
             "on the series itself, which allows for the trend and the season."
         )
-    level = fit.row(p if p is None else probability("p", p))
+    level = fit.name(p if p is None else probability("p", p))
     false_alarms = probability("false_alarms", false_alarms)
     new = read_new_column(fit, column, frame, per)
-    surprise = _surprise(fit, new, judged_areas(fit, new, level))
+    judged = judged_areas(fit, new, level)
+    if fit.origin.shapes is None:
+        values = np.where(judged, new.fitted[:, 0], np.nan)
+        surprise = measure_surprise(fit.observations, values, fit.graph)
+    else:
+        surprise = _against_rates(fit, fit.origin.shapes, new, judged)
     return list_alerts(fit, new, level, surprise, false_alarms)
 
 
@@ -42,10 +55,16 @@ def read_new_column(fit: Fitted, column: Any, frame: Any, per: Any) -> NewValues
             f"{option('column')} names {some(new.labels)}. Monitor one column at a "
             "time."
         )
+    if RATE in fit.draws and (negative := new.data[:, 0] < 0).any():
+        raise InputError(
+            f"Column {new.labels[0]!r} is negative in "
+            f"{name_rows(fit.frame.index, negative)}, which no count can be. If that "
+            "is a code for missing, replace it with NaN."
+        )
     return new
 
 
-def judged_areas(fit: Fitted, new: NewValues, level: int) -> NDArray[np.bool_]:
+def judged_areas(fit: Fitted, new: NewValues, level: str) -> NDArray[np.bool_]:
     """Those with both a value and an estimate."""
     judged = ~np.isnan(new.data[:, 0]) & ~np.isnan(fit.estimate(level))
     if not judged.any():
@@ -58,9 +77,9 @@ def judged_areas(fit: Fitted, new: NewValues, level: int) -> NDArray[np.bool_]:
 
 
 def list_alerts(
-    fit: Fitted, new: NewValues, level: int, surprise: Surprise, false_alarms: float
+    fit: Fitted, new: NewValues, level: str, surprise: Surprise, false_alarms: float
 ) -> gpd.GeoDataFrame:
-    transform, judged = fit.observations.transform, judged_areas(fit, new, level)
+    judged = judged_areas(fit, new, level)
     observed, expected = new.data[:, 0], fit.estimate(level)
     if surprise.least_p_value > false_alarms:
         warn(
@@ -77,7 +96,7 @@ def list_alerts(
     table = {
         "observed": observed,
         "expected": expected,
-        "probability": 1 - exceedance(fit.posterior, level, just_under, transform),
+        "probability": 1 - fit.draws[level].exceedance(just_under),
         "p_value": surprise.p_value,
         "alert": alert,
         "rank": pd.arrays.IntegerArray(rank, ~judged),
@@ -85,23 +104,23 @@ def list_alerts(
     return on_areas(fit.frame, table)
 
 
-def _surprise(fit: Fitted, new: NewValues, judged: NDArray[np.bool_]) -> Surprise:
-    if not fit.posterior.is_counts:
-        values = np.where(judged, new.fitted[:, 0], np.nan)
-        return measure_surprise(fit.observations, values, fit.graph)
-    counts, exposure = new_counts(fit, new)
-    return count_surprise(fit.posterior, np.where(judged, counts, np.nan), exposure)
-
-
-def new_counts(fit: Fitted, new: NewValues) -> tuple[Array, Array]:
-    """For a count fit, the new values as counts, and their exposures."""
-    if (negative := new.data[:, 0] < 0).any():
-        raise InputError(
-            f"Column {new.labels[0]!r} is negative in "
-            f"{name_rows(fit.frame.index, negative)}, which no count can be. If that "
-            "is a code for missing, replace it with NaN."
-        )
+def _against_rates(
+    fit: Fitted, shapes: Array, new: NewValues, judged: NDArray[np.bool_]
+) -> Surprise:
+    """The chance of at least each count at its exposure, averaged over the draws."""
+    family: Any = fit.family
     # Values that come divided already are taken to be at the latest exposure.
-    latest, given = np.asarray(fit.posterior.exposure), new.exposure[:, 0]
-    exposure = np.where(np.isnan(given), latest, given)
-    return new.data[:, 0] * exposure / fit.posterior.scale, exposure
+    own, given = fit.observations, new.exposure[:, 0]
+    exposure = np.where(np.isnan(given), own.latest_or_one, given)
+    units = Units(own.transform, own.per_unit, exposure)
+    counts = np.where(judged, family.from_data(new.data[:, 0], units), np.nan)
+    chosen = np.unique(np.linspace(0, shapes.size - 1, DRAWS_USED).astype(int))
+    rates, (p_value, mean) = fit.draws[RATE], np.zeros((2, len(counts)))
+    for place in zip(*np.unravel_index(chosen, shapes.shape), strict=True):
+        one = replace(rates, stored=rates.stored[place]).in_data_units()
+        means = family.from_data(one, units)
+        p_value += family.tail(np.maximum(counts, 1e-9) - 1, means, shapes[place])
+        mean += means / len(chosen)
+    # The score only orders p-values that have rounded to 0.
+    score = np.sqrt(counts) - np.sqrt(mean)
+    return Surprise(score, np.minimum(p_value / len(chosen), 1.0), 0.0)

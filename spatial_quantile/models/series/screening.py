@@ -1,15 +1,14 @@
 """Warn of periods that are missing, or that look only partly reported."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from spatial_quantile.common.times.coverage import ABSENT, PARTIAL_END
 from spatial_quantile.data.timeline import LEAST_PERIODS, Timeline
 from spatial_quantile.errors import InputError, counted, some, warn
+from spatial_quantile.models.draws import RATE
 from spatial_quantile.models.series.baseline import fit_baseline
-from spatial_quantile.models.series.course import fit_course
 from spatial_quantile.models.series.panel import Panel
+from spatial_quantile.models.series.trend import fit_trend
 
 # The last period is suspect under this share of what earlier ones led to expect, if
 # that is also this many of the forecast's deviations.
@@ -47,21 +46,17 @@ def _sign_of_partial_report(panel: Panel) -> str | None:
     usual = np.median(reporting[:-1][reporting[:-1] > 0][-5:])
     if reporting[-1] < (1 - SILENT_SHARE) * usual:
         return f"{reporting[-1]:,} areas have a value, where {usual:,.0f} had before"
-    if not panel.is_counts:
+    if RATE not in panel.family.quantities:
         return None
-    baseline = fit_baseline(
-        replace(
-            panel, values=panel.values[:, :-1], log_exposure=panel.log_exposure[:, :-1]
-        )
-    )
-    course = fit_course(baseline.effects, baseline.variances, panel.season)
+    baseline = fit_baseline(panel.resized(panel.n_periods - 1))
+    trend = fit_trend(baseline.effects, baseline.variances, panel.season)
     seen = panel.observed[:, -1]
-    expected = np.exp(course.ahead[0] + baseline.levels + panel.log_exposure[:, -1])[
+    expected = np.exp(trend.ahead[0] + baseline.levels + panel.log_exposure[:, -1])[
         seen
     ]
     counts = panel.values[seen, -1]
     share = (counts.sum() + 0.5) / expected.sum()
-    deviation = np.sqrt(course.ahead_deviation[0] ** 2 + 1 / expected.sum())
+    deviation = np.sqrt(trend.ahead_deviation[0] ** 2 + 1 / expected.sum())
     if share < PARTIAL_SHARE and np.log(share) < -PARTIAL_DEVIATIONS * deviation:
         return f"its total is {share:.0%} of what the earlier ones lead to expect"
     # A map that often falls silent, as after an outbreak, says nothing by it.

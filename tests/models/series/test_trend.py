@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from spatial_quantile.models.series.course import fit_course
-from spatial_quantile.models.series.predictive import (
+from spatial_quantile.models.families import family_named
+from spatial_quantile.models.series.calibration import (
     SCORES,
-    Predictive,
     tabulate_errors,
 )
+from spatial_quantile.models.series.trend import fit_trend
 
 
 def test_a_trend_and_a_season_are_told_apart_and_carried_on():
@@ -16,16 +16,16 @@ def test_a_trend_and_a_season_are_told_apart_and_carried_on():
     truth = 0.01 * time + season
     measured = truth[:72] + np.random.default_rng(0).normal(0, 0.02, 72)
     measured[[5, 30, 31]] = np.nan
-    course = fit_course(measured, np.full(72, 0.02**2), 12.0)
-    np.testing.assert_allclose(course.effect, truth[:72], atol=0.05)
-    np.testing.assert_allclose(course.season, season[:72], atol=0.05)
-    np.testing.assert_allclose(course.ahead[:12], truth[72:], atol=0.06)
+    trend = fit_trend(measured, np.full(72, 0.02**2), 12.0)
+    np.testing.assert_allclose(trend.effect, truth[:72], atol=0.05)
+    np.testing.assert_allclose(trend.season, season[:72], atol=0.05)
+    np.testing.assert_allclose(trend.ahead[:12], truth[72:], atol=0.06)
 
 
 def test_a_random_walk_is_forecast_with_its_own_spread():
     walks = np.random.default_rng(0).normal(size=(40, 36)).cumsum(axis=1)
-    courses = [fit_course(walk[:30], np.full(30, 1e-4), None) for walk in walks]
-    deviations = np.median([course.ahead_deviation[:6] for course in courses], axis=0)
+    trends = [fit_trend(walk[:30], np.full(30, 1e-4), None) for walk in walks]
+    deviations = np.median([trend.ahead_deviation[:6] for trend in trends], axis=0)
     np.testing.assert_allclose(deviations, np.sqrt(np.arange(1, 7)), rtol=0.3)
 
 
@@ -36,7 +36,7 @@ def test_a_counts_distribution_is_that_of_simulated_counts(mean, variance):
     counts = rng.negative_binomial(10, 10 / (10 + means))
     levels = np.array([0.1, 0.5, 0.9, 0.99])
     parts = (np.full(4, float(figure)) for figure in (mean, variance, 10**-0.5))
-    predictive = Predictive(*parts, True)
+    predictive = family_named("counts").predictive(*parts)
     found = predictive.quantile(stats.norm.ppf(levels))
     np.testing.assert_allclose(found, np.quantile(counts, levels), rtol=0.02)
     beyond = (counts[:, None] > found).mean(axis=0)

@@ -18,6 +18,7 @@ from spatial_quantile.common.times.dates import (
     settle_days,
 )
 from spatial_quantile.common.times.ordering import NUMBER, order_names
+from spatial_quantile.common.times.parsing import coarsest
 from spatial_quantile.errors import InputError, warn
 
 
@@ -100,14 +101,7 @@ def _dates(
 
 
 def _date_names(dates: list[datetime.date]) -> list[str]:
-    """Name dates by their year or month if that is all that they differ in."""
-    if len({(date.month, date.day) for date in dates}) == 1:
-        return [str(date.year) for date in dates]
-    if len({date.day for date in dates}) == 1 or all(
-        pd.Timestamp(date).is_month_end for date in dates
-    ):
-        return [date.isoformat()[:7] for date in dates]
-    return [date.isoformat() for date in dates]
+    return [period.name for period in coarsest(dates)]
 
 
 def _tell_october(

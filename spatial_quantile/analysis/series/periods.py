@@ -1,0 +1,142 @@
+"""One period of a series, past or to come, as an ordinary fit."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from spatial_quantile.analysis.fitted import Fitted, Inputs, make_fit
+from spatial_quantile.analysis.series.fitted import FittedSeries
+from spatial_quantile.common.arguments import whole_number
+from spatial_quantile.common.columns import name_rows
+from spatial_quantile.common.levels import level_name
+from spatial_quantile.common.options import option, subject
+from spatial_quantile.data.observations import read_denominators
+from spatial_quantile.errors import InputError, warn
+from spatial_quantile.models.draws import Areas
+from spatial_quantile.models.families.base import Array, Noise
+from spatial_quantile.models.posterior import Posterior, SeriesPeriod
+from spatial_quantile.models.series.trend import MOST_STEPS
+
+Levels = tuple[float, ...]
+
+
+def fit_at(series: FittedSeries, place: int, levels: Levels | None = None) -> Fitted:
+    """A fitted period, at the series' levels or at others."""
+    levels = series.settings.levels if levels is None else levels
+    quantiles, links = draw_quantiles(series, place, levels)
+    return _as_fit(series, place, levels, quantiles, links, series.exposure[:, place])
+
+
+def latest_fit(series: FittedSeries) -> Fitted:
+    return series.once("latest", lambda: fit_at(series, series.last))
+
+
+def draw_quantiles(
+    series: FittedSeries, place: int, levels: Levels, areas: Areas = slice(None)
+) -> tuple[list[Array], Array]:
+    """Draws of each level and of the link, as areas by draws in the model's units."""
+    paths, exposure = series.paths, series.exposure[areas, place]
+    links, size = paths.whole(place, areas), paths.noise[place, areas].astype(float)
+    n_values = series.observations.counts[areas]
+    noise = Noise(size, n_values, paths.noise_shape, _normals(series))
+    return [series.family.quantiles(p, links, exposure, noise) for p in levels], links
+
+
+def forecast(series: FittedSeries, steps: Any, per: Any) -> Fitted:
+    """The estimates are quantiles of the value to come.
+
+    The draws lie about them as the area's underlying level may turn out to.
+    """
+    return forecast_at(series, check_steps(steps), future_exposure(series, per))
+
+
+def check_steps(steps: Any, least: int = 1) -> int:
+    if whole_number("steps", steps, least) > MOST_STEPS:
+        raise InputError(
+            f"{subject('steps')} must be at most {MOST_STEPS}, not {steps}."
+        )
+    return int(steps)
+
+
+def forecast_at(series: FittedSeries, steps: int, exposure: Array) -> Fitted:
+    forecaster, family, levels = (
+        series.forecaster,
+        series.family,
+        series.settings.levels,
+    )
+    offset = family.offset(np.log(exposure))
+    found, _ = forecaster.predict(steps, offset)
+    quantiles = np.sort(
+        [forecaster.quantiles(p, steps, offset) for p in levels], axis=0
+    )
+    rng = np.random.default_rng([series.settings.seed, steps])
+    scores = rng.permuted(np.tile(_normals(series), (len(exposure), 1)), axis=1)
+    shared = np.abs(forecaster.loading) * forecaster.map_deviation[steps - 1]
+    own = np.sqrt((found.variance - shared**2).clip(0))
+    moves = own[:, np.newaxis] * scores + np.outer(shared, _normals(series))
+    moves -= moves.mean(axis=1, keepdims=True)
+    draws = [family.shifted(own[:, np.newaxis], moves) for own in quantiles]
+    links = (found.mean - offset)[:, np.newaxis] + moves
+    known = family.to_summaries(quantiles, series.units(exposure))
+    known = np.where(series.has_estimate, known, np.nan)
+    return _as_fit(series, series.last + steps, levels, draws, links, exposure, known)
+
+
+def future_exposure(series: FittedSeries, per: Any) -> Array:
+    """The denominators that `per` names, and the latest where it gives none."""
+    observations, latest = series.observations, series.exposure[:, -1]
+    if observations.latest_exposure is not None:
+        known = observations.latest_exposure
+        latest = np.where(np.isnan(known), latest, known)
+    if per is ... or (per is None and observations.per is None):
+        return latest
+    if per is None or observations.per is None:
+        has = "has no" if observations.per is None else "has a"
+        raise InputError(
+            f"This series {has} denominator, so {option('per', per)} would give a "
+            f"forecast in other units. Leave {option('per')} out."
+        )
+    given = read_denominators(series.frame, per, 1)[1][:, 0]
+    # An area that never had a denominator, such as a park, is no news.
+    if (lacking := ~(given > 0) & (observations.counts > 0)).any():
+        warn(
+            f"{option('per', per)} is 0 or missing in "
+            f"{name_rows(series.frame.index, lacking)}, so the forecast there is for "
+            "the latest denominator."
+        )
+    return np.where(given > 0, given, latest)
+
+
+def _normals(series: FittedSeries) -> Array:
+    """A normal score for each draw, evenly spread and in no order."""
+    n_draws = series.settings.draws
+    order = np.random.default_rng(series.settings.seed).permutation(n_draws)
+    return ndtri((order + 0.5) / n_draws)
+
+
+def _as_fit(
+    series: FittedSeries,
+    place: int,
+    levels: Levels,
+    quantiles: list[Array],
+    links: Array,
+    exposure: Array,
+    known: Any = (),
+) -> Fitted:
+    stored = np.array([own.T for own in (*quantiles, links)], np.float32)[:, np.newaxis]
+    stored[..., ~series.has_estimate] = np.nan
+    units = series.units(exposure.copy())
+    posterior = Posterior(
+        series.family.label(levels, stored[:-1], stored[-1], units),
+        SeriesPeriod(series.timeline.name(place), place > series.last),
+    )
+    inputs = Inputs(
+        *(series.frame, series.observations, series.graph),
+        *(replace(series.settings, levels=levels), series.family),
+        seconds=series.seconds,
+        version=series.version,
+    )
+    known = dict(zip(map(level_name, levels), known, strict=False))
+    return make_fit(inputs, posterior, known=known)

@@ -1,0 +1,251 @@
+"""Flags that several commands share, each declared once.
+
+A command takes a group as one argument, and its fields become the flags.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from spatial_quantile.analysis.hotspots import DEFAULT_TOP
+from spatial_quantile.cli.flags import (
+    Overwrite,
+    file_argument,
+    file_flag,
+    files_flag,
+    flag,
+)
+from spatial_quantile.cli.reporting import progress_callback
+from spatial_quantile.errors import InputError
+from spatial_quantile.workflows.inputs import LayerFile, PointSource, TableFormat
+from spatial_quantile.workflows.monitoring import NewPeriods
+from spatial_quantile.workflows.sources import Sources
+
+Text = str | None
+Texts = list[str] | None
+Files = list[Path] | None
+KEY = "The key to join on: KEY, AREA_KEY=TABLE_KEY, or AREA_KEY=state+county."
+
+
+@dataclass(frozen=True, kw_only=True)
+class FileFlags:
+    """How the files are written."""
+
+    layer: Annotated[Text, flag("The layer, in a file that has several.")] = None
+    encoding: Annotated[Text, flag("The file's text encoding, such as cp932.")] = None
+    crs: Annotated[Text, flag("The CRS, if the file lacks one: EPSG:4326.")] = None
+    where: Annotated[
+        Texts,
+        flag(
+            "Keep the rows of the table or events with this value. Repeatable.",
+            metavar="COLUMN=VALUE",
+        ),
+    ] = None
+    zero: Annotated[
+        Texts, flag("A mark that means 0, such as '-'. Repeatable.", metavar="MARK")
+    ] = None
+    missing: Annotated[
+        Texts,
+        flag(
+            "A mark that means not observed, as in --missing=-999. Repeatable.",
+            metavar="MARK",
+        ),
+    ] = None
+    table_encoding: Annotated[Text, flag("A table's text encoding.")] = None
+    sheet: Annotated[
+        Texts, flag("A sheet, in a workbook that has several. Repeatable.")
+    ] = None
+    decimal: Annotated[Text, flag("A table's decimal mark, '.' or ','.")] = None
+
+    def layer_file(self, path: Path) -> LayerFile:
+        return LayerFile(path, self.layer, self.encoding, self.crs)
+
+    def table_format(self, encoding: Text = None, **others: Any) -> TableFormat:
+        marks = self.where, self.zero, self.missing
+        encoding = self.table_encoding or encoding
+        return TableFormat(encoding, self.sheet, self.decimal, *marks, **others)
+
+
+@dataclass(frozen=True, kw_only=True)
+class InputFlags:
+    """Where the areas and their values are."""
+
+    areas: Annotated[Path, file_argument("A vector file, with a row an area.")]
+    columns: Annotated[
+        Texts,
+        flag("A period's column, or a quoted glob. Repeatable.", "--columns", "-c"),
+    ] = None
+    per: Annotated[
+        Texts,
+        flag("Divide by km2, by a column, or by one column for each value column."),
+    ] = None
+    table: Annotated[
+        Files,
+        files_flag("A table to join to the areas, or a folder or archive of them."),
+    ] = None
+    on: Annotated[
+        Texts, flag(f"{KEY} Once, or once for each --table.", metavar="KEY")
+    ] = None
+    time: Annotated[Text, flag("The time column of a long table or of events.")] = None
+    value: Annotated[
+        Text, flag("The value column of a long table or of measurements.")
+    ] = None
+    events: Annotated[
+        Files,
+        files_flag("Dated events to count in each area: a file, folder or archive."),
+    ] = None
+    events_on: Annotated[
+        Text,
+        flag("Count events by their area code: AREA_KEY=EVENT_KEY.", metavar="KEY"),
+    ] = None
+    x: Annotated[
+        Text,
+        flag("The points' column of longitudes or eastings.", "--x", metavar="COLUMN"),
+    ] = None
+    y: Annotated[
+        Text, flag("Their column of latitudes or northings.", "--y", metavar="COLUMN")
+    ] = None
+    grid: Annotated[
+        float | None,
+        flag("Cut the areas into hexagons of this width.", metavar="METRES"),
+    ] = None
+    freq: Annotated[str, flag("Count by year, quarter, month, week or day.")] = "year"
+    timezone: Annotated[
+        Text,
+        flag(
+            "The zone in which to count times stored as UTC: America/Chicago.",
+            metavar="NAME",
+        ),
+    ] = None
+    empty_periods: Annotated[
+        Text,
+        flag(
+            "What a period with no event anywhere is: zero or missing.  [default: "
+            "missing, unless chance explains it]"
+        ),
+    ] = None
+    dayfirst: Annotated[
+        bool | None, flag("How to read 01/02/2024.", "--dayfirst/--monthfirst")
+    ] = None
+    files: FileFlags
+    events_layer: Annotated[Text, flag("--layer, for events or measurements.")] = None
+    events_encoding: Annotated[Text, flag("--encoding, for the same.")] = None
+    events_crs: Annotated[Text, flag("--crs, for the same.")] = None
+    points: Annotated[Files, files_flag("Named places to label the maps with.")] = None
+    points_name: Annotated[str, flag("The column with their names.")] = "name"
+    points_layer: Annotated[Text, flag("--layer, for the places.")] = None
+    points_encoding: Annotated[Text, flag("--encoding, for the places.")] = None
+    points_crs: Annotated[Text, flag("--crs, for the places.")] = None
+
+    def sources(
+        self, progress_bar: bool, covariates: Texts = None, measurements: Files = None
+    ) -> Sources:
+        if (self.x or self.y) and not (self.events or measurements):
+            raise InputError("--x and --y name columns of --events or --measurements.")
+        of_events = self.events_layer, self.events_encoding, self.events_crs, "events_"
+        of_points = self.points_layer, self.points_encoding, self.points_crs, "points_"
+        as_given = "time value events_on freq timezone empty_periods grid points_name"
+        return Sources(
+            areas=self.files.layer_file(self.areas),
+            columns=self.columns or (),
+            per=self.per or (),
+            covariates=covariates or (),
+            table=self.table or None,
+            on=self.on or None,
+            form=self.files.table_format(
+                dayfirst=self.dayfirst, progress_bar=progress_bar
+            ),
+            events=PointSource.if_given(self.events, *of_events, self.x, self.y),
+            measurements=PointSource.if_given(measurements, *of_events, self.x, self.y),
+            points=PointSource.if_given(self.points, *of_points),
+            **{name: getattr(self, name) for name in as_given.split()},
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class NewPeriodFlags:
+    """Where the values are that a saved fit has not seen."""
+
+    saved: Annotated[
+        Path,
+        file_argument("A fit or a series, saved with --out FIT.sq.", metavar="FIT.sq"),
+    ]
+    per: Annotated[
+        Texts,
+        flag(
+            "Divide by km2, a column, one for each column, or none.  [default: as "
+            "fitted]"
+        ),
+    ] = None
+    table: Annotated[Files, files_flag("A table with the new values.")] = None
+    frame: Annotated[Path | None, file_flag("A vector file with the new values.")] = (
+        None
+    )
+    on: Annotated[Text, flag(KEY, metavar="KEY")] = None
+    files: FileFlags
+
+    def periods(self, columns: list[str]) -> NewPeriods:
+        frame = self.files.layer_file(self.frame) if self.frame else None
+        form = self.files.table_format(self.files.encoding)
+        return NewPeriods(
+            columns, self.per or (), self.table or None, frame, self.on, form
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class FittingFlags:
+    """The arguments that `fit` and `fit_series` share."""
+
+    p: Annotated[
+        list[float] | None,
+        flag("A level. Repeatable.  [default: 0.5 and 0.9]", "-p", "--p"),
+    ] = None
+    per_unit: Annotated[float, flag("Give results per this many of --per.")] = 1
+    transform: Annotated[Text, flag("log1p, log or sqrt, after --per.")] = None
+    graph: Annotated[str, flag("knn, queen, rook, or a .gal or .gwt file.")] = "knn"
+    k: Annotated[int, flag("The number of neighbours, for knn.", "--k", "-k")] = 5
+    snap: Annotated[float | None, flag("The widest gap that touches, in m.")] = None
+    interval: Annotated[float, flag("The intervals' probability.")] = 0.95
+    draws: Annotated[int | None, flag("Draws to keep, in each chain if any.")] = None
+    cores: Annotated[int | None, flag("Threads to use.")] = None
+    seed: Annotated[int | None, flag("Makes the result repeatable.")] = None
+    client: Annotated[
+        Text,
+        flag(
+            "A Dask scheduler to run on.", "--scheduler", "--client", metavar="ADDRESS"
+        ),
+    ] = None
+    progress_bar: Annotated[bool, flag("Show progress.")] = True
+
+    def arguments(self, **others: Any) -> dict[str, Any]:
+        given = {"p": self.p or (0.5, 0.9), "callback": progress_callback.get()}
+        return vars(self) | given | others
+
+
+@dataclass(frozen=True, kw_only=True)
+class MapFlags:
+    """The arguments of `to_file`."""
+
+    top: Annotated[float, flag("The share of areas that may be hot.")] = DEFAULT_TOP
+    threshold: Annotated[
+        float | None, flag("The level above which an area is hot, in place of --top.")
+    ] = None
+    title: Annotated[Text, flag("The maps' title.")] = None
+    legend_title: Annotated[Text, flag("The legend's title.")] = None
+    credit: Annotated[Text, flag("A line of credit under the maps.")] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class OutputFlags:
+    out: Annotated[
+        Files,
+        flag(
+            "A file to write: .gpkg, .shp, .geojson, .parquet, .csv, .html, .png, "
+            ".pdf, or .sq for the whole fit. Repeatable.",
+            *("--out", "-o"),
+        ),
+    ] = None
+    overwrite: Overwrite = False
+    dry_run: Annotated[
+        bool, flag("Say what was read and would be fitted, and stop.", "--dry-run")
+    ] = False

@@ -1,0 +1,173 @@
+"""Numbers of events: negative binomial, about a log rate plus the log exposure."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.special import betainc, betaincinv
+from scipy.stats import nbinom
+
+from spatial_quantile.common.levels import level_name
+from spatial_quantile.data.counts import capped_counts, check_counts, seem_events
+from spatial_quantile.data.observations import Observations
+from spatial_quantile.models.counts.fitting import estimate_rates
+from spatial_quantile.models.draws import RATE, CountDraws, Draws, LogDraws
+from spatial_quantile.models.families.base import (
+    Array,
+    Family,
+    Noise,
+    SeriesPriors,
+    Units,
+)
+from spatial_quantile.models.families.predictive import LARGEST_COUNT, CountPredictive
+from spatial_quantile.models.posterior import Posterior
+from spatial_quantile.models.task import Task
+from spatial_quantile.sampler.densities.base import Density
+from spatial_quantile.sampler.densities.negative_binomial import NegativeBinomial
+
+# Every step of a quantile is found up to this count. Beyond it they lie on a nearly
+# straight line, so counts this far apart err by under a hundredth of a deviation.
+EXACT_STEPS, STEP_RATIO = 40, 1.15
+# Shapes are rounded to this, in their logarithm, so that many draws share a staircase;
+# and more coarsely where each area has its own.
+SHAPE_RESOLUTION, AREA_SHAPE_RESOLUTION, MOST_SHAPE = 0.02, 0.1, 1e6
+# Added to observed and expected counts alike, so that no ratio is 0.
+SOME_CASES = 0.5
+MOST_OVERDISPERSION = 1.5
+
+
+class Counts(Family):
+    noun, quantities = "counts", (RATE,)
+    density: Density = NegativeBinomial()
+    priors = SeriesPriors(
+        {"noise": (0.15, 1.0), "drift": (0.03, 1.0), "step": (0.7, 0.3)},
+        noise_sets_scale=False,
+        # So that a few large areas do not stand for the map or for a neighbourhood.
+        first_noise=0.2,
+        most_noise=4.0,
+        least_level_spread=0.3,
+        least_weight=SOME_CASES,
+        least_move=0.5,
+    )
+
+    def tail(self, counts: Array, means: Array, shapes: Any) -> Array:
+        """The chance of a count above each of these."""
+        return betainc(counts + 1, shapes, means / (means + shapes))
+
+    def largest_means(self, p: float, counts: Array, shape: float) -> Array:
+        """The largest mean at which each count is the p-quantile."""
+        # Of x and 1 - x, each is found apart, since either may be tiny.
+        share = betaincinv(counts + 1, shape, 1 - p)
+        return shape * share / np.maximum(betaincinv(shape, counts + 1, p), 1e-250)
+
+    def exact_quantile(self, p: float, means: Array, dispersions: Array) -> Array:
+        """For a few means, each with a shape of one over its dispersion."""
+        # Nearer to Poisson's than this, the second parameter would round to 1.
+        dispersions = np.maximum(dispersions, 1e-9 / np.maximum(means, 1e-9))
+        return nbinom.ppf(p, 1 / dispersions, 1 / (1 + dispersions * means))
+
+    def count_quantiles(self, p: float, means: Array, shapes: Array) -> Array:
+        """The p-quantiles for millions of means, with a shape for each row.
+
+        At one shape the quantile is a staircase in the mean. Finding its steps once,
+        and then looking each mean up, replaces a search for each.
+        """
+        quantiles = np.empty(means.shape)
+        rounded = np.round(np.log(shapes) / SHAPE_RESOLUTION)
+        for key in np.unique(rounded):
+            own = means[rows := rounded == key]
+            # By Markov's inequality, no quantile is higher.
+            most = np.nanmax(own, initial=0) / (1 - p)
+            span = np.clip(most, EXACT_STEPS, LARGEST_COUNT) / EXACT_STEPS
+            powers = np.arange(np.ceil(np.log(span) / np.log(STEP_RATIO)) + 1)
+            counts = np.r_[:EXACT_STEPS, (EXACT_STEPS * STEP_RATIO**powers).round()]
+            limits = self.largest_means(p, counts, np.exp(key * SHAPE_RESOLUTION))
+            quantiles[rows] = np.ceil(np.interp(own, limits, counts))
+        return quantiles
+
+    def recognises(self, observations: Observations) -> bool:
+        return observations.transform != "log" and seem_events(observations)
+
+    def check(self, observations: Observations, index: Any, argument: str) -> None:
+        check_counts(observations, index, argument, self.name)
+
+    def screen(self, observations: Observations, index: Any) -> Observations:
+        return replace(observations, raw=capped_counts(observations, index))
+
+    def estimate(self, task: Task) -> Posterior:
+        return estimate_rates(self, task)
+
+    def label(
+        self, levels: Sequence[float], quantiles: Any, links: Any, units: Units
+    ) -> dict[str, Draws]:
+        transform, per_unit, exposure = units[:3]
+        return {
+            level_name(p): CountDraws(own, transform, exposure, per_unit)
+            for p, own in zip(levels, quantiles, strict=True)
+        } | {RATE: LogDraws(links, transform, units.overall * per_unit)}
+
+    def to_data(self, values: Array, units: Units) -> Array:
+        return values / units.exposure * units.per_unit
+
+    def from_data(self, values: Array, units: Units) -> Array:
+        return values * units.exposure / units.per_unit
+
+    def has_log_link(self, transform: str | None) -> bool:
+        return True
+
+    def describe_noise(self, noise: Array) -> str:
+        size = np.median(noise)
+        return f", varying by {size:.0%} between periods beyond Poisson noise"
+
+    def offset(self, log_exposure: Array) -> Array:
+        return log_exposure
+
+    def predictive(self, mean: Array, variance: Array, noise: Array) -> CountPredictive:
+        return CountPredictive(mean, variance, noise, self.tail)
+
+    def quantiles(self, p: float, links: Array, exposure: Array, noise: Noise) -> Array:
+        steps = np.log(np.minimum(noise.size**-2, MOST_SHAPE)) / AREA_SHAPE_RESOLUTION
+        shapes = np.exp(steps.round() * AREA_SHAPE_RESOLUTION)
+        return self.count_quantiles(p, np.exp(links) * exposure[:, np.newaxis], shapes)
+
+    def shifted(self, values: Array, moves: Array) -> Array:
+        return np.floor((values + 0.5) * np.exp(moves.clip(max=30)))
+
+    def weigh(self, values: Array, links: Array, noise: Any) -> tuple[Array, Array]:
+        mean, seen = np.exp(links), ~np.isnan(values)
+        share = seen / (1 + noise**2 * mean)
+        return np.where(seen, share * (values - mean), 0), share * mean
+
+    def shift(self, excess: Array, weight: Array) -> Array:
+        return np.log1p(np.maximum(excess / weight, -1 + 1e-12))
+
+    def residuals(self, excess: Array, weight: Array) -> Array:
+        return 2 * (np.sqrt(np.maximum(excess + weight, 0)) - np.sqrt(weight))
+
+    def first_effects(self, values: Array, log_exposure: Array) -> Array:
+        exposure = (np.exp(log_exposure) * ~np.isnan(values)).sum(axis=0)
+        cases = np.nansum(values, axis=0) + SOME_CASES
+        return np.log(cases / np.where(exposure > 0, exposure, cases))
+
+    def refit(self, links: Array, excess: Array, weight: Array, shrinks: bool) -> Array:
+        seen = np.maximum(excess + weight, 0) + SOME_CASES
+        if shrinks:
+            return np.log(seen / (weight * np.exp(-links) + SOME_CASES))
+        return links + np.log(seen / np.where(weight > 0, weight, seen))
+
+    def rough_noise(self, values: Array, links: Array) -> float:
+        """By the moments of each area's moves, which a slow change leaves alone."""
+        mean, least = np.exp(links), self.priors.first_noise
+        moves = np.diff(values / mean, axis=1) ** 2
+        known, square = ~np.isnan(moves), least**2
+        moves, poisson = moves[known], (1 / mean[:, 1:] + 1 / mean[:, :-1])[known]
+        for _ in range(3 if len(moves) else 0):
+            total = poisson + 2 * square
+            beyond = np.minimum(moves, 25 * total + poisson**2) - poisson
+            square = np.average(beyond, weights=total**-2) / 2
+            square = np.clip(square, least**2, MOST_OVERDISPERSION**2)
+        return float(np.sqrt(square))
+
+
+FAMILY = Counts()

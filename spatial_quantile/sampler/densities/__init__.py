@@ -1,0 +1,1 @@
+"""How a value varies about its linear predictor, for the kernels of every model."""

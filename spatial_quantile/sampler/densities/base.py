@@ -1,0 +1,127 @@
+"""A density is an object whose methods the kernels call, on vectors.
+
+A kernel that takes one is compiled once for each class, with its methods inlined. The
+`link` is the linear predictor, such as a log rate, and `shape` is one over the squared
+noise.
+"""
+
+import functools
+import sys
+from pathlib import Path
+from typing import Any
+
+from numba import extending, types
+
+from spatial_quantile.sampler.lanes.cache import source_revision
+from spatial_quantile.sampler.lanes.compilation import INLINE_OPTIONS
+from spatial_quantile.sampler.lanes.elementary import log
+from spatial_quantile.sampler.lanes.vectors import (
+    Mask,
+    Vector,
+    any_lane,
+    maximum,
+    minimum,
+    where,
+)
+
+# The total of some values that share an exposure, their number, and that exposure.
+Cell = tuple[Any, Any, Any]
+Triple = tuple[Vector, Vector, Vector]
+
+MOST_NEWTON_STEPS, LONGEST_NEWTON_STEP, NEWTON_TOLERANCE = 40, 2.0, 0.02
+LARGEST_LINK, OUTLIER_VARIATION = 60.0, 0.8
+_CLASSES: dict[str, type] = {}
+
+
+class Density:
+    """A subclass gives the first three methods. A series' filter uses the rest."""
+
+    _numba_type_: types.Type
+
+    def __init_subclass__(cls) -> None:
+        # With its source's digest in its name, no kernel is cached with older code.
+        revision = source_revision(Path(sys.modules[cls.__module__].__file__ or ""))
+        cls._numba_type_ = _DensityType(f"{cls.__qualname__}.{revision}")
+        _CLASSES[cls._numba_type_.name] = cls
+
+    def log_density(self, cell: Cell, link: Vector, shape: Vector) -> Vector:
+        """The terms that depend on the link."""
+        raise NotImplementedError
+
+    def derivatives(self, cell: Cell, link: Vector, shape: Vector) -> Triple:
+        """The slope of `log_density`, the information, and the information's slope."""
+        raise NotImplementedError
+
+    def shape_terms(self, value: Any, shape: Vector) -> Vector:
+        """The terms of one value's log density that depend on the shape alone."""
+        raise NotImplementedError
+
+    def prepare(self, value: Vector, noise: Vector) -> Any:
+        """Work out once what `update` needs of a value."""
+        shape = 1.0 / (noise * noise)
+        return value, shape, log(maximum(value, 1.0)), self.shape_terms(value, shape)
+
+    def update(self, seen: Any, mean: Vector, variance: Vector, wanted: Mask) -> Triple:
+        """A value's log density given a normal link, and the link's new moments.
+
+        This is Laplace's approximation.
+        """
+        value, shape, own_link, constant = seen
+        cell, precision = (value, 1.0, 1.0), 1.0 / variance
+        own = value * shape / (value + shape)
+        mode = (precision * mean + own * own_link) / (precision + own)
+        for remaining in range(MOST_NEWTON_STEPS, -1, -1):
+            mode = minimum(mode, LARGEST_LINK)
+            slope, information, bend = self.derivatives(cell, mode, shape)
+            slope -= precision * (mode - mean)
+            curvature = information + precision
+            spread = 1.0 / curvature
+            is_far = wanted & (slope * slope >= NEWTON_TOLERANCE**2 * curvature)
+            if not any_lane(is_far) or not remaining:
+                break
+            # Shorter each time, so that it cannot swing between two points.
+            longest = LONGEST_NEWTON_STEP * remaining / MOST_NEWTON_STEPS
+            step = maximum(minimum(slope * spread, longest), -longest)
+            mode += where(is_far, step, 0.0)
+        height = (
+            self.log_density(cell, mode, shape)
+            - 0.5 * precision * (mode - mean) * (mode - mean)
+            + 0.5 * (slope * slope * spread - log(variance * curvature))
+        )
+        # The posterior is skewed, so its mean lies off its mode.
+        return height + constant, mode + (slope - 0.5 * bend * spread) * spread, spread
+
+    def outlier(
+        self, value: Vector, noise: Vector, mean: Vector, variance: Vector
+    ) -> Vector:
+        """The log density of a value that says nothing about the path."""
+        shape = 1.0 / (noise * noise + variance + OUTLIER_VARIATION**2)
+        link, cell = minimum(mean + 0.5 * variance, LARGEST_LINK), (value, 1.0, 1.0)
+        return self.shape_terms(value, shape) + self.log_density(cell, link, shape)
+
+
+class _DensityType(types.Dummy):
+    """In a kernel a density holds no data: its type says which code to call."""
+
+
+extending.register_model(_DensityType)(extending.models.OpaqueModel)
+
+
+@extending.unbox(_DensityType)
+def _unbox(_kind: Any, _density: Any, c: Any) -> Any:
+    return extending.NativeValue(c.context.get_dummy_value())
+
+
+def _let_kernels_call(name: str) -> None:
+    # Not strict, so that a subclass need not repeat the annotations.
+    options: dict[str, Any] = {"jit_options": INLINE_OPTIONS, "strict": False}
+
+    @extending.overload_method(_DensityType, name, **options)
+    @functools.wraps(getattr(Density, name))
+    def method(self: Any, *_arguments: Any) -> Any:
+        return getattr(_CLASSES[self.name], name)
+
+
+for _name in vars(Density):
+    if not _name.startswith("_"):
+        _let_kernels_call(_name)
