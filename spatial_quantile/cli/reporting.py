@@ -2,7 +2,6 @@
 
 import functools
 import re
-import sys
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -14,6 +13,7 @@ from typing import Any
 import pandas as pd
 import typer
 
+from spatial_quantile.cli.streams import surviving_closed_pipes
 from spatial_quantile.common.dry_run import Step, recording
 from spatial_quantile.common.levels import level_name
 from spatial_quantile.common.options import spelt_as
@@ -44,10 +44,6 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(function)
     def command(**arguments: Any) -> None:
-        for stream in sys.stdout, sys.stderr:
-            # A console that lacks a letter of a name must not end a finished fit.
-            if hasattr(stream, "reconfigure"):
-                stream.reconfigure(errors="backslashreplace")
         said = set()
 
         def show(message: Warning | str, *_where: Any, **_more: Any) -> None:
@@ -56,7 +52,7 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
                 said.add(cause)
                 typer.echo(f"{WARNING}{message}", err=True)
 
-        with warnings.catch_warnings(), spelt_as(FLAGS):
+        with warnings.catch_warnings(), spelt_as(FLAGS), surviving_closed_pipes():
             warnings.simplefilter("always", SpatialQuantileWarning)
             warnings.showwarning = show
             try:
@@ -102,8 +98,10 @@ def writing_first(writers: Writers) -> Iterator[None]:
         try:
             write()
             written.append(path)
-        except (InputError, OSError) as error:
-            failures.append(f"{path} was not written. {error}")
+        # Whatever stops one file, the others may still be all that is left of the fit.
+        except Exception as error:
+            cause = error if isinstance(error, InputError | OSError) else repr(error)
+            failures.append(f"{path} was not written. {cause}")
     try:
         yield
     finally:

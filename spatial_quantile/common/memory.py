@@ -15,10 +15,14 @@ LIMIT_FILES = {"": "memory.max", "memory": "memory.limit_in_bytes"}
 _task_limit: ContextVar[int | None] = ContextVar("task_limit", default=None)
 
 
-def memory_limit() -> int:
-    """Half of what the machine, its container or batch job, or a task has in bytes."""
+def memory_limit(share: float = 0.5) -> int:
+    """A share of what the machine, its container or batch job, or a task has, in bytes.
+
+    What ``ulimit`` allows is the process's alone, so all of that may be used.
+    """
     limits = psutil.virtual_memory().total, _task_limit.get(), *_control_group_limits()
-    return min(limit for limit in limits if limit is not None) // 2
+    shared = min(limit for limit in limits if limit is not None)
+    return min([int(share * shared), *_own_limits()])
 
 
 @contextmanager
@@ -34,9 +38,16 @@ def limited_to(n_bytes: int | None) -> Iterator[None]:
 def require_memory(n_bytes: int, what: str, way_out: str) -> None:
     if n_bytes > (limit := memory_limit()):
         raise InputError(
-            f"{what} would need {n_bytes / 1e9:,.1f} GB of memory. The limit is half "
-            f"of what this process may use, {limit / 1e9:,.1f} GB. {way_out}"
+            f"{what} would need {n_bytes / 1e9:,.1f} GB of memory. The limit is "
+            f"{limit / 1e9:,.1f} GB, which leaves room for other work. {way_out}"
         )
+
+
+def _own_limits() -> Iterator[int]:
+    for name in "RLIMIT_AS", "RLIMIT_DATA":
+        if hasattr(psutil, name):
+            soft, _ = psutil.Process().rlimit(getattr(psutil, name))
+            yield from [soft] * (soft > 0)
 
 
 def _control_group_limits() -> Iterator[int]:

@@ -65,14 +65,6 @@ def is_writable(folder: Path) -> bool:
     return True
 
 
-def make_scratch_folder(parent: Path) -> Path:
-    """Make a hidden folder whose files get the access that is usual in `parent`."""
-    folder = parent.absolute() / f".spatial-quantile-{uuid.uuid4().hex[:12]}"
-    # On Windows, 0o700 would make the files owner-only, even after they are moved out.
-    folder.mkdir(0o777 if on_windows() else 0o700)
-    return folder
-
-
 @contextmanager
 def plain_folder() -> Iterator[Path]:
     """A private, temporary folder with a plain path."""

@@ -1,12 +1,14 @@
 """Write a file whole or not at all, under exactly the name that was asked for."""
 
+import errno
 import os
 import shutil
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from spatial_quantile.common.paths import is_plain, make_scratch_folder, plain_folder
+from spatial_quantile.common.drafts import draft_folder
+from spatial_quantile.common.paths import is_plain, plain_folder
 from spatial_quantile.common.permissions import copy_access
 
 DRAFT = "draft"
@@ -21,11 +23,7 @@ def staged(
     The path ends in `suffix`. Files written beside it, such as a shapefile's parts,
     move with it, and `old_parts` are removed. On failure nothing changes.
     """
-    folder = make_scratch_folder(target.parent)
-    new, old = folder / "new", folder / "old"
-    try:
-        new.mkdir()
-        old.mkdir()
+    with draft_folder(target.parent) as (new, old):
         with ExitStack() as stack:
             workshop = new if is_plain(new) else stack.enter_context(plain_folder())
             yield workshop / f"{DRAFT}{suffix}"
@@ -39,13 +37,6 @@ def staged(
         departures = [(part, old / part.name) for part in old_parts if part.exists()]
         _move_all(departures + arrivals)
         shutil.rmtree(old, ignore_errors=True)
-    finally:
-        shutil.rmtree(new, ignore_errors=True)
-        # Old files that could not be put back are the user's only copy, so they stay.
-        with suppress(OSError):
-            if old.exists():
-                old.rmdir()
-            folder.rmdir()
 
 
 def _arrivals(main: Path, target: Path) -> list[tuple[Path, Path]]:
@@ -65,8 +56,13 @@ def _predecessor(destination: Path, old: Sequence[Path]) -> Path | None:
 
 def _make_ready(part: Path, predecessor: Path | None) -> None:
     # Otherwise a power cut soon after the move can leave neither old nor new data.
-    with suppress(OSError), part.open("r+b") as stream:
-        os.fsync(stream.fileno())
+    try:
+        with part.open("r+b") as stream:
+            os.fsync(stream.fileno())
+    except OSError as error:
+        # Some disks cannot do this at all. A network one may only now say it is full.
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EIO):
+            raise
     if predecessor:
         copy_access(predecessor, part)
 

@@ -24,6 +24,7 @@ from spatial_quantile.output.content import (
 from spatial_quantile.output.destination import check_destination
 from spatial_quantile.output.formats import DATA_FORMATS
 from spatial_quantile.output.formats.field_names import NameRules, unused_name
+from spatial_quantile.output.formats.read_back import FAILURES
 from spatial_quantile.output.formats.shapes import polygons_only
 from spatial_quantile.output.formats.tables import Dataset, count_fields
 from spatial_quantile.output.options import MapOptions
@@ -139,7 +140,13 @@ def write_data(dataset: Dataset, target: Path) -> None:
         periods = periods and replace(periods, frame=polygons_only(periods.frame)[0])
         dataset = replace(dataset, frame=frame, periods=periods)
     with staged(target, suffix, form.old_parts(target)) as draft:
-        changes += form.write(dataset, draft)
+        try:
+            changes += form.write(dataset, draft)
+        except FAILURES as error:
+            raise InputError(
+                f"GDAL could not write {target.name} ({error}). Check that the disk "
+                "has room, or choose another format."
+            ) from error
     if changes:
         advice = " A GeoPackage (.gpkg) has fewer limits." if suffix == ".shp" else ""
         warn(f"In {target.name}, {'; '.join(changes)}.{advice}")

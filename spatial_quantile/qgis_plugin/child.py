@@ -15,7 +15,7 @@ from typing import IO, Any, Callable
 
 from qgis.core import QgsProcessingException
 
-from .interpreter import child_environment, chosen_python, how_to_find_python
+from .interpreter import child_environment, how_to_find_python, python_command
 
 ARGUMENTS_FILE = "arguments.json"
 POLL_SECONDS = 0.1
@@ -101,11 +101,13 @@ def run_command(arguments: list[str], scratch: Path, listener: Listener) -> None
 
 
 def _start(scratch: Path) -> subprocess.Popen[bytes]:
+    environment = child_environment(scratch)
+    module = ["-m", "spatial_quantile.cli.supervised", ARGUMENTS_FILE]
     try:
         return subprocess.Popen(
-            [chosen_python(), "-m", "spatial_quantile.cli.supervised", ARGUMENTS_FILE],
+            [*python_command(environment), *module],
             cwd=scratch,
-            env=child_environment(scratch),
+            env=environment,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,

@@ -10,7 +10,7 @@ from typing import Any
 
 from qgis.core import QgsSettings
 
-from .record import RECORD_FILE, is_library_variable
+from .record import RECORD_FILE, is_library_variable, launcher
 
 SETTING, VARIABLE = "spatial_quantile/python", "SPATIAL_QUANTILE_PYTHON"
 MENU, MENU_ENTRY = "Spatial quantile", "Choose Python…"
@@ -35,6 +35,10 @@ def _choice() -> tuple[str, str]:
 
 def chosen_python() -> str:
     return os.path.expanduser(_choice()[0])
+
+
+def python_command(environment: dict[str, str]) -> list[str]:
+    return [*launcher(_record().get("architecture", ""), environment), chosen_python()]
 
 
 def set_python(path: str) -> None:

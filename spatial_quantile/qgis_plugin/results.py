@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import errno
 import os
 import shutil
+import time
 import uuid
 from contextlib import suppress
 from pathlib import Path
@@ -22,6 +24,7 @@ OWN_LAYERS = {"areas", "hotspots", "points", "periods", "layer_styles"}
 OWN_FIELDS = {"n_obs", "n_hot"}
 # SQLite would replay these into a new file that took the old one's name.
 JOURNAL_ENDINGS = ("-wal", "-shm", "-journal")
+STALE_SECONDS = 3600
 
 
 class StyleLoader(QgsProcessingLayerPostProcessorInterface):
@@ -88,9 +91,13 @@ class Result:
             ) from None
 
     def publish(self, finished: Path) -> None:
+        self._clear_stale_drafts()
         draft = self._draft()
         try:
-            shutil.copyfile(finished, draft)
+            with finished.open("rb") as source, draft.open("wb") as copy:
+                shutil.copyfileobj(source, copy)
+                copy.flush()
+                _sync(copy.fileno())
             if self.path.exists():
                 shutil.copymode(self.path, draft)
             os.replace(draft, self.path)
@@ -129,8 +136,24 @@ class Result:
         )
         return sorted(present - OWN_LAYERS if is_result else present)
 
+    def _clear_stale_drafts(self) -> None:
+        """Those that were left when QGIS was killed in the middle of a copy."""
+        for draft in self.path.parent.glob(".spatial-quantile-" + "[0-9a-f]" * 12):
+            with suppress(OSError):
+                if time.time() - draft.stat().st_mtime > STALE_SECONDS:
+                    draft.unlink()
+
     def _draft(self) -> Path:
         return self.path.with_name(f".spatial-quantile-{uuid.uuid4().hex[:12]}")
+
+
+def _sync(descriptor: int) -> None:
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        # Some disks cannot do this at all. A network one may only now say it is full.
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EIO):
+            raise
 
 
 def layer_names(path: Path) -> list[str]:
@@ -148,7 +171,9 @@ def files_behind(layer: Any) -> list[Path]:
     joins = layer.vectorJoins() if isinstance(layer, QgsVectorLayer) else []
     layers = [layer, *filter(None, (join.joinLayer() for join in joins))]
     places = [registry.decodeUri(one.providerType(), one.source()) for one in layers]
-    return [Path(place["path"]) for place in places if place.get("path")]
+    # A path may be a URL or the likes of NETCDF:"a.nc":rain, on which Windows fails.
+    paths = [str(place.get("path") or "") for place in places]
+    return [Path(path) for path in paths if os.path.exists(path)]
 
 
 def _is_same(first: Path, second: Path) -> bool:

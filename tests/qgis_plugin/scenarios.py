@@ -193,6 +193,17 @@ def mistakes():
     return report
 
 
+def layers_that_are_no_files():
+    from spatial_quantile_qgis.results import files_behind
+
+    layers = [
+        core.QgsRasterLayer('NETCDF:"absent.nc":rain', "rain", "gdal"),
+        core.QgsVectorLayer("Point?crs=EPSG:4326", "scratch", "memory"),
+        core.QgsVectorLayer("areas.gpkg|layername=cells"),
+    ]
+    return [path.name for layer in layers for path in files_behind(layer)]
+
+
 def main(name):
     app = core.QgsApplication([], False, str(HERE / "profile"))
     app.initQgis()

@@ -225,3 +225,7 @@ def test_qgis_process(folder):
     assert "Converged" in printed
     assert (read_areas(folder / "out.gpkg")["n_obs"] == 2).all()
     assert "leaflet" in (folder / "map.html").read_text(encoding="utf-8")
+
+
+def test_layers_that_are_no_files_are_passed_over(folder):
+    assert play(folder, "layers_that_are_no_files") == ["areas.gpkg"]

@@ -8,10 +8,20 @@ import numpy as np
 import pandas as pd
 
 from spatial_quantile.common.headers import fold
-from spatial_quantile.errors import some, warn
+from spatial_quantile.common.memory import require_memory
+from spatial_quantile.errors import counted, some, warn
 from spatial_quantile.geometry.shapes import has_geometry
 
 Frame = TypeVar("Frame", bound=pd.DataFrame)
+
+# A new column is copied twice on its way into the frame.
+BYTES_A_CELL = 24
+
+
+def require_room(n_areas: int, n_periods: int, way_out: str) -> None:
+    """Refuse a column for each period if the frame could not hold them."""
+    what = f"{counted(n_areas, 'area')} by {counted(n_periods, 'period')}"
+    require_memory(BYTES_A_CELL * n_areas * n_periods, f"A table of {what}", way_out)
 
 
 def attach_columns(

@@ -24,7 +24,7 @@ from spatial_quantile.common.times.periods import (
     assign_periods,
     check_frequency,
 )
-from spatial_quantile.data.attach.columns import attach_columns
+from spatial_quantile.data.attach.columns import attach_columns, require_room
 from spatial_quantile.data.attach.given_tables import are_paths
 from spatial_quantile.data.attach.keys import Keys, match_rows, read_keys, split_on
 from spatial_quantile.errors import InputError, counted, some, warn
@@ -186,6 +186,8 @@ def count_events(
     )
     dated = ~np.isnat(days)
     periods = assign_periods(days[dated], rules.freq, rows.index[dated])
+    way_out = f"Use larger areas, or longer periods with {option('freq')}."
+    require_room(len(frame), len(periods.names), way_out)
     if rules.on is None:
         positions = (positions or Positions.of(rows, "event")).take(dated)
         area = locate(frame, polygons, positions, "event")

@@ -17,7 +17,7 @@ from spatial_quantile.common.times.parsing import (
     are_distinct,
     parse_periods,
 )
-from spatial_quantile.data.attach.columns import Frame, attach_table
+from spatial_quantile.data.attach.columns import Frame, attach_table, require_room
 from spatial_quantile.data.attach.given_tables import selected_table
 from spatial_quantile.data.attach.keys import locate_rows, read_keys, split_on
 from spatial_quantile.errors import InputError, counted, some, warn
@@ -100,6 +100,7 @@ def widen(
             f"{time_label!r}: {name_rows(table.index, undated)}."
         )
     present, places = np.unique(periods[used], return_inverse=True)
+    require_room(len(frame), len(present), f"Check that {time_label!r} holds periods.")
     wide = np.full((len(frame), len(present)), np.nan)
     wide[located[used], places] = values[used]
     labels = [f"{tidy(str(value))}_{names[period]}" for period in present]

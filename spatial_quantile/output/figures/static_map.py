@@ -1,5 +1,6 @@
 """The choropleth figure."""
 
+import io
 import textwrap
 from collections.abc import Callable
 from pathlib import Path
@@ -51,7 +52,10 @@ def save_map(content: MapContent, path: Path) -> None:
         content, canvas.Plane.of(content.fit.frame, project=True), None, Figure
     )
     figure: Any = axes[0].figure
-    figure.savefig(path, dpi=DPI, bbox_inches="tight", pad_inches=0.15)
+    # On a full disk, Matplotlib's PDF writer fails with errors that hide the cause.
+    drawn, margins = io.BytesIO(), {"bbox_inches": "tight", "pad_inches": 0.15}
+    figure.savefig(drawn, format=path.suffix[1:], dpi=DPI, **margins)
+    path.write_bytes(drawn.getbuffer())
 
 
 def given_axes(ax: Any, count: int, what: str) -> list[Axes]:

@@ -18,6 +18,7 @@ from spatial_quantile.output.content import MapContent, quantity_title
 from spatial_quantile.output.formats import qgis_style
 from spatial_quantile.output.formats.field_names import NameRules, unused_name
 from spatial_quantile.output.formats.field_values import Converted, plain_column
+from spatial_quantile.output.formats.read_back import check_database
 from spatial_quantile.output.formats.tables import (
     FAMILIES,
     GEOMETRY,
@@ -46,11 +47,14 @@ def write_geopackage(dataset: Dataset, path: Path) -> list[str]:
     """Write the layer ``areas``, and any style and its layers. Returns the changes."""
     frame, first = dataset.frame, dataset.results
     if dataset.content:
-        return _write_styled(dataset, path, dataset.content)
-    metadata = _provenance(dataset.fit, dataset.summary) if dataset.fit else None
-    changes = _add_layer(frame, path, "areas", first, dataset_metadata=metadata).changes
-    if dataset.periods:
-        _add_periods(dataset.periods, path)
+        changes = _write_styled(dataset, path, dataset.content)
+    else:
+        metadata = _provenance(dataset.fit, dataset.summary) if dataset.fit else None
+        areas = _add_layer(frame, path, "areas", first, dataset_metadata=metadata)
+        changes = areas.changes
+        if dataset.periods:
+            _add_periods(dataset.periods, path)
+    check_database(path)
     return changes
 
 
@@ -99,13 +103,8 @@ def _write_styled(dataset: Dataset, path: Path, content: MapContent) -> list[str
         style = qgis_style.points_style(table.names["name"])
         styles.append(_style_row("points", table, "Points", style))
         changes += [f"in the points, {change}" for change in table.changes]
-    pyogrio.write_dataframe(
-        pd.DataFrame(styles),
-        path,
-        layer="layer_styles",
-        driver="GPKG",
-        layer_options={"FID": "id"},
-    )
+    rows = Table(pd.DataFrame(styles), None, {}, [])
+    write_layer(rows, path, "GPKG", layer="layer_styles", layer_options={"FID": "id"})
     return changes
 
 

@@ -10,15 +10,14 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pyogrio
-from pyogrio.errors import DataLayerError, DataSourceError
 
 from spatial_quantile.analysis.fitted import Fitted
 from spatial_quantile.common.headers import plain_label
-from spatial_quantile.errors import InputError
 from spatial_quantile.geometry.shapes import has_geometry
 from spatial_quantile.output.content import MapContent
 from spatial_quantile.output.formats.field_names import NameRules, choose_names
 from spatial_quantile.output.formats.field_values import Converted
+from spatial_quantile.output.formats.read_back import check_layer
 from spatial_quantile.output.formats.shapes import without_measures
 
 # Readers give the shapes this name, whatever the file calls them.
@@ -139,10 +138,7 @@ def write_layer(table: Table, path: Path, driver: str, **options: Any) -> None:
     with warnings.catch_warnings():
         # Having no CRS is the input's own state, and nothing is lost by it.
         warnings.filterwarnings("ignore", "'crs' was not provided")
-        try:
-            pyogrio.write_dataframe(table.to_frame(), path, driver=driver, **options)
-        except (DataLayerError, DataSourceError) as error:
-            raise InputError(
-                f"GDAL's {driver} driver could not write the file ({error}). Check "
-                "that the disk has room, or choose another format."
-            ) from error
+        pyogrio.write_dataframe(
+            frame := table.to_frame(), path, driver=driver, **options
+        )
+    check_layer(path, frame, options)

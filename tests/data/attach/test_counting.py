@@ -6,8 +6,9 @@ import pandas as pd
 import pytest
 import shapely
 
+from spatial_quantile.common.memory import limited_to
 from spatial_quantile.data.attach.counting import count
-from spatial_quantile.errors import InputError, SpatialQuantileWarning
+from spatial_quantile.errors import InputError, SpatialQuantileWarning, holding_warnings
 from tests.helpers import grid_frame
 
 GRID = grid_frame(side=2, years=1)
@@ -164,3 +165,16 @@ def test_unusable_layers():
     ]:
         with pytest.raises(InputError, match=message):
             count(areas, given, "when")
+
+
+def test_more_areas_and_periods_than_memory_holds_are_refused():
+    areas = grid_frame(30, 0).assign(code=range(900))
+    days = pd.date_range("2020", periods=1000)
+    rows = pd.DataFrame({"code": 1, "day": days, "n": 1})
+    with limited_to(20_000_000):
+        with pytest.raises(
+            InputError, match="900 areas by 1,000 periods.*larger areas"
+        ):
+            areas.sq.count(rows, "day", "day", on="code")
+        with pytest.raises(InputError, match="'day' holds periods"), holding_warnings():
+            areas.sq.widen(rows, "code", "day", "n")

@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import closing
 from typing import Any
+from xml.parsers.expat import ExpatError
 
 from spatial_quantile.errors import InputError
 from spatial_quantile.readers.tables.cells import (
@@ -18,6 +19,7 @@ from spatial_quantile.readers.tables.cells import (
     check_cells,
 )
 from spatial_quantile.readers.tables.files import TableFile
+from spatial_quantile.readers.tables.formats.extents import check_extents
 from spatial_quantile.readers.tables.formats.formulas import (
     Address,
     asks_for_recalculation,
@@ -37,6 +39,7 @@ _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
     EOFError,
+    ExpatError,
     LookupError,
     OSError,
     RuntimeError,
@@ -79,6 +82,7 @@ def _read(content: bytes, request: Request) -> list[Row]:
         check_bytes(unpacked, f"{name} unpacks to", is_workbook=True)
         # These parts mark .xlsb and .ods.
         if {"xl/workbook.bin", "mimetype"} & set(archive.namelist()):
+            check_extents(archive, request)
             return other_workbook_rows(content, request)
         check_formulas = may_lack_results(archive)
         doubt_zeros = asks_for_recalculation(archive)
