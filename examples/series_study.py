@@ -1,4 +1,4 @@
-"""Measure a series' forecasts, changes, patterns, alerts and intervals."""
+"""Measure a series' forecasts, changes, patterns, alerts, intervals and sums."""
 
 import argparse
 import warnings
@@ -7,8 +7,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from batch import add_arguments, refuse_missing, run_cases
+from series_flusight import FILES, forecast_week, list_weeks, report_weeks
 from series_panels import PANELS, forecast_panel, report_panels
 from series_rivals import getis_ord_trend
+from series_sums import shocks, steps, sums
 
 from spatial_quantile import SpatialQuantileWarning
 from spatial_quantile.common.paths import user_path
@@ -117,22 +119,35 @@ def ahead(setting, seed):
     columns = period_columns(frame)
     n_known = len(columns) - max(STEPS_AHEAD)
     series, rows = fit(frame, columns[:n_known], seed), []
-    for steps in STEPS_AHEAD:
-        values = frame[columns[n_known - 1 + steps]] / frame.get("population", 1)
-        found = series.forecast(steps)
+    for count in STEPS_AHEAD:
+        values = frame[columns[n_known - 1 + count]] / frame.get("population", 1)
+        found = series.forecast(count)
         above = {
             f"above {name}": (values > found[name] * (1 + 1e-6)).mean()
             for name in ("q50", "q90")
         }
-        rows.append({"steps": steps} | above)
+        rows.append({"steps": count} | above)
     return rows
 
 
-PARTS = {"changes": changes, "alerts": alerts, "ahead": ahead, "panels": forecast_panel}
+PARTS = {
+    "changes": changes,
+    "alerts": alerts,
+    "ahead": ahead,
+    "sums": sums,
+    "steps": steps,
+    "shocks": shocks,
+    "panels": forecast_panel,
+    "flusight": forecast_week,
+}
+EVENTS = ("1", "0.03", "0.3", "10")
 SETTINGS_OF = {
     "changes": list(SETTINGS),
     "alerts": ["counts", "prices"],
     "ahead": ["wandering", "wandering prices"],
+    "sums": [f"{n} {kind}" for kind in ("smooth", "districts") for n in EVENTS],
+    "steps": [*(f"{n} district" for n in EVENTS), "1 hot"],
+    "shocks": list(EVENTS),
 }
 
 
@@ -156,6 +171,11 @@ def list_cases(arguments):
             for name, panel in PANELS.items()
             for target in (*panel.targets, *panel.earlier_targets)
         ]
+    if folder := arguments.flusight:
+        cases += [
+            {"part": "flusight", "as_of": week, "folder": str(folder)}
+            for week in list_weeks(folder)
+        ]
     return [case for case in cases if case["part"] in arguments.parts]
 
 
@@ -167,9 +187,12 @@ def main():
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
     files = [panel.file for panel in PANELS.values()]
     parser.add_argument("--panels", type=Path, help=f"a folder with {', '.join(files)}")
+    parser.add_argument(
+        "--flusight", type=Path, help=f"a folder with {', '.join(FILES)}"
+    )
     arguments = parser.parse_args()
-    if arguments.panels:
-        paths = [user_path(arguments.panels / file) for file in files]
+    for folder, names in (arguments.panels, files), (arguments.flusight, FILES):
+        paths = [user_path(folder / name) for name in names if folder]
         refuse_missing(parser, [path for path in paths if not path.exists()])
     journal = arguments.out / "journal.jsonl"
     rows = pd.DataFrame(
@@ -179,6 +202,8 @@ def main():
         own = own.dropna(axis=1, how="all").drop(columns="part")
         if part == "panels":
             table = report_panels(own)
+        elif part == "flusight":
+            table = report_weeks(own)
         else:
             keys = ["setting", *["steps"] * (part == "ahead")]
             table = own.drop(columns="seed").groupby(keys).mean()

@@ -120,6 +120,7 @@ class SpatialQuantileAccessor:
         per: Any = None,
         per_unit: float = 1,
         transform: str | None = None,
+        covariates: Any = None,
         graph: Any = "knn",
         k: int = 5,
         snap: float | None = None,

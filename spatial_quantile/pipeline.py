@@ -22,6 +22,7 @@ from spatial_quantile.data.observations import (
     count_rows,
     read_observations,
 )
+from spatial_quantile.data.period_covariates import warn_if_by_period
 from spatial_quantile.data.screening import warn_if_mostly_tied
 from spatial_quantile.errors import ConvergenceWarning, InputError, counted, some, warn
 from spatial_quantile.geometry.centres import centres
@@ -120,6 +121,8 @@ def plan_fit(
             f"{some(both)} is in both {option('columns')} and {option('covariates')}, "
             "so it would explain itself. Leave it out of one."
         )
+
+    warn_if_by_period(linear.labels, observations)
 
     places = centres(frame) if settings.prior.on_centres else np.empty((len(frame), 0))
     region = Region(neighbours, observations.area, linear.standard, places)

@@ -7,7 +7,8 @@ from spatial_quantile.analysis.monitoring.scoring import own_quantiles
 from spatial_quantile.analysis.trends import advice_on_time
 from spatial_quantile.common.levels import level_name
 from spatial_quantile.common.options import option
-from spatial_quantile.data.counts import LEAST_PRICE, are_counts
+from spatial_quantile.data.counts import are_counts
+from spatial_quantile.data.guessing import LEAST_PRICE
 from spatial_quantile.data.observations import Observations
 from spatial_quantile.data.transforms import to_data
 from spatial_quantile.errors import counted, some

@@ -1,5 +1,7 @@
 """Tables of the covariates' effects and of `auto`'s candidates."""
 
+from collections.abc import Hashable, Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -12,13 +14,15 @@ def _run(fit: Fitted) -> Run:
     return fit.origin if isinstance(fit.origin, Run) else Run("none")
 
 
+def effects_table(levels: Sequence[float], names: Sequence[Hashable]) -> pd.DataFrame:
+    labels = pd.Index(names, dtype=object, tupleize_cols=False)
+    index = pd.MultiIndex.from_product([levels, labels], names=["p", "covariate"])
+    return pd.DataFrame(index=index, columns=["mean", "lo", "hi"], dtype=float)
+
+
 def coefficients(fit: Fitted) -> pd.DataFrame:
     run, interval = _run(fit), fit.settings.interval
-    labels = pd.Index(run.covariates, dtype=object, tupleize_cols=False)
-    index = pd.MultiIndex.from_product(
-        [fit.settings.levels, labels], names=["p", "covariate"]
-    )
-    table = pd.DataFrame(index=index, columns=["mean", "lo", "hi"], dtype=float)
+    table = effects_table(fit.settings.levels, run.covariates)
     if run.effects is not None:
         ends = [(1 - interval) / 2, (1 + interval) / 2]
         table["mean"] = run.effects.mean(axis=(1, 2)).ravel()

@@ -12,7 +12,7 @@ from spatial_quantile.common.arguments import finite_number, one_of, probability
 from spatial_quantile.common.levels import level_name
 from spatial_quantile.common.options import option
 from spatial_quantile.common.progress import Progress, Workers
-from spatial_quantile.data.attach.columns import attach_results
+from spatial_quantile.data.attach.columns import attach_results, beside_users
 from spatial_quantile.data.observations import Observations
 from spatial_quantile.errors import InputError, some
 from spatial_quantile.graph.area_graph import AreaGraph
@@ -108,7 +108,12 @@ class Fitted(Inputs):
             columns.append((found.data_sd if is_data else found.sd).copy())
             columns += self.diagnostics(name)
         columns.append(self.observations.counts)
-        return dict(zip(column_names(self.estimates), columns, strict=True))
+        named = dict(zip(column_names(self.estimates), columns, strict=True))
+        totals = self.once("totals", lambda: self.family.find_totals(self.draws))
+        return named | dict(zip(self.family.totals, map(np.copy, totals), strict=True))
+
+    def columns_beside_input(self, scale: str = "data") -> dict[str, np.ndarray]:
+        return beside_users(self.frame, self.columns(scale), self.family.totals)
 
     def exceedance(self, threshold: Any, name: str) -> np.ndarray:
         """Each area's probability of lying above a threshold in the data's units."""
@@ -118,7 +123,9 @@ class Fitted(Inputs):
 
     def to_frame(self, scale: str = "data") -> pd.DataFrame:
         """A copy of the input with the result columns attached."""
-        return attach_results(self.frame, pd.DataFrame(self.columns(scale)))
+        return attach_results(
+            self.frame, pd.DataFrame(self.columns_beside_input(scale))
+        )
 
 
 def make_fit(

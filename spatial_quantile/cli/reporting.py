@@ -138,7 +138,13 @@ def report_series(
     overwrite: bool,
 ) -> None:
     """Write the files, and print the summary and the hotspots that changed."""
-    ahead = series.forecast(steps), maps | {"show": "estimate"}, forecast_paths
+    # The input may hold the covariates' values for the period to come.
+    frame = series.areas if forecast_paths and len(series.coefficients) else None
+    ahead = (
+        series.forecast(steps, frame=frame),
+        maps | {"show": "estimate"},
+        forecast_paths,
+    )
     with writing_first(
         {**_writers(series, maps, paths, overwrite), **_writers(*ahead, overwrite)}
     ):

@@ -24,6 +24,10 @@ def series(
         float | None, flag("Periods in a cycle, or 1.  [default: the calendar's]")
     ] = None,
     family: Annotated[str, flag(f"auto, {', '.join(FAMILIES)}.")] = "auto",
+    covariates: Annotated[
+        list[str] | None,
+        flag("A column, or a pattern with one for each period. Repeatable."),
+    ] = None,
     fitting: groups.FittingFlags,
     show: Annotated[
         str | None, flag("What to map: pattern, change, estimate or rate.")
@@ -46,7 +50,10 @@ def series(
     from spatial_quantile.analysis.series.periods import check_steps
     from spatial_quantile.workflows.fit_files import fit_series_files
 
-    sources, steps = inputs.sources(fitting.progress_bar), check_steps(steps)
+    sources, steps = (
+        inputs.sources(fitting.progress_bar, covariates),
+        check_steps(steps),
+    )
     names = periods and [period.strip() for period in periods.split(",")]
     arguments = fitting.arguments(periods=names, season=season, family=family)
     paths, forecasts = outputs.out or [], forecast_out or []

@@ -15,36 +15,11 @@ ROUNDING = 1e-9
 LARGEST_COUNT = 1e13
 # A count is wild beyond this many times the area's next highest, plus a few.
 WILD_FACTOR, WILD_MARGIN = 20, 5
-# With no denominator, whole numbers are prices if even the lowest are this large; or
-# if they are typically large, and within a narrow range.
-LEAST_PRICE, LEAST_TYPICAL_PRICE, NARROW_RANGE = 1000, 300, 6
-# Counts move at least as Poisson noise does. Values that move under this share of that
-# are measurements, such as ages or percentages.
-LEAST_DISPERSION, LEAST_VALUES_TO_JUDGE = 0.3, 30
 
 
 def are_counts(observations: Observations) -> bool:
     """Whether every value, before `per`, is a whole number from 0 up."""
-    return not any(faulty.any() for faulty, _, _ in _faults(observations.raw))
-
-
-def seem_events(observations: Observations) -> bool:
-    """Whether they are counts, and not prices, ages or percentages that are whole."""
-    if not are_counts(observations):
-        return False
-    values = observations.raw.round()
-    low, typical = np.quantile(values, [0.01, 0.5])
-    is_narrow = typical >= LEAST_TYPICAL_PRICE and typical < NARROW_RANGE * low
-    if observations.per is None and (low >= LEAST_PRICE or is_narrow):
-        return False
-    if (values > 0).sum() < LEAST_VALUES_TO_JUDGE:
-        return True
-    if np.gcd.reduce(values.astype(np.int64)) > 1:
-        return False
-    sums = values[1:] + values[:-1]
-    is_move = (np.diff(observations.area) == 0) & (sums > 0)
-    dispersion = np.diff(values)[is_move] ** 2 / sums[is_move]
-    return not len(dispersion) or bool(dispersion.mean() >= LEAST_DISPERSION)
+    return not any(faulty.any() for faulty, _, _ in list_faults(observations.raw))
 
 
 def check_counts(
@@ -57,7 +32,7 @@ def check_counts(
             f"With {option(argument, name)}, use {option('transform', 'log1p')}."
         )
     other = option(argument, "continuous" if argument == "family" else "auto")
-    for faulty, fault, way_out in _faults(observations.raw, other):
+    for faulty, fault, way_out in list_faults(observations.raw, other):
         if faulty.any():
             cells = name_cells(observations, index, np.flatnonzero(faulty), raw=True)
             raise InputError(
@@ -67,7 +42,7 @@ def check_counts(
             )
 
 
-def _faults(
+def list_faults(
     raw: NDArray[np.float64], other: str = ""
 ) -> list[tuple[NDArray[np.bool_], str, str]]:
     return [

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -48,19 +49,7 @@ def read_covariates(
         )
     table = np.column_stack([numeric_column(frame, label) for label in labels])
     for label, values in zip(labels, table.T, strict=True):
-        if np.isnan(values).any():
-            raise InputError(
-                f"The covariate {label!r} is missing in "
-                f"{name_rows(frame.index, np.isnan(values))}. Fill it in, drop those "
-                "rows, or leave it out."
-            )
-        if codes := find_codes(values):
-            raise InputError(
-                f"The covariate {label!r} has the no-data code {codes[0]:.12g} in "
-                f"{name_rows(frame.index, np.isin(values, codes))}. Fill it in, drop "
-                "those rows, or leave it out."
-            )
-        warn_of_heaps(values[:, np.newaxis], [label], frame.index)
+        check_covariate(values, label, frame.index)
         if np.ptp(values[observed]) <= 1e-13 * np.abs(values[observed]).max():
             raise InputError(
                 f"The covariate {label!r} is constant over the areas with values, so "
@@ -71,11 +60,27 @@ def read_covariates(
     ranges = np.ptp(table[observed], axis=0)
     deviations = ranges * (table[observed] / ranges).std(axis=0)
     table /= deviations
-    _refuse_collinear(labels, table[observed], groups[observed])
+    refuse_collinear(labels, table[observed], groups[observed])
     return Covariates(labels, table, deviations)
 
 
-def _refuse_collinear(
+def check_covariate(
+    values: NDArray[np.float64], label: Hashable, index: pd.Index, needed: Any = True
+) -> None:
+    """Refuse codes for missing, and gaps where a value is `needed`."""
+    way_out = "Fill it in, drop those rows, or leave it out."
+    if (missing := np.isnan(values) & needed).any():
+        rows = name_rows(index, missing)
+        raise InputError(f"The covariate {label!r} is missing in {rows}. {way_out}")
+    if codes := find_codes(values):
+        raise InputError(
+            f"The covariate {label!r} has the no-data code {codes[0]:.12g} in "
+            f"{name_rows(index, np.isin(values, codes))}. {way_out}"
+        )
+    warn_of_heaps(values[:, np.newaxis], [label], index)
+
+
+def refuse_collinear(
     labels: tuple[Hashable, ...], table: NDArray[np.float64], groups: NDArray[np.int64]
 ) -> None:
     within = table - pd.DataFrame(table).groupby(groups).transform("mean").to_numpy()

@@ -39,7 +39,9 @@ class Timeline:
     first, stride : int
         The calendar's number for the first period, and the gap to the next.
     season : float or None
-        The periods in a cycle.
+        The periods in a cycle, if the series covers two.
+    cycle : float or None
+        The same however short the series is, unless the user asked for no season.
     """
 
     names: tuple[str, ...]
@@ -49,6 +51,7 @@ class Timeline:
     first: int = 0
     stride: int = 1
     season: float | None = None
+    cycle: float | None = None
 
     @property
     def calendar(self) -> Calendar:
@@ -102,6 +105,13 @@ class Timeline:
             filled = np.where(np.isnan(filled), latest[:, np.newaxis], filled)
         return np.where(np.isnan(filled), np.median(observations.exposure), filled)
 
+    def extended(self, n_periods: int, places: Sequence[int]) -> "Timeline":
+        """With so many periods in all, and columns at these places."""
+        added = range(len(self.names), n_periods)
+        _refuse_too_many(n_periods, self.names[0], self.name(n_periods - 1))
+        longer = replace(self, names=(*self.names, *map(self.name, added)))
+        return replace(longer, places=(*places,), season=self.season_until(n_periods))
+
     def gap_for(self, count: int, n_ahead: int = 0) -> int:
         """How far apart to pick at most so many periods, in whole cycles if it can."""
         gap = -(-(len(self.names) + n_ahead) // count)
@@ -111,9 +121,8 @@ class Timeline:
 
     def season_until(self, n_periods: int) -> float | None:
         """The season, if so many periods cover two cycles."""
-        return (
-            self.season if self.season and n_periods >= 2 * int(self.season) else None
-        )
+        cycle = self.cycle or self.season
+        return cycle if cycle and n_periods >= 2 * int(cycle) else None
 
 
 def read_timeline(labels: Sequence[Hashable], periods: Any, season: Any) -> Timeline:
@@ -137,7 +146,8 @@ def read_timeline(labels: Sequence[Hashable], periods: Any, season: Any) -> Time
                 f"each is, name them like 'cases_2024-01' or give {option('periods')}."
             )
     cycle = _check_season(season, timeline)
-    return replace(timeline, season=cycle)
+    timeline = replace(timeline, cycle=cycle)
+    return replace(timeline, season=timeline.season_until(len(timeline.names)))
 
 
 def _check_given(periods: Any, n_columns: int) -> list[Any]:
@@ -208,8 +218,7 @@ def _refuse_too_many(n_periods: int, first: str, last: str) -> None:
 def _check_season(season: Any, timeline: Timeline) -> float | None:
     n_periods = len(timeline.names)
     if season is None:
-        cycle = timeline.calendar.cycle(timeline.stride)
-        return cycle if cycle and n_periods >= 2 * int(cycle) else None
+        return timeline.calendar.cycle(timeline.stride)
     cycle = 0.0 if season is False else finite_number("season", season)
     if cycle in (0, 1):
         return None

@@ -12,7 +12,7 @@ from spatial_quantile.data.transforms import to_data, to_fitted
 Array = NDArray[np.float64]
 Areas = slice | NDArray[np.intp]
 
-RATE = "rate"
+RATE, MEAN_COUNT = "rate", "mean_count"
 # Draws are worked through in blocks of about this many, which stay in the cache.
 BLOCK_SIZE = 200_000
 

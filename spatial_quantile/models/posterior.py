@@ -28,7 +28,8 @@ class Run:
     """A run of Markov chains, with what it drew beside the areas' own quantities.
 
     `effects` is ``(levels, chains, draws, covariates)``. It and the candidates' losses
-    are on the scale of the link. `shapes` are a count's, by chain and draw.
+    are on the scale of the link. `shapes` are those of a count in a new period, with
+    the whole map's variation, by chain and draw.
     """
 
     backend: str

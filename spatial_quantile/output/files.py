@@ -63,7 +63,7 @@ def write_fit(
         with staged(target, suffix) as draft:
             MAP_FORMATS[suffix](gather_content(fit, options), draft)
         return
-    frame, results, content = fit.to_frame(), list(fit.columns()), None
+    frame, results, content = fit.to_frame(), [*fit.columns_beside_input()], None
     if DATA_FORMATS[suffix].is_styled and rows_with_shapes(frame).any():
         content = gather_content(fit, options)
     if options.show == "exceedance":

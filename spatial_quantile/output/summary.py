@@ -4,6 +4,7 @@ import html
 import textwrap
 
 import numpy as np
+import pandas as pd
 
 from spatial_quantile.analysis.convergence import judge_convergence
 from spatial_quantile.analysis.effects import coefficients
@@ -52,7 +53,7 @@ def summarise_fit(fit: Fitted) -> Summary:
         ("Model", _model(fit, origin)),
         ("Sampling", _sampling(fit, origin)),
         *levels,
-        *_effects(fit, origin),
+        *describe_effects(coefficients(fit), RATE in fit.draws),
         *_candidates(origin),
         ("Verdict", judge_convergence(fit).words),
     ]
@@ -142,10 +143,9 @@ def _level(fit: Fitted, name: str) -> tuple[str, str]:
     return name, text
 
 
-def _effects(fit: Fitted, run: Run) -> list[tuple[str, str]]:
-    table, are_ratios = coefficients(fit), RATE in fit.draws
+def describe_effects(table: pd.DataFrame, are_ratios: bool) -> list[tuple[str, str]]:
     # A rate ratio is the same at every level.
-    shown = table[: len(run.covariates)] if are_ratios else table
+    shown = table[~table.index.droplevel("p").duplicated()] if are_ratios else table
     rows: list[tuple[str, str]] = []
     heading = "Rate ratios" if are_ratios else "Effects"
     for (p, label), mean, lo, hi in shown.itertuples():

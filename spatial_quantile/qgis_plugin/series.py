@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from . import shared_questions as shared
 from .algorithm import CommandAlgorithm, Destination
-from .questions import Choice, Periods, RequiredFields, WholeNumber
+from .questions import Choice, Fields, Periods, RequiredFields, WholeNumber
 
 
 class SeriesAlgorithm(CommandAlgorithm):
@@ -44,6 +44,15 @@ class SeriesAlgorithm(CommandAlgorithm):
             "Periods",
             "If the fields' names do not say, give each field's period, as in "
             "2022, 2023, 2024.",
+            is_advanced=True,
+        ),
+        Fields(
+            "COVARIATES",
+            "--covariates",
+            "Covariates",
+            "Fields that help to explain the values. Those whose names differ only in "
+            "their period, such as pm10_2023 and pm10_2024, are one covariate that "
+            "changes in time. The log shows their effects.",
             is_advanced=True,
         ),
         WholeNumber(

@@ -13,8 +13,10 @@ from spatial_quantile.common.options import option
 from spatial_quantile.common.progress import Progress, Workers
 from spatial_quantile.data.transforms import to_fitted
 from spatial_quantile.errors import InputError, counted
-from spatial_quantile.models.series.forecaster import fit_forecaster
+from spatial_quantile.models.series.future.forecaster import fit_forecaster
+from spatial_quantile.models.series.model import first_account
 from spatial_quantile.models.series.panel import make_panel
+from spatial_quantile.models.series.regression import regress
 from spatial_quantile.sampler.runner import default_cores
 
 LEAST_EARLIER_PERIODS = 2
@@ -41,7 +43,11 @@ def backtest(series: FittedSeries, n: Any) -> pd.DataFrame:
         earlier = observations.take(np.flatnonzero(places < place))
         panel = make_panel(earlier, timeline, series.graph, family, None).resized(place)
         panel = replace(panel, season=timeline.season_until(place))
-        forecaster, exposure = fit_forecaster(panel, workers), series.exposure[:, place]
+        panel, _ = regress(panel, [own.resized(place) for own in series.covariates])
+        forecaster, exposure = (
+            fit_forecaster(*first_account(panel), workers),
+            series.exposure[:, place],
+        )
         units = series.units(exposure)._replace(centre=panel.centre, scale=panel.scale)
         for p in series.settings.levels:
             quantiles = forecaster.quantiles(p, 1, family.offset(np.log(exposure)))

@@ -20,6 +20,7 @@ def fit_series(
     per: Any = None,
     per_unit: float = 1,
     transform: str | None = None,
+    covariates: Any = None,
     graph: Any = "knn",
     k: int = 5,
     snap: float | None = None,
@@ -51,9 +52,12 @@ def fit_series(
     family : {"auto", "counts", "continuous"}
         Whether the values are numbers of events, with `per` as their exposure. The
         summary says which ``"auto"`` took them for.
+    covariates : list of labels or glob, optional
+        Columns that help to explain the values. Those whose names differ only in their
+        period, such as ``"pm10_*"``, are one covariate that changes in time.
     draws : int, optional
-        Independent draws of each area's path: by default 1,000, and down to 200 for a
-        large series. The forecasts' estimates depend on neither this nor `seed`.
+        Independent draws of the whole map's paths: by default 1,000, and down to 200
+        for a large series. The forecasts' estimates depend on neither this nor `seed`.
     progress_bar : bool
         Whether to show progress. Ctrl-C stops the fit, with no result.
     client : dask.distributed.Client, optional

@@ -20,6 +20,7 @@ from spatial_quantile.data.observations import (
     count_rows,
     read_observations,
 )
+from spatial_quantile.data.period_covariates import Covariate, read_period_covariates
 from spatial_quantile.data.timeline import Timeline, read_timeline
 from spatial_quantile.errors import counted, some, warn
 from spatial_quantile.graph.neighbours import build_graph
@@ -27,14 +28,12 @@ from spatial_quantile.models.execution.cluster import check_client, run_on_clust
 from spatial_quantile.models.execution.engine import check_cores
 from spatial_quantile.models.families import FAMILIES, family_named
 from spatial_quantile.models.families.base import Family
-from spatial_quantile.models.series.forecaster import fit_forecaster
+from spatial_quantile.models.series.model import fit_model
 from spatial_quantile.models.series.panel import Panel, make_panel
-from spatial_quantile.models.series.paths import fit_paths
+from spatial_quantile.models.series.regression import regress
 from spatial_quantile.models.series.screening import check_periods
 from spatial_quantile.models.settings import check_series_settings
 
-# The forecaster's share of the progress.
-FORECASTER_SHARE = 0.3
 # What the model holds for each area and period beside the draws, at its peak.
 BYTES_A_CELL = 350
 # By default there are about this many draws in all, within these limits for each cell.
@@ -50,6 +49,9 @@ class SeriesPlan:
     panel: Panel
     workers: Workers
     client: Any = None
+    covariates: tuple[Covariate, ...] = ()
+    # A fit of fewer periods, whose constants are kept.
+    earlier: FittedSeries | None = None
 
     def __str__(self) -> str:
         periods = counted(len(self.timeline.names), self.timeline.noun)
@@ -59,15 +61,15 @@ class SeriesPlan:
         inputs, workers, progress = self.inputs, self.workers, self.workers.progress
         settings, client = inputs.settings, self.client
         elsewhere = client and partial(run_on_cluster, client, progress=progress)
+        earlier = self.earlier
+        known = (earlier.paths, earlier.forecaster) if earlier else None
         with progress:
-            progress.begin(1, FORECASTER_SHARE)
-            forecaster = fit_forecaster(self.panel, workers)
-            paths = fit_paths(
-                self.panel, settings.draws, settings.seed, workers, elsewhere
-            )
+            panel, regression = regress(self.panel, self.covariates)
+            paths, forecaster = fit_model(panel, settings, workers, elsewhere, known)
         return FittedSeries(
             *(inputs.frame, inputs.observations, inputs.graph, settings, inputs.family),
-            *(self.timeline, paths, forecaster),
+            *(self.timeline, paths, forecaster, regression),
+            n_learnt=earlier.n_learnt if earlier else panel.n_periods,
             seconds=progress.seconds,
         )
 
@@ -82,6 +84,7 @@ def plan_series(
     per: Any,
     per_unit: Any,
     transform: str | None,
+    covariates: Any,
     graph: Any,
     k: int,
     snap: float | None,
@@ -109,12 +112,8 @@ def plan_series(
     if draws is None:
         room = STORED_DRAWS // (n_areas * n_periods) // 100 * 100
         settings = replace(settings, draws=int(np.clip(room, LEAST_DRAWS, MOST_DRAWS)))
-    require_memory(
-        n_areas * n_periods * (2 * settings.draws + BYTES_A_CELL),
-        f"{counted(settings.draws, 'draw')} for {counted(n_areas, 'area')} in "
-        f"{n_periods:,} periods",
-        f"Use fewer {subject('draws')}, or fewer or longer periods.",
-    )
+    require_room(n_areas, n_periods, settings.draws)
+    linear = read_period_covariates(frame, covariates, observations, timeline)
     chosen = _choose_family(family, observations, frame.index)
     workers.progress.advance()
     neighbours = build_graph(frame, graph, k, snap)
@@ -126,7 +125,16 @@ def plan_series(
             f"no link to an area that has one: {some(left_out)}."
         )
     inputs = Inputs(frame.copy(), observations, neighbours, settings, chosen)
-    return SeriesPlan(inputs, timeline, panel, workers, client)
+    return SeriesPlan(inputs, timeline, panel, workers, client, linear)
+
+
+def require_room(n_areas: int, n_periods: int, n_draws: int) -> None:
+    require_memory(
+        n_areas * n_periods * (2 * n_draws + BYTES_A_CELL),
+        f"{counted(n_draws, 'draw')} for {counted(n_areas, 'area')} in "
+        f"{n_periods:,} periods",
+        f"Use fewer {subject('draws')}, or fewer or longer periods.",
+    )
 
 
 def with_model(series: FittedSeries) -> FittedSeries:
@@ -157,7 +165,7 @@ def _in_order(
 def _choose_family(name: Any, observations: Observations, index: pd.Index) -> Family:
     if one_of("family", name, ("auto", *FAMILIES)) == "auto":
         return next(
-            f for f in map(family_named, FAMILIES) if f.recognises(observations)
+            f for f in map(family_named, FAMILIES) if f.recognises(observations, index)
         )
     family_named(name).check(observations, index, "family")
     return family_named(name)

@@ -76,6 +76,48 @@ class SeriesFit(Result["FittedSeries"]):
         """
         return self._fitted.family.name
 
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """The covariates' effects, as `QuantileFit.coefficients` gives them.
+
+        Examples
+        --------
+        >>> list(series.coefficients.columns)
+        ['mean', 'lo', 'hi']
+        """
+        from spatial_quantile.analysis.series.tables import coefficients
+
+        return coefficients(self._fitted)
+
+    def update(
+        self, columns: Any, *, frame: pd.DataFrame | None = None, per: Any = ...
+    ) -> "SeriesFit":
+        """A new series with later periods added. This one is not changed.
+
+        It keeps the constants that were learnt, and so is quicker than a new fit.
+
+        Parameters
+        ----------
+        columns : list of labels or glob
+            Each is the period that its name holds, or else the next. A column for a
+            period that the series has replaces its values, and the change is reported.
+            Where that column is empty, the old values stay.
+        frame : DataFrame, optional
+            Holds the columns and any covariates, on the fitted index. By default they
+            are in the fitted frame.
+        per : label, list or glob, optional
+            The new denominators. By default they are the fitted ones' successors, such
+            as ``population_2025``, or else the latest.
+
+        Examples
+        --------
+        >>> series.update("cases_2024").periods[-1]
+        '2024'
+        """
+        from spatial_quantile.series.updating import update
+
+        return SeriesFit(update(self._fitted, columns, frame, per))
+
     def at(self, period: Any = None) -> QuantileFit:
         """One period, by default the last, as estimated from all of them.
 
@@ -93,7 +135,9 @@ class SeriesFit(Result["FittedSeries"]):
         place = series.last if period is None else series.place(period)
         return QuantileFit(fit_at(series, place))
 
-    def forecast(self, steps: int = 1, *, per: Any = ...) -> QuantileFit:
+    def forecast(
+        self, steps: int = 1, *, per: Any = ..., frame: pd.DataFrame | None = None
+    ) -> QuantileFit:
         """The quantiles of the value to come, so many periods after the last.
 
         One value in ten will exceed ``q90``. Its interval shows how far the area's
@@ -104,6 +148,10 @@ class SeriesFit(Result["FittedSeries"]):
         steps : int
         per : label or "km2", optional
             That period's denominator, by default the latest.
+        frame : DataFrame, optional
+            Values for that period, on the fitted index: of the covariates, as in
+            ``pm10_2025`` or ``pm10``, and of the denominator. Without it, each
+            covariate keeps its last value.
 
         Examples
         --------
@@ -112,7 +160,7 @@ class SeriesFit(Result["FittedSeries"]):
         """
         from spatial_quantile.analysis.series.periods import forecast
 
-        return QuantileFit(forecast(self._fitted, steps, per))
+        return QuantileFit(forecast(self._fitted, steps, per, frame))
 
     def change(
         self,

@@ -57,6 +57,7 @@ def fit_files(
     if one_of("show", maps["show"], SHOWN_BY_FLAG) == RATE and RATE not in others:
         raise InputError("--show rate needs --model counts as well.")
     results = column_names([*map(level_name, check_levels(arguments["p"])), *others])
+    results += model_family(arguments["model"]).totals
     values, places = _read(sources, outputs, results, is_dry)
     given: Arguments = {"columns": values.columns}
     if values.measurements is not None:
@@ -84,7 +85,7 @@ def fit_series_files(
     results = column_names([*map(level_name, check_levels(arguments["p"])), RATE])
     values, places = _read(sources, outputs, [*SERIES_COLUMNS, *results], is_dry)
     with _connect(None if is_dry else arguments["client"]) as client:
-        given = {"per": values.per, "client": client}
+        given = {"per": values.per, "covariates": values.covariates, "client": client}
         plan = plan_series(values.areas, values.columns, **arguments | given)
         record_plan(plan.inputs, str(plan))
         return None if is_dry else (SeriesFit(plan.run()), maps | {"points": places})

@@ -14,9 +14,9 @@ from pathlib import Path
 
 import numpy as np
 
-CHECKOUT, RELEASE, ROUNDS = Path(__file__).parents[2], "93e5657", 2
+CHECKOUT, RELEASE, ROUNDS = Path(__file__).parents[2], "4ae8e50", 2
 TOKYO = CHECKOUT.parent / "shared/data/tokyo/tokyo_violent_crime.gpkg"
-CASES = "horseshoe", "auto", "sweep"
+CASES = "horseshoe", "auto", "sweep", "series"
 
 
 def measure(case):
@@ -45,6 +45,12 @@ def measure(case):
         print((long - short) / 30, 0, 0)
         return
     tokyo, years = gpd.read_file(TOKYO), [f"violent_{y}" for y in range(2017, 2025)]
+    if case == "series":
+        tokyo[:100].sq.fit_series(years, progress_bar=False)
+        started = time.perf_counter()
+        tokyo.sq.fit_series(years, per="km2", seed=1, progress_bar=False)
+        print(time.perf_counter() - started, 0, 0)
+        return
     options = {"per": "km2", "transform": "log1p", "model": case}
     seconds(tokyo[:600], years[:5], tune=25, draws=5, **options)
     taken, fit = seconds(tokyo, years[:5], **options)

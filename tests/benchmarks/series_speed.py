@@ -37,6 +37,14 @@ def main():
         print(
             f"{name}: {seconds:.1f} s, {seconds / default:.2f} times that", flush=True
         )
+    *earlier, last = chicago.filter(like="assaults_")
+    refit, whole = timed(chicago.sq.fit_series, "assaults_*", **QUIET)
+    seconds, updated = timed(chicago.sq.fit_series(earlier, **QUIET).update, last)
+    gaps = (updated.forecast()["mean_count"] / whole.forecast()["mean_count"] - 1).abs()
+    print(
+        f"Chicago's update: {seconds / refit:.2f} of a refit's time. Forecasts differ "
+        f"by {gaps.mean():.1%} on average, and {gaps.max():.1%} at most."
+    )
     for size in SIZES:
         # A process of its own, for a true peak.
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:

@@ -66,6 +66,8 @@ def test_the_series_study_runs(tmp_path):
     assert changes["false"] < 0.03 < changes["Gi* false"]
     assert pd.read_csv(tmp_path / "alerts.csv").found[0] > 0.6
     assert pd.read_csv(tmp_path / "ahead.csv")["above q90"].between(0.02, 0.2).all()
+    assert pd.read_csv(tmp_path / "sums.csv")["districts cover"][0] > 0.85
+    assert pd.read_csv(tmp_path / "shocks.csv").marked[0] < 0.03
 
 
 @pytest.mark.slow
@@ -73,6 +75,7 @@ def test_the_series_study_runs(tmp_path):
     ("script", "option", "path", "named"),
     [
         ("series_study.py", "--panels", ".", "chicago.gpkg"),
+        ("series_study.py", "--flusight", ".", "states.gpkg"),
         ("accuracy_study.py", "--counties", "absent.gpkg", "absent.gpkg"),
     ],
 )

@@ -181,7 +181,7 @@ def test_the_family(values, options, family):
 )
 @pytest.mark.filterwarnings("ignore::spatial_quantile.SpatialQuantileWarning")
 def test_bad_input_is_refused_before_any_fitting(values, options, message, monkeypatch):
-    monkeypatch.delattr(pipeline, "fit_forecaster")
+    monkeypatch.delattr(pipeline, "fit_model")
     with pytest.raises(InputError, match=message):
         fit(values, **options)
 

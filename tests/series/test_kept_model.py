@@ -15,8 +15,10 @@ def test_the_constants_and_the_filters_state_are_saved(small_series, tmp_path):
     small_series.save(tmp_path / "series.sq")
     kept, loaded = small_series._fitted, load(tmp_path / "series.sq")._fitted
     assert with_model(loaded) is loaded
-    for part in "paths", "forecaster":
-        first, second = (getattr(one, part).learnt for one in (kept, loaded))
+    for first, second in (
+        (kept.forecaster.learnt, loaded.forecaster.learnt),
+        (kept.paths.learnt.together, loaded.paths.learnt.together),
+    ):
         assert first.constants == second.constants and "drift" in first.constants
         np.testing.assert_array_equal(first.covariance, second.covariance)
     np.testing.assert_array_equal(loaded.forecaster.state, kept.forecaster.state)
@@ -28,4 +30,5 @@ def test_an_older_series_is_refitted_from_its_own_values(path):
     old = load(path)._fitted
     new = with_model(old)
     assert new.has_model and not old.has_model
-    np.testing.assert_allclose(new.forecaster.mean, old.forecaster.mean, atol=1e-3)
+    gaps = new.forecaster.mean - old.forecaster.mean
+    assert np.abs(gaps).mean() < 0.1 * old.forecaster.mean.std()

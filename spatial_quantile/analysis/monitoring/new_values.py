@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from spatial_quantile.analysis.fitted import Fitted
+from spatial_quantile.analysis.fitted import Inputs
 from spatial_quantile.analysis.monitoring.alignment import align_rows
 from spatial_quantile.common.columns import numeric_column, resolve_columns
 from spatial_quantile.common.options import either, option
@@ -28,10 +28,18 @@ class NewValues(NamedTuple):
     fitted: Array
     # NaN too if the values were not divided.
     exposure: Array
+    # As they were given.
+    raw: Array
 
 
 def read_new_values(
-    fit: Fitted, columns: Any, frame: Any, per: Any, argument: str = "columns"
+    fit: Inputs,
+    columns: Any,
+    frame: Any,
+    per: Any,
+    argument: str = "columns",
+    *,
+    revises: bool = False,
 ) -> NewValues:
     """Read columns of `frame`, or of the fitted frame. ``per=...`` is the fit's."""
     source = fit.frame if frame is None else frame
@@ -62,12 +70,15 @@ def read_new_values(
     new = read_observations(
         aligned, list(labels), list(divisors) or per, transform, unit
     )
-    _warn_if_fitted(fit, labels, table)
+    if not revises:
+        _warn_if_fitted(fit, labels, table)
     exposure = np.full(len(new.raw), np.nan) if new.exposure is None else new.exposure
-    return NewValues(labels, *map(new.table, (new.rates, new.values, exposure)))
+    return NewValues(
+        labels, *map(new.table, (new.rates, new.values, exposure, new.raw))
+    )
 
 
-def _fitted_denominator(fit: Fitted) -> Any:
+def _fitted_denominator(fit: Inputs) -> Any:
     per = fit.observations.per
     if per is None:
         return None
@@ -114,7 +125,7 @@ def _with_geometry(
     return aligned
 
 
-def _warn_if_fitted(fit: Fitted, labels: Labels, table: Array) -> None:
+def _warn_if_fitted(fit: Inputs, labels: Labels, table: Array) -> None:
     if fit.observations.is_point_data:
         return
     # A new file may use an old name, such as "count", for new values.

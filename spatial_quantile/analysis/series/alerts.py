@@ -9,6 +9,7 @@ from spatial_quantile.analysis.monitoring import alerts
 from spatial_quantile.analysis.monitoring.surprise import Surprise
 from spatial_quantile.analysis.series import periods
 from spatial_quantile.analysis.series.fitted import FittedSeries
+from spatial_quantile.analysis.series.later import laid_over, with_covariates
 from spatial_quantile.common.arguments import probability
 from spatial_quantile.errors import warn
 from spatial_quantile.models.series.trend import MOST_STEPS
@@ -26,6 +27,8 @@ def monitor(
         fit, column, frame, _latest(series) if per is ... else per
     )
     steps = steps_ahead(series, new.labels[0])
+    if series.covariates:
+        series = with_covariates(series, laid_over(series, frame), series.last + steps)
     exposure = np.where(np.isnan(new.exposure[:, 0]), exposure, new.exposure[:, 0])
     fit = periods.forecast_at(series, steps, exposure)
     judged = alerts.judged_areas(fit, new, level)

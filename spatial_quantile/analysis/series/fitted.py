@@ -9,12 +9,14 @@ from numpy.typing import NDArray
 
 from spatial_quantile.analysis.fitted import Inputs
 from spatial_quantile.common.options import option
+from spatial_quantile.data.period_covariates import Covariate
 from spatial_quantile.data.timeline import Timeline
 from spatial_quantile.errors import InputError
 from spatial_quantile.models.families.base import Units
-from spatial_quantile.models.series.forecaster import Forecaster
+from spatial_quantile.models.series.future.forecaster import Forecaster
 from spatial_quantile.models.series.panel import Array
-from spatial_quantile.models.series.paths import Paths
+from spatial_quantile.models.series.past.paths import Paths
+from spatial_quantile.models.series.regression import Regression
 
 
 @dataclass(frozen=True)
@@ -24,10 +26,17 @@ class FittedSeries(Inputs):
     timeline: Timeline
     paths: Paths
     forecaster: Forecaster
+    regression: Regression | None = None
+    # The constants were learnt on so many periods. `update` may have added more.
+    n_learnt: int = 0
 
     @property
     def has_model(self) -> bool:
         return self.forecaster.learnt is not None
+
+    @property
+    def covariates(self) -> tuple[Covariate, ...]:
+        return tuple(self.regression.covariates) if self.regression else ()
 
     @property
     def is_ratio(self) -> bool:

@@ -4,10 +4,14 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
 
 from spatial_quantile.analysis.fitted import Fitted, Inputs, make_fit
 from spatial_quantile.analysis.series.fitted import FittedSeries
+from spatial_quantile.analysis.series.later import (
+    denominator_for,
+    laid_over,
+    with_covariates,
+)
 from spatial_quantile.common.arguments import whole_number
 from spatial_quantile.common.columns import name_rows
 from spatial_quantile.common.levels import level_name
@@ -17,6 +21,7 @@ from spatial_quantile.errors import InputError, warn
 from spatial_quantile.models.draws import Areas
 from spatial_quantile.models.families.base import Array, Noise
 from spatial_quantile.models.posterior import Posterior, SeriesPeriod
+from spatial_quantile.models.series.calibration import spread_scores
 from spatial_quantile.models.series.trend import MOST_STEPS
 
 Levels = tuple[float, ...]
@@ -40,16 +45,28 @@ def draw_quantiles(
     paths, exposure = series.paths, series.exposure[areas, place]
     links, size = paths.whole(place, areas), paths.noise[place, areas].astype(float)
     n_values = series.observations.counts[areas]
-    noise = Noise(size, n_values, paths.noise_shape, _normals(series))
+    scores = spread_scores(series.settings.draws, series.settings.seed)
+    noise = Noise(size, n_values, paths.noise_shape, scores)
     return [series.family.quantiles(p, links, exposure, noise) for p in levels], links
 
 
-def forecast(series: FittedSeries, steps: Any, per: Any) -> Fitted:
+def forecast(series: FittedSeries, steps: Any, per: Any, frame: Any = None) -> Fitted:
     """The estimates are quantiles of the value to come.
 
     The draws lie about them as the area's underlying level may turn out to.
     """
-    return forecast_at(series, check_steps(steps), future_exposure(series, per))
+    steps, areas = check_steps(steps), series.frame
+    if frame is not None:
+        areas, place = laid_over(series, frame), series.last + steps
+        if per is ... and (own := denominator_for(series, areas, place, frame)):
+            per = own
+        elif per is ... and not series.covariates:
+            warn(
+                f"{option('frame')} has no effect: this series has no covariates, and "
+                "it holds no denominator."
+            )
+        series = with_covariates(series, areas, place)
+    return forecast_at(series, steps, future_exposure(series, per, areas))
 
 
 def check_steps(steps: Any, least: int = 1) -> int:
@@ -71,20 +88,23 @@ def forecast_at(series: FittedSeries, steps: int, exposure: Array) -> Fitted:
     quantiles = np.sort(
         [forecaster.quantiles(p, steps, offset) for p in levels], axis=0
     )
-    rng = np.random.default_rng([series.settings.seed, steps])
-    scores = rng.permuted(np.tile(_normals(series), (len(exposure), 1)), axis=1)
-    shared = np.abs(forecaster.loading) * forecaster.map_deviation[steps - 1]
-    own = np.sqrt((found.variance - shared**2).clip(0))
-    moves = own[:, np.newaxis] * scores + np.outer(shared, _normals(series))
-    moves -= moves.mean(axis=1, keepdims=True)
-    draws = [family.shifted(own[:, np.newaxis], moves) for own in quantiles]
-    links = (found.mean - offset)[:, np.newaxis] + moves
+    settings = series.settings
+    links, moves = forecaster.draw_links(
+        series.graph, steps, settings.draws, settings.seed
+    )
+    draws = [
+        family.around(own, p, found, moves)
+        if series.has_model
+        else family.shifted(own[:, np.newaxis], moves)
+        for p, own in zip(levels, quantiles, strict=True)
+    ]
+    links = links[:, np.newaxis] + moves
     known = family.to_summaries(quantiles, series.units(exposure))
     known = np.where(series.has_estimate, known, np.nan)
     return _as_fit(series, series.last + steps, levels, draws, links, exposure, known)
 
 
-def future_exposure(series: FittedSeries, per: Any) -> Array:
+def future_exposure(series: FittedSeries, per: Any, areas: Any = None) -> Array:
     """The denominators that `per` names, and the latest where it gives none."""
     observations, latest = series.observations, series.exposure[:, -1]
     if observations.latest_exposure is not None:
@@ -98,7 +118,7 @@ def future_exposure(series: FittedSeries, per: Any) -> Array:
             f"This series {has} denominator, so {option('per', per)} would give a "
             f"forecast in other units. Leave {option('per')} out."
         )
-    given = read_denominators(series.frame, per, 1)[1][:, 0]
+    given = read_denominators(series.frame if areas is None else areas, per, 1)[1][:, 0]
     # An area that never had a denominator, such as a park, is no news.
     if (lacking := ~(given > 0) & (observations.counts > 0)).any():
         warn(
@@ -107,13 +127,6 @@ def future_exposure(series: FittedSeries, per: Any) -> Array:
             "the latest denominator."
         )
     return np.where(given > 0, given, latest)
-
-
-def _normals(series: FittedSeries) -> Array:
-    """A normal score for each draw, evenly spread and in no order."""
-    n_draws = series.settings.draws
-    order = np.random.default_rng(series.settings.seed).permutation(n_draws)
-    return ndtri((order + 0.5) / n_draws)
 
 
 def _as_fit(

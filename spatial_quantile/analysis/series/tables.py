@@ -3,11 +3,15 @@
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
+from spatial_quantile.analysis.effects import effects_table
 from spatial_quantile.analysis.series.fitted import FittedSeries
 from spatial_quantile.analysis.series.periods import fit_at
-from spatial_quantile.data.attach.columns import attach_results
+from spatial_quantile.data.attach.columns import attach_results, beside_users
+from spatial_quantile.models.draws import RATE
 from spatial_quantile.models.series.panel import Array
+from spatial_quantile.models.series.regression import DEGREES
 
 ENDINGS = ("", "_lo", "_hi")
 PERIOD_DATES = ("period_start", "period_end")
@@ -24,11 +28,24 @@ def _estimate_periods(series: FittedSeries) -> Estimates:
     for place in range(series.last + 1):
         fit = fit_at(series, place)
         columns = fit.columns()
-        for name in (name + ending for name in fit.draws for ending in ENDINGS):
+        names = [name + ending for name in fit.draws for ending in ENDINGS]
+        for name in *names, *series.family.totals:
             if not place:
                 tables[name] = np.empty(series.observed.shape)
             tables[name][:, place] = columns[name]
     return tables
+
+
+def coefficients(series: FittedSeries) -> pd.DataFrame:
+    """An effect is the same at every level."""
+    levels, found = series.settings.levels, series.regression
+    table = effects_table(levels, [own.name for own in series.covariates])
+    if found:
+        reach = stdtrit(DEGREES, (1 + series.settings.interval) / 2)
+        errors = np.outer(np.sqrt(np.diag(found.covariance)), [0, -reach, reach])
+        effects = series.paths.scale * (found.slopes[:, np.newaxis] + errors)
+        table[:] = np.tile(effects, (len(levels), 1))
+    return np.exp(table) if RATE in series.family.quantities else table
 
 
 def wide_columns(series: FittedSeries) -> dict[str, Array]:
@@ -36,6 +53,7 @@ def wide_columns(series: FittedSeries) -> dict[str, Array]:
         f"{name}_{period}": table[:, place]
         for name, table in estimate_periods(series).items()
         for place, period in enumerate(series.timeline.names)
+        if name not in series.family.totals
     }
 
 
@@ -60,4 +78,5 @@ def long_frame(series: FittedSeries) -> pd.DataFrame:
     tables = {"observed": series.observed, **estimate_periods(series)}
     columns |= {name: table.ravel() for name, table in tables.items()}
     repeated: gpd.GeoDataFrame = kept.iloc[np.repeat(np.arange(len(frame)), n_periods)]
+    columns = beside_users(kept, columns, series.family.totals)
     return attach_results(repeated, pd.DataFrame(columns))

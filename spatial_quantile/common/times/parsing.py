@@ -71,6 +71,17 @@ def find_period(name: Any, unit: str) -> Period | None:
     return next((one for one in readings if one and one.unit == unit), None)
 
 
+def stem_of(name: Any) -> str:
+    """A name less its period: ``pm10`` for ``pm10_2020-01`` and ``pm10_jan_2020``."""
+    text = str(name)
+    for _, form in USUAL_FORMS + OTHER_FORMS:
+        if matches := list(re.finditer(form + r"(?!\d)", text, re.IGNORECASE)):
+            text = text[: matches[-1].start()] + text[matches[-1].end() :]
+            words = re.split(r"[-_/. ]+", text)
+            return "_".join(word for word in words if word and not _named_month(word))
+    return text
+
+
 def are_distinct(periods: Sequence[Period | None]) -> bool:
     """Whether all are periods of one unit, with none repeated."""
     units = {period and period.unit for period in periods}

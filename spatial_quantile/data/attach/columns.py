@@ -1,6 +1,7 @@
 """The one way in which new columns join a copy of the user's frame."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Collection, Hashable
+from itertools import chain, count
 from typing import Any, TypeVar
 
 import geopandas as gpd
@@ -84,6 +85,19 @@ def on_areas(areas: pd.DataFrame, columns: dict[str, Any]) -> gpd.GeoDataFrame:
         else gpd.GeoSeries([None] * len(areas)).array
     )
     return gpd.GeoDataFrame(columns, index=areas.index.copy(), geometry=shapes)
+
+
+def beside_users(
+    frame: pd.DataFrame, results: dict[str, Any], yielding: Collection[str]
+) -> dict[str, Any]:
+    """Number those of the `yielding` results whose names the frame has already."""
+    taken = {fold(label) for label in frame.columns.get_level_values(0)}
+
+    def free(name: str) -> str:
+        names = chain([name], (f"{name}_{number}" for number in count(2)))
+        return next(one for one in names if fold(one) not in taken)
+
+    return {free(n) if n in yielding else n: own for n, own in results.items()}
 
 
 def attach_results(frame: Frame, results: pd.DataFrame) -> Frame:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.stats import rankdata
 
+from spatial_quantile.models.counts.periods import find_factors, widened
 from spatial_quantile.models.counts.problem import Counts, shapes_of, smoother_for
 from spatial_quantile.models.families.base import Units
 from spatial_quantile.models.intervals.calibration import moments
@@ -31,7 +32,8 @@ def estimate_rates(family: "CountFamily", task: Task) -> Posterior:
     """Give draws of each level's count at the latest exposure, and of the rate."""
     region, kept, observations, _, engine = task
     settings, latest = engine.settings, observations.latest_or_one
-    counts = Counts(region, observations.raw, observations.exposure_or_one)
+    factors, by_value = find_factors(observations)
+    counts = Counts(region, observations.raw, observations.exposure_or_one * by_value)
     schedule = engine.schedule(counts.region)
     seeds = (chain_seed(settings.seed, 0.5, chain) for chain in range(settings.chains))
     engine.expect(settings.chains * schedule.sweeps)
@@ -51,12 +53,15 @@ def estimate_rates(family: "CountFamily", task: Task) -> Posterior:
         _lengthen_upper_tails(log_rates)
     shapes, expected = shapes_of(samples), counts.overall * latest[kept]
     for p, quantiles in zip(settings.levels, draws, strict=False):
-        _fill_quantiles(
-            quantiles, partial(family.count_quantiles, p), log_rates, expected, shapes
-        )
+        quantiles_of = partial(family.count_quantiles, p, factors=factors)
+        # A few periods do not show all that the map can do.
+        wider = widened(shapes, factors.variance / len(observations.labels))
+        _fill_quantiles(quantiles, quantiles_of, log_rates, expected, wider)
     effects = np.repeat(samples.effects[np.newaxis], len(settings.levels), axis=0)
     run = task.describe_run(
-        LevelDraws(draws, effects, samples.interrupted), 1, shapes=shapes
+        LevelDraws(draws, effects, samples.interrupted),
+        1,
+        shapes=widened(shapes, factors.variance),
     )
     units = Units(
         observations.transform, observations.per_unit, latest, overall=counts.overall

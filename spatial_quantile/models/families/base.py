@@ -8,6 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from spatial_quantile.data.observations import Observations
@@ -15,6 +16,7 @@ from spatial_quantile.models.draws import Draws
 from spatial_quantile.models.families.predictive import Predictive
 from spatial_quantile.models.posterior import Posterior
 from spatial_quantile.sampler.densities.base import Density
+from spatial_quantile.sampler.paths.moves import PathModel
 
 if TYPE_CHECKING:
     from spatial_quantile.models.task import Task
@@ -54,6 +56,10 @@ class SeriesPriors(NamedTuple):
     # and a value can lie any distance from it.
     noise_sets_scale: bool
     first_noise: float
+    # How much the whole map may differ from its trend in a period, with no shock.
+    passing: float
+    # The share of a region's recent errors by which its forecasts are corrected.
+    lag_followed: float
     most_noise: float
     least_level_spread: float
     # Added to the weight of a mean, and to the size of a move, so that neither is 0.
@@ -68,6 +74,8 @@ class Family(ABC):
     priors: SeriesPriors
     # The results beside the quantiles.
     quantities: tuple[str, ...] = ()
+    # The results that add up over areas. Each is one column, with no interval.
+    totals: tuple[str, ...] = ()
     # Whether the model sees the values through `transform`.
     is_transformed = False
 
@@ -77,8 +85,8 @@ class Family(ABC):
 
     # The values.
 
-    def recognises(self, observations: Observations) -> bool:
-        """Whether ``family="auto"`` should take these values for this family's."""
+    def recognises(self, observations: Observations, index: Any) -> bool:
+        """Whether ``family="auto"`` should choose this one. It warns if unsure."""
         return True
 
     def check(self, observations: Observations, index: Any, argument: str) -> None:
@@ -104,6 +112,10 @@ class Family(ABC):
         self, levels: Sequence[float], quantiles: Any, links: Any, units: Units
     ) -> dict[str, Draws]:
         """Name the draws of each level's quantile, and of `quantities`."""
+
+    def find_totals(self, draws: dict[str, Draws]) -> list[Array]:
+        """Each of `totals`, from what `label` gave."""
+        return []
 
     @abstractmethod
     def to_data(self, values: Array, units: Units) -> Array:
@@ -143,6 +155,10 @@ class Family(ABC):
     def shifted(self, values: Array, moves: Array) -> Array:
         """Roughly where quantiles go when the link moves."""
 
+    def around(self, values: Array, p: float, law: Predictive, moves: Array) -> Array:
+        """The same for each area's p-quantile under a `law`, and more exactly."""
+        return self.shifted(values[:, np.newaxis], moves)
+
     # Quick estimates, from which a series starts. `weigh` gives each value's excess
     # over what was expected and its weight, both of which add up.
 
@@ -154,8 +170,25 @@ class Family(ABC):
     def weigh(self, values: Array, links: Array, noise: Any) -> tuple[Array, Array]: ...
 
     @abstractmethod
-    def shift(self, excess: Array, weight: Array) -> Array:
+    def shift(self, excess: Array, weight: Any) -> Array:
         """The change in the link that would leave no excess."""
+
+    @abstractmethod
+    def excess(self, shifts: Array) -> Array:
+        """The reverse, at a weight of 1."""
+
+    def mean_link(self, links: Array) -> Array:
+        """The link of a value's mean, over the draws in the last axis."""
+        middle = links.mean(axis=-1, keepdims=True)
+        return middle[..., 0] + self.shift(self.excess(links - middle).mean(axis=-1), 1)
+
+    @abstractmethod
+    def pooled(self, excess: Array, weight: Array) -> tuple[Array, Array, Array]:
+        """One value that says what a total does, with its offset and its noise."""
+
+    def correct_paths(self, model: PathModel, paths: Array, rng: Any) -> None:
+        """Mend drawn paths, in place, where the filter's normal laws serve badly."""
+        return
 
     @abstractmethod
     def residuals(self, excess: Array, weight: Array) -> Array:

@@ -37,6 +37,8 @@ class Continuous(Family):
         {"noise": (0.7, 0.8), "drift": (0.25, 1.2), "step": (4.0, 0.5)},
         noise_sets_scale=True,
         first_noise=1.0,
+        passing=0.15,
+        lag_followed=0.25,
         most_noise=np.inf,
         least_level_spread=1.0,
         least_weight=1e-4,
@@ -104,11 +106,18 @@ class Continuous(Family):
         seen = ~np.isnan(values)
         return np.where(seen, (values - links) / noise**2, 0), seen / noise**2
 
-    def shift(self, excess: Array, weight: Array) -> Array:
+    def shift(self, excess: Array, weight: Any) -> Array:
         return excess / weight
 
+    def excess(self, shifts: Array) -> Array:
+        return shifts
+
+    def pooled(self, excess: Array, weight: Array) -> tuple[Array, Array, Array]:
+        values = excess / np.where(weight > 0, weight, np.nan)
+        return values, np.zeros_like(values), np.where(weight > 0, weight, 1) ** -0.5
+
     def residuals(self, excess: Array, weight: Array) -> Array:
-        return excess
+        return excess / np.sqrt(np.where(weight > 0, weight, 1))
 
     def first_effects(self, values: Array, log_exposure: Array) -> Array:
         return np.zeros(values.shape[1])

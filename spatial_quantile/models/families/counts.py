@@ -2,17 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy.special import betainc, betaincinv
 from scipy.stats import nbinom
 
 from spatial_quantile.common.levels import level_name
-from spatial_quantile.data.counts import capped_counts, check_counts, seem_events
+from spatial_quantile.data.counts import capped_counts, check_counts
+from spatial_quantile.data.guessing import seem_events
 from spatial_quantile.data.observations import Observations
 from spatial_quantile.models.counts.fitting import estimate_rates
-from spatial_quantile.models.draws import RATE, CountDraws, Draws, LogDraws
+from spatial_quantile.models.counts.periods import EVEN, Factors
+from spatial_quantile.models.draws import MEAN_COUNT, RATE, CountDraws, Draws, LogDraws
 from spatial_quantile.models.families.base import (
     Array,
     Family,
@@ -20,31 +22,42 @@ from spatial_quantile.models.families.base import (
     SeriesPriors,
     Units,
 )
-from spatial_quantile.models.families.predictive import LARGEST_COUNT, CountPredictive
+from spatial_quantile.models.families.predictive import (
+    LARGEST_COUNT,
+    CountPredictive,
+    Predictive,
+)
 from spatial_quantile.models.posterior import Posterior
 from spatial_quantile.models.task import Task
 from spatial_quantile.sampler.densities.base import Density
 from spatial_quantile.sampler.densities.negative_binomial import NegativeBinomial
+from spatial_quantile.sampler.paths.adjustments import redraw_starts
+from spatial_quantile.sampler.paths.moves import PathModel
 
 # Every step of a quantile is found up to this count. Beyond it they lie on a nearly
 # straight line, so counts this far apart err by under a hundredth of a deviation.
 EXACT_STEPS, STEP_RATIO = 40, 1.15
 # Shapes are rounded to this, in their logarithm, so that many draws share a staircase;
-# and more coarsely where each area has its own.
+# and more coarsely where each area has its own, or a staircase takes a search.
 SHAPE_RESOLUTION, AREA_SHAPE_RESOLUTION, MOST_SHAPE = 0.02, 0.1, 1e6
 # Added to observed and expected counts alike, so that no ratio is 0.
 SOME_CASES = 0.5
 MOST_OVERDISPERSION = 1.5
+# With no more in all periods, an area's log rate is far from normal.
+FEW_EVENTS = 10
+HALVINGS = 16
 
 
 class Counts(Family):
-    noun, quantities = "counts", (RATE,)
+    noun, quantities, totals = "counts", (RATE,), (MEAN_COUNT,)
     density: Density = NegativeBinomial()
     priors = SeriesPriors(
         {"noise": (0.15, 1.0), "drift": (0.03, 1.0), "step": (0.7, 0.3)},
         noise_sets_scale=False,
         # So that a few large areas do not stand for the map or for a neighbourhood.
         first_noise=0.2,
+        passing=0.03,
+        lag_followed=0.75,
         most_noise=4.0,
         least_level_spread=0.3,
         least_weight=SOME_CASES,
@@ -55,8 +68,22 @@ class Counts(Family):
         """The chance of a count above each of these."""
         return betainc(counts + 1, shapes, means / (means + shapes))
 
-    def largest_means(self, p: float, counts: Array, shape: float) -> Array:
-        """The largest mean at which each count is the p-quantile."""
+    def largest_means(
+        self, p: float, counts: Array, shape: Any, factors: Factors = EVEN
+    ) -> Array:
+        """The largest mean at which each count is the p-quantile.
+
+        The mean is multiplied by one of the `factors`, at random.
+        """
+        if len(factors.sizes) > 1:
+            plain = self.largest_means(p, counts, shape)
+            low, high = plain / factors.sizes.max(), plain / factors.sizes.min()
+            for _ in range(HALVINGS):
+                middle = np.sqrt(low * high)
+                tails = self.tail(counts, np.outer(factors.sizes, middle), shape)
+                is_above = factors.shares @ tails > 1 - p
+                low, high = np.where(is_above, [low, middle], [middle, high])
+            return middle
         # Of x and 1 - x, each is found apart, since either may be tiny.
         share = betaincinv(counts + 1, shape, 1 - p)
         return shape * share / np.maximum(betaincinv(shape, counts + 1, p), 1e-250)
@@ -67,13 +94,17 @@ class Counts(Family):
         dispersions = np.maximum(dispersions, 1e-9 / np.maximum(means, 1e-9))
         return nbinom.ppf(p, 1 / dispersions, 1 / (1 + dispersions * means))
 
-    def count_quantiles(self, p: float, means: Array, shapes: Array) -> Array:
+    def count_quantiles(
+        self, p: float, means: Array, shapes: Array, factors: Factors = EVEN
+    ) -> Array:
         """The p-quantiles for millions of means, with a shape for each row.
 
         At one shape the quantile is a staircase in the mean. Finding its steps once,
         and then looking each mean up, replaces a search for each.
         """
         quantiles = np.empty(means.shape)
+        if len(factors.sizes) > 1:
+            shapes = _coarse_shapes(shapes**-0.5)
         rounded = np.round(np.log(shapes) / SHAPE_RESOLUTION)
         for key in np.unique(rounded):
             own = means[rows := rounded == key]
@@ -82,12 +113,14 @@ class Counts(Family):
             span = np.clip(most, EXACT_STEPS, LARGEST_COUNT) / EXACT_STEPS
             powers = np.arange(np.ceil(np.log(span) / np.log(STEP_RATIO)) + 1)
             counts = np.r_[:EXACT_STEPS, (EXACT_STEPS * STEP_RATIO**powers).round()]
-            limits = self.largest_means(p, counts, np.exp(key * SHAPE_RESOLUTION))
+            limits = self.largest_means(
+                p, counts, np.exp(key * SHAPE_RESOLUTION), factors
+            )
             quantiles[rows] = np.ceil(np.interp(own, limits, counts))
         return quantiles
 
-    def recognises(self, observations: Observations) -> bool:
-        return observations.transform != "log" and seem_events(observations)
+    def recognises(self, observations: Observations, index: Any) -> bool:
+        return seem_events(observations, index)
 
     def check(self, observations: Observations, index: Any, argument: str) -> None:
         check_counts(observations, index, argument, self.name)
@@ -106,6 +139,11 @@ class Counts(Family):
             level_name(p): CountDraws(own, transform, exposure, per_unit)
             for p, own in zip(levels, quantiles, strict=True)
         } | {RATE: LogDraws(links, transform, units.overall * per_unit)}
+
+    def find_totals(self, draws: dict[str, Draws]) -> list[Array]:
+        counts, rates = cast(CountDraws, next(iter(draws.values()))), draws[RATE]
+        means = [rates.in_data_units(own).mean(axis=(0, 1)) for own in rates.blocks()]
+        return [np.concatenate(means) * counts.exposure / counts.unit]
 
     def to_data(self, values: Array, units: Units) -> Array:
         return values / units.exposure * units.per_unit
@@ -127,9 +165,22 @@ class Counts(Family):
         return CountPredictive(mean, variance, noise, self.tail)
 
     def quantiles(self, p: float, links: Array, exposure: Array, noise: Noise) -> Array:
-        steps = np.log(np.minimum(noise.size**-2, MOST_SHAPE)) / AREA_SHAPE_RESOLUTION
-        shapes = np.exp(steps.round() * AREA_SHAPE_RESOLUTION)
-        return self.count_quantiles(p, np.exp(links) * exposure[:, np.newaxis], shapes)
+        means = np.exp(links) * exposure[:, np.newaxis]
+        return self.count_quantiles(p, means, _coarse_shapes(noise.size))
+
+    def around(self, values: Array, p: float, law: Predictive, moves: Array) -> Array:
+        # The mean that is nearest to the forecast's, of those that give its quantile.
+        shapes = _coarse_shapes(law.noise)
+        least = self.largest_means(p, np.maximum(values - 1, 0), shapes) * (values > 0)
+        most = self.largest_means(p, values, shapes)
+        means = np.clip(
+            np.exp(law.mean),
+            0.9 * least + 0.1 * most * (values > 0),
+            0.1 * least + 0.9 * most,
+        )
+        return self.count_quantiles(
+            p, means[:, np.newaxis] * np.exp(moves.clip(max=30)), shapes
+        )
 
     def shifted(self, values: Array, moves: Array) -> Array:
         return np.floor((values + 0.5) * np.exp(moves.clip(max=30)))
@@ -139,8 +190,30 @@ class Counts(Family):
         share = seen / (1 + noise**2 * mean)
         return np.where(seen, share * (values - mean), 0), share * mean
 
-    def shift(self, excess: Array, weight: Array) -> Array:
+    def shift(self, excess: Array, weight: Any) -> Array:
         return np.log1p(np.maximum(excess / weight, -1 + 1e-12))
+
+    def excess(self, shifts: Array) -> Array:
+        return np.exp(shifts) - 1
+
+    def pooled(self, excess: Array, weight: Array) -> tuple[Array, Array, Array]:
+        values = np.where(weight > 0, np.maximum(excess + weight, 0), np.nan)
+        return values, np.log(np.where(weight > 0, weight, 1)), np.zeros_like(values)
+
+    def correct_paths(self, model: PathModel, paths: Array, rng: Any) -> None:
+        rows = np.flatnonzero(np.nansum(model.values, axis=1) <= FEW_EVENTS)
+        rows = rows[~np.isnan(model.values[rows]).all(axis=1)]
+        own, offset = paths[rows].astype(np.float32), model.offset[rows]
+        middle = np.median(own[..., :9], axis=2)
+        excess, weight = self.weigh(
+            model.values[rows], middle + offset, model.noise[rows]
+        )
+        ratios = np.exp((own - middle[..., np.newaxis]).clip(max=60))
+        expected = np.einsum("at,atd->ad", weight, ratios)
+        starts = paths[rows, 0]
+        prior, events = model.start[rows], (excess + weight).sum(axis=1)
+        redraw_starts(starts, prior, events, expected, rng.integers(2**32))
+        paths[rows] += (starts - paths[rows, 0])[:, np.newaxis]
 
     def residuals(self, excess: Array, weight: Array) -> Array:
         return 2 * (np.sqrt(np.maximum(excess + weight, 0)) - np.sqrt(weight))
@@ -168,6 +241,11 @@ class Counts(Family):
             square = np.average(beyond, weights=total**-2) / 2
             square = np.clip(square, least**2, MOST_OVERDISPERSION**2)
         return float(np.sqrt(square))
+
+
+def _coarse_shapes(noise: Array) -> Array:
+    steps = np.log(np.minimum(noise**-2, MOST_SHAPE)) / AREA_SHAPE_RESOLUTION
+    return np.exp(steps.round() * AREA_SHAPE_RESOLUTION)
 
 
 FAMILY = Counts()

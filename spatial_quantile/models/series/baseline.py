@@ -13,6 +13,8 @@ from spatial_quantile.models.series.panel import Array, Panel
 ROUNDS = 8
 # Residuals lose weight beyond this many of their usual size.
 HUBER_LIMIT = 2.5
+# In a sum over areas, a residual counts up to this many times its noise.
+LARGEST_RESIDUAL = 4.0
 
 
 class Evidence(NamedTuple):
@@ -30,6 +32,11 @@ class Evidence(NamedTuple):
     def summed(self, add_up: Callable[[Array], Array]) -> "Evidence":
         """Apply a linear function with no negative weights, over areas or periods."""
         return Evidence(add_up(self.excess), add_up(self.weight), self.family)
+
+    def clipped(self) -> "Evidence":
+        """So that one wild value does not become its region's trend."""
+        sizes = np.maximum(np.abs(self.residuals()) / LARGEST_RESIDUAL, 1)
+        return self._replace(excess=self.excess / sizes)
 
     def residuals(self) -> Array:
         return self.family.residuals(self.excess, self.weight)

@@ -1,7 +1,7 @@
 """Tables of where past errors' quantiles lay, by which forecasts are calibrated."""
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from spatial_quantile.models.families.predictive import Array
 
@@ -25,6 +25,11 @@ def tabulate_errors(errors: Array, weights: Array, prior: Array = SCORES) -> Arr
     table = np.maximum.accumulate(prior + trust * (found - prior))
     # Ties would leave it with no inverse.
     return table + 1e-6 * SCORES
+
+
+def spread_scores(n_draws: int, seed: int) -> Array:
+    """A normal score for each draw, evenly spread and in no order."""
+    return ndtri((np.random.default_rng(seed).permutation(n_draws) + 0.5) / n_draws)
 
 
 def look_up(points: Array | float, known: Array, found: Array) -> Array:

@@ -97,6 +97,11 @@ def combine(predictors: Tables, constants: Constants, prefix: str = "") -> Array
     return total
 
 
+def seasonal_part(predictors: Predictors, constants: Constants) -> Array:
+    seasons = {n: f for n, f in predictors.offset.items() if n.startswith("season")}
+    return combine(seasons, constants)
+
+
 def _start(predictors: Predictors, constants: Constants) -> Array:
     """Most areas start near their neighbours, and a few stand apart."""
     terms, unit = dict(predictors.start), predictors.level_spread

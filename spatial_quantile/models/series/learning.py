@@ -1,16 +1,24 @@
 """Fit the shared constants, by how well each value is predicted from earlier ones."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from spatial_quantile.common.progress import Workers
-from spatial_quantile.models.series.constants import Constants, build_model, list_priors
+from spatial_quantile.models.series.constants import (
+    Constants,
+    Priors,
+    build_model,
+    list_priors,
+)
 from spatial_quantile.models.series.panel import Array, Panel
 from spatial_quantile.models.series.predictors import Predictors
 from spatial_quantile.sampler.paths.filtering import filter_paths
+from spatial_quantile.sampler.paths.moves import PathModel
 
 # A few dozen constants are settled by this many values, however large the panel.
 SAMPLE_CELLS, LEAST_SAMPLE_AREAS = 40_000, 40
@@ -32,6 +40,8 @@ class Learnt:
 
     def variants(self, n_pairs: int) -> list[Constants]:
         """Other constants that the data allow, in mirrored pairs, whatever the seed."""
+        if not n_pairs:
+            return []
         mode = np.array(list(self.constants.values()))
         # A Latin hypercube, so that a few variants have each constant's whole spread.
         scores = ndtri(0.5 + (np.arange(n_pairs) + 0.5) / (2 * n_pairs))
@@ -63,22 +73,32 @@ def learn_constants(
     weights: Array | float = 1.0,
     first_guess: Constants | None = None,
 ) -> Learnt:
+    """Fit the areas' constants to some of the rows. `weights` are by period."""
+    values, predictors = panel.values[rows], predictors.take(rows)
+    build = partial(build_model, values, predictors, family=panel.family)
+    priors = list_priors(predictors, panel.family)
+    return find_mode(priors, build, ~np.isnan(values) * weights, workers, first_guess)
+
+
+def find_mode(
+    priors: Priors,
+    build: Callable[[Constants], PathModel],
+    weights: Array,
+    workers: Workers,
+    first_guess: Constants | None = None,
+) -> Learnt:
     """Find the posterior's mode by the method of Berndt, Hall, Hall and Hausman.
 
-    `weights` are by period. It advances the progress by up to 1.
+    `weights` are by cell. It advances the progress by up to 1.
     """
-    values, predictors = panel.values[rows], predictors.take(rows)
-    priors = list_priors(predictors, panel.family)
     mean, deviation = np.array(list(priors.values())).T
-    seen = ~np.isnan(values)
-    weight = np.broadcast_to(weights, values.shape)[seen]
+    weight = weights[seen := weights > 0]
 
     def constants_at(point: Array) -> Constants:
         return dict(zip(priors, (mean + deviation * point).tolist(), strict=True))
 
     def densities(point: Array) -> Array:
-        model = build_model(values, predictors, constants_at(point), panel.family)
-        return filter_paths(model, N_COMPONENTS).log_density[seen]
+        return filter_paths(build(constants_at(point)), N_COMPONENTS).log_density[seen]
 
     def height(point: Array, cells: Array) -> float:
         return float(np.nan_to_num(weight @ cells - point @ point / 2, nan=-np.inf))

@@ -26,17 +26,21 @@ class Panel:
         Less `centre` and over `scale`, which takes out the units. NaN is not observed.
     log_exposure : ndarray
         Finite everywhere, and 0 if there is no denominator.
-    season : float or None
-        The periods in a cycle. A year of ISO weeks has a little over 52.
+    linear : ndarray
+        What the covariates add to each link.
+    season, cycle : float or None
+        The periods in a cycle, as a `Timeline` has them.
     """
 
     values: Array
     log_exposure: Array
+    linear: Array
     family: Family
     season: float | None
     graph: AreaGraph
     centre: float = 0.0
     scale: float = 1.0
+    cycle: float | None = None
 
     @property
     def n_areas(self) -> int:
@@ -50,9 +54,14 @@ class Panel:
     def observed(self) -> NDArray[np.bool_]:
         return ~np.isnan(self.values)
 
-    @property
+    @cached_property
     def offset(self) -> Array:
-        return self.family.offset(self.log_exposure)
+        return self.family.offset(self.log_exposure) + self.linear
+
+    def take(self, areas: Any) -> "Panel":
+        """Some of the rows. The graph stays whole."""
+        tables = "values", "log_exposure", "linear"
+        return replace(self, **{name: getattr(self, name)[areas] for name in tables})
 
     def blocks(self, n_cells: int) -> list[slice]:
         """Cut the areas into runs of about so many cells."""
@@ -66,6 +75,7 @@ class Panel:
             self,
             values=np.pad(self.values[:, :n_periods], padding, constant_values=np.nan),
             log_exposure=np.pad(self.log_exposure[:, :n_periods], padding, mode="edge"),
+            linear=np.pad(self.linear[:, :n_periods], padding, mode="edge"),
         )
 
 
@@ -75,11 +85,23 @@ def make_panel(
     graph: AreaGraph,
     family: Family,
     index: Any,
+    units: tuple[float, float] | None = None,
 ) -> Panel:
     """Given an `index` to name the rows by, it warns of any value that is capped."""
     response = family.response(family.screen(observations, index))
     values = timeline.table(observations, response)
-    centre, scale = family.standardisation(values)
+    centre, scale = units or family.standardisation(values)
     log_exposure, season = np.log(timeline.exposure(observations)), timeline.season
     values = (values - centre) / scale
-    return Panel(values, log_exposure, family, season, graph, centre, scale)
+    linear = np.zeros(values.shape, np.float32)
+    return Panel(
+        values,
+        log_exposure,
+        linear,
+        family,
+        season,
+        graph,
+        centre,
+        scale,
+        timeline.cycle,
+    )

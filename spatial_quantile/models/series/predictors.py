@@ -27,6 +27,7 @@ SHRINKAGE = 4.0
 PEAK = 1.5
 # An area's own moves count for half once there are this many.
 HALF_TRUSTED_MOVES = 3.0
+FEW_EVENTS = 10
 
 
 @dataclass(frozen=True)
@@ -63,9 +64,15 @@ class Predictors:
 class PredictorBuilder:
     """Makes the predictors of one panel, given its baseline and the map's effects."""
 
-    def __init__(self, panel: Panel, baseline: Baseline, effects: Array) -> None:
+    def __init__(
+        self,
+        panel: Panel,
+        baseline: Baseline,
+        effects: Array,
+        sums: dict[str, pooling.Sum] | None = None,
+    ) -> None:
         self.panel, self.baseline, self.effects = panel, baseline, effects
-        self.sums = pooling.neighbourhoods(panel.graph)
+        self.sums = sums or pooling.neighbourhoods(panel.graph)
         seen = baseline.levels[baseline.weights > 0]
         self.centre = float(np.median(seen))
         self.level_spread = max(
@@ -73,18 +80,13 @@ class PredictorBuilder:
         )
 
     def for_smoothing(
-        self, steps: Array | None = None, chances: Tables | None = None
+        self, known: Array | float = 0.0, chances: Tables | None = None
     ) -> Predictors:
-        """The season alone; or, once the `steps` are known, the neighbours too."""
+        """`known` is beside the levels, and `chances` are of steps up and down."""
         panel, levels = self.panel, self.baseline.levels[:, np.newaxis]
-        evidence = self._weigh(levels + (0.0 if steps is None else steps))
+        evidence = self._weigh(levels + known)
         offset, stepping = self._seasons(past_only=False), {}
         if chances is not None:
-            width = max(1.5, panel.n_periods / 15)
-            lately = evidence.summed(pooling.around(panel.n_periods, width))
-            for name, add_up in self.sums.items():
-                offset[f"{name} now"] = _deviation(evidence.summed(add_up))
-                offset[f"{name} lately"] = _deviation(lately.summed(add_up))
             about = pooling.around(panel.n_periods, 0.7)
             n_near = np.maximum(panel.graph.degrees, 1)[:, np.newaxis]
             stepping = {
@@ -167,7 +169,12 @@ class PredictorBuilder:
         own = self._weigh(levels + cycle.deviation()).summed(
             pooling.same_season(panel.n_periods, panel.season, past_only)
         )
-        return {"season own": _deviation(own)} | {
+        # The level holds the value too, which tells where there are few events.
+        weights, few = (
+            self.baseline.weights[:, np.newaxis],
+            FEW_EVENTS * panel.family.priors.least_weight,
+        )
+        return {"season own": _deviation(own) * (weights > 2 * few)} | {
             f"season {name}": _deviation(own.summed(add_up))
             for name, add_up in self.sums.items()
         }
@@ -183,7 +190,9 @@ class PredictorBuilder:
         if is_scaled := panel.family.priors.noise_sets_scale:
             height = _normal_scores(levels, self.baseline.levels[seen.any(axis=1)])
         else:
-            height = _scores(levels + panel.offset, seen)
+            # Among areas with few events, their own level would give each one away.
+            least = np.log(FEW_EVENTS / panel.n_periods) - np.mean(self.effects)
+            height = _scores(np.maximum(levels + panel.offset, least), seen)
         found = {
             "own moves": _log_size(total, count),
             "near moves": _log_size(*map(self.sums["wide"], (total, count))),

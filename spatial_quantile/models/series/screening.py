@@ -18,7 +18,8 @@ SILENT_SHARE, SURE_CASES = 0.25, 10
 WAY_OUT = "If it is not complete, leave its column out: forecasts follow it closely."
 
 
-def check_periods(panel: Panel, timeline: Timeline) -> None:
+def check_periods(panel: Panel, timeline: Timeline, n_known: int = 0) -> None:
+    """Gaps among the first `n_known` periods have been reported before."""
     has_values = panel.observed.sum(axis=0) > 0
     if has_values.sum() < LEAST_PERIODS:
         raise InputError(
@@ -26,8 +27,7 @@ def check_periods(panel: Panel, timeline: Timeline) -> None:
             f"are only in {some(np.array(timeline.names)[has_values])}. Check the join "
             "that made the other columns, or add more."
         )
-    if not has_values.all():
-        empty = np.array(timeline.names)[~has_values]
+    if len(empty := np.array(timeline.names)[n_known:][~has_values[n_known:]]):
         warn(
             f"No area has a value for {counted(len(empty), timeline.noun)}: "
             f"{some(empty)}. The estimates there come from the other periods.",
@@ -49,11 +49,11 @@ def _sign_of_partial_report(panel: Panel) -> str | None:
     if RATE not in panel.family.quantities:
         return None
     baseline = fit_baseline(panel.resized(panel.n_periods - 1))
-    trend = fit_trend(baseline.effects, baseline.variances, panel.season)
+    trend = fit_trend(
+        baseline.effects, baseline.variances, panel.season, panel.family.priors.passing
+    )
     seen = panel.observed[:, -1]
-    expected = np.exp(trend.ahead[0] + baseline.levels + panel.log_exposure[:, -1])[
-        seen
-    ]
+    expected = np.exp(trend.ahead[0] + baseline.levels + panel.offset[:, -1])[seen]
     counts = panel.values[seen, -1]
     share = (counts.sum() + 0.5) / expected.sum()
     deviation = np.sqrt(trend.ahead_deviation[0] ** 2 + 1 / expected.sum())

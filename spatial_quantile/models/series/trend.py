@@ -5,7 +5,7 @@ A few hundred small state-space models run side by side, and are weighted by how
 each has predicted the next period.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import NamedTuple
 
@@ -15,6 +15,8 @@ from scipy.special import ndtr, ndtri, softmax
 from spatial_quantile.models.series.panel import Array
 
 MOST_STEPS = 400
+# Each period's forecasts are kept for so many steps, to learn from how they erred.
+KEPT_STEPS = 13
 
 
 class Rule(NamedTuple):
@@ -56,22 +58,27 @@ MEMORY_PERIODS, MEMORY_CYCLES = 25, 5
 TEMPERING = 0.7
 # A forecast's deviation is that of the normal with the same quantiles at these levels.
 MATCHED_LEVELS = (0.1, 0.9)
+# A gap from the trend is followed as far as it passes this many standard errors.
+SHOCK_ERRORS = 1.5
 
 
 @dataclass(frozen=True)
 class Trend:
     """The map's effect on the fitted scale, or on the log rate."""
 
-    # By period: the effect, its standard error, and the season's part of it.
+    # By period: the effect, and the season's part of it.
     effect: Array
-    error: Array
     season: Array
-    # The same period's effect as forecast from those before, and its deviation.
-    expected: Array
-    expected_deviation: Array
+    # Periods by steps ahead, from 0: the effect as forecast from there.
+    forecasts: Array
     # By steps ahead, from 1.
     ahead: Array
     ahead_deviation: Array
+    # The one model that has done best, and the effect from which it measures.
+    best: "_Models"
+    centre: float
+    # How much the map may differ from its trend in a period, with no shock.
+    passing: float
 
 
 class _Models(NamedTuple):
@@ -83,7 +90,9 @@ class _Models(NamedTuple):
     reading: Array
 
 
-def fit_trend(effects: Array, variances: Array, season: float | None) -> Trend:
+def fit_trend(
+    effects: Array, variances: Array, season: float | None, passing: float
+) -> Trend:
     """Smooth and forecast measured effects, NaN where a period has none."""
     centre = float(effects[~np.isnan(effects)][0])
     effects = effects - centre
@@ -91,35 +100,91 @@ def fit_trend(effects: Array, variances: Array, season: float | None) -> Trend:
     state, covariance = np.zeros(models.shocks.shape), models.start
     recent, overall = np.zeros((2, len(state)))
     retained = 1 - 1 / max(MEMORY_PERIODS, MEMORY_CYCLES * (season or 0))
-    expected, has_begun = np.empty((2, len(effects))), False
+    forecasts, has_begun = np.empty((len(effects), KEPT_STEPS + 1)), False
+    readings = [np.broadcast_to(models.reading, state.shape)]
+    for _ in range(KEPT_STEPS):
+        readings.append(np.einsum("mi,mij->mj", readings[-1], models.transition))
+    ahead = np.reshape(readings, (len(readings), -1))
     for period, (effect, variance) in enumerate(zip(effects, variances, strict=True)):
         if period:
             state, covariance = _advance(models, state, covariance)
-        mean, link = state @ models.reading, covariance @ models.reading
-        spread = link @ models.reading
-        expected[:, period] = _moments(softmax(TEMPERING * recent), mean, spread)
-        if np.isnan(effect):
-            continue
-        error, total = effect - mean, spread + variance
-        if has_begun:
+        if not np.isnan(effect):
+            link = covariance @ models.reading
+            error, total = (
+                effect - state @ models.reading,
+                link @ models.reading + variance,
+            )
             score = np.log(total) + (DEGREES + 1) * np.log1p(error**2 / total / DEGREES)
-            recent, overall = retained * recent - score / 2, overall - score / 2
-        has_begun, gain = True, link / total[:, np.newaxis]
-        state = state + gain * error[:, np.newaxis]
-        covariance = covariance - gain[:, :, np.newaxis] * link[:, np.newaxis]
-    ahead, deviation = _forecast(models, state, covariance, softmax(TEMPERING * recent))
+            if has_begun:
+                recent, overall = retained * recent - score / 2, overall - score / 2
+            has_begun, gain = True, link / total[:, np.newaxis]
+            state = state + gain * error[:, np.newaxis]
+            covariance = covariance - gain[:, :, np.newaxis] * link[:, np.newaxis]
+        weights = softmax(TEMPERING * recent)
+        forecasts[period] = ahead @ (weights[:, np.newaxis] * state).ravel()
+    ahead, deviation = _forecast(models, state, covariance, weights)
     transition, shocks, start = (part[[overall.argmax()]] for part in models[:3])
     best = _Models(transition, shocks, start, models.reading)
-    effect, error, seasonal = _smooth(best, effects, variances)
-    return Trend(
-        effect + centre,
-        error,
-        seasonal,
-        expected[0] + centre,
-        expected[1],
+    trend = Trend(
+        effects,
+        effects,
+        forecasts + centre,
         ahead + centre,
         deviation,
+        best,
+        centre,
+        passing,
     )
+    return remeasured(trend, effects + centre, variances)
+
+
+def remeasured(trend: Trend, effects: Array, variances: Array) -> Trend:
+    """With the effects that these measurements give, under the same model."""
+    smooth, season = _smooth(
+        trend.best, effects[:, np.newaxis] - trend.centre, variances
+    )
+    effect = smooth[:, 0] + trend.centre
+    effect += _followed(effects - effect, variances, trend.passing)[0]
+    return replace(trend, effect=effect, season=season[:, 0])
+
+
+def draw_effects(
+    trend: Trend,
+    effects: Array,
+    variances: Array,
+    n_draws: int,
+    rng: np.random.Generator,
+) -> Array:
+    """Joint draws of the effects given new measurements, as periods by draws."""
+    model, effects = trend.best, effects - trend.centre
+    # A history from the prior, less its own smoothed estimate, errs as ours does.
+    normals = rng.standard_normal((len(effects), len(model.reading), n_draws))
+    state, histories = np.zeros(normals.shape[1:]), np.empty((len(effects), n_draws))
+    for period, own in enumerate(normals):
+        spread = model.shocks[0] if period else model.start[0].diagonal()
+        state = model.transition[0] @ state + np.sqrt(spread)[:, np.newaxis] * own
+        histories[period] = model.reading @ state
+    errors = np.sqrt(variances)[:, np.newaxis] * rng.standard_normal(
+        (2, *histories.shape)
+    )
+    measured = np.c_[effects, histories + errors[0] + 0 * effects[:, np.newaxis]]
+    smoothed = _smooth(model, measured, variances)[0]
+    shock, share = _followed(effects - smoothed[:, 0], variances, trend.passing)
+    share = share[:, np.newaxis]
+    spread = (1 - share) * (histories - smoothed[:, 1:]) + np.sqrt(share) * errors[1]
+    spread -= spread.mean(axis=1, keepdims=True)
+    return (trend.centre + smoothed[:, 0] + shock)[:, np.newaxis] + spread
+
+
+def _followed(gaps: Array, variances: Array, passing: float) -> tuple[Array, Array]:
+    """The part of each gap from the smooth trend that is a shock, and its share.
+
+    Whatever the map's effect leaves of a shock would pass for a change in every area.
+    """
+    gaps, is_known = np.nan_to_num(gaps), ~np.isnan(gaps)
+    shock = passing**2 + np.maximum(gaps**2 - SHOCK_ERRORS**2 * variances, 0)
+    share = is_known * shock / (shock + variances)
+    return share * gaps, share
 
 
 def _list_models(effects: Array, variances: Array, season: float | None) -> _Models:
@@ -162,11 +227,6 @@ def _advance(models: _Models, state: Array, covariance: Array) -> tuple[Array, A
     return np.einsum("mij,mj->mi", transition, state), covariance
 
 
-def _moments(weights: Array, means: Array, variances: Array) -> tuple[float, float]:
-    mean = float(weights @ means)
-    return mean, max(float(weights @ (variances + (means - mean) ** 2)), 0) ** 0.5
-
-
 def _forecast(
     models: _Models, state: Array, covariance: Array, weights: Array
 ) -> tuple[Array, Array]:
@@ -202,27 +262,27 @@ def _quantile(weights: Array, means: Array, deviations: Array, p: float) -> Arra
     return (low + high) / 2
 
 
-def _smooth(model: _Models, effects: Array, variances: Array) -> tuple[Array, ...]:
-    """One model's effects given all periods, by Durbin and Koopman's recursions."""
+def _smooth(model: _Models, effects: Array, variances: Array) -> tuple[Array, Array]:
+    """The effects given all periods, and the season's part, for each column of them.
+
+    These are Durbin and Koopman's recursions.
+    """
     reading, transition = model.reading, model.transition[0]
-    state, covariance, steps = np.zeros(model.shocks.shape), model.start, []
+    state, covariance = np.zeros((len(reading), effects.shape[1])), model.start[0]
+    steps = []
     for effect, variance in zip(effects, variances, strict=True):
-        link = covariance[0] @ reading
-        precision = 0 if np.isnan(effect) else 1 / (link @ reading + variance)
-        error = np.nan_to_num(effect - state[0] @ reading)
-        steps.append((state[0], covariance[0], link, precision, error))
+        link = covariance @ reading
+        precision = 0 if np.isnan(effect[0]) else 1 / (link @ reading + variance)
+        error = precision * np.nan_to_num(effect - reading @ state)
+        steps.append((state, covariance, link, precision, error))
+        state = transition @ (state + np.outer(link, error))
         seen = covariance - precision * np.outer(link, link)
-        state, covariance = _advance(model, state + precision * error * link, seen)
-    pull, weight = np.zeros(len(reading)), np.zeros(transition.shape)
-    found = np.empty((3, len(effects)))
+        covariance = transition @ seen @ transition.T + np.diag(model.shocks[0])
+    pull, found = np.zeros(state.shape), np.empty((2, *effects.shape))
     for period in reversed(range(len(effects))):
         prior, spread, link, precision, error = steps[period]
         passing = transition - precision * np.outer(transition @ link, reading)
-        pull = reading * precision * error + passing.T @ pull
-        weight = precision * np.outer(reading, reading) + passing.T @ weight @ passing
-        parts = reading * (prior + spread @ pull)
-        variance = link @ reading - link @ weight @ link
-        # Rounding can leave more than the measurement's own error, or less than none.
-        variance = np.clip(variance, 0, variances[period] if precision else np.inf)
-        found[:, period] = parts.sum(), np.sqrt(variance), parts[FIRST_HARMONIC:].sum()
-    return tuple(found)
+        pull = np.outer(reading, error) + passing.T @ pull
+        parts = reading[:, np.newaxis] * (prior + spread @ pull)
+        found[:, period] = parts.sum(axis=0), parts[FIRST_HARMONIC:].sum(axis=0)
+    return found[0], found[1]

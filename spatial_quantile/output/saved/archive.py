@@ -65,6 +65,9 @@ def _store(archive: zipfile.ZipFile, value: Any, place: str) -> Any:
     if isinstance(value, dict):
         named = {k: _store(archive, own, f"{place}/{k}") for k, own in value.items()}
         return {"kind": "named", "items": named}
+    if isinstance(value, list):
+        items = [_store(archive, own, f"{place}/{n}") for n, own in enumerate(value)]
+        return {"kind": "several", "items": items}
     if (kind := NAMES.get(type(value))) is None:
         return encode(value)
     return {"kind": kind} | {
@@ -82,6 +85,8 @@ def _restore(archive: zipfile.ZipFile, stored: Any, **others: Any) -> Any:
             return np.load(stream, allow_pickle=False)
     if kind == "family":
         return family_named(stored["name"])
+    if kind == "several":
+        return [_restore(archive, own) for own in stored["items"]]
     items = stored["items"] if kind == "named" else stored
     found = {key: _restore(archive, own) for key, own in items.items()}
     return found if kind == "named" else build(kind, found, **others)

@@ -11,19 +11,25 @@ from spatial_quantile.analysis.fitted import Fitted
 from spatial_quantile.analysis.series.fitted import FittedSeries
 from spatial_quantile.analysis.summaries import Estimate
 from spatial_quantile.data.observations import Observations
+from spatial_quantile.data.period_covariates import Covariate
 from spatial_quantile.data.timeline import Timeline
 from spatial_quantile.graph.area_graph import AreaGraph
 from spatial_quantile.models import draws
 from spatial_quantile.models.posterior import Run, SeriesPeriod
-from spatial_quantile.models.series.forecaster import Forecaster
+from spatial_quantile.models.series.future.forecaster import Forecaster
+from spatial_quantile.models.series.future.joint import SharedErrors
 from spatial_quantile.models.series.learning import Learnt
-from spatial_quantile.models.series.paths import Paths
+from spatial_quantile.models.series.past.paths import PathConstants, Paths
+from spatial_quantile.models.series.regression import Regression
 from spatial_quantile.models.settings import Settings
 
 _INPUTS = "version seconds family observations graph settings"
 KINDS: dict[str, tuple[Any, str]] = {
     "fit": (Fitted, f"{_INPUTS} draws origin estimates"),
-    "series": (FittedSeries, f"{_INPUTS} timeline paths forecaster"),
+    "series": (
+        FittedSeries,
+        f"{_INPUTS} timeline paths forecaster regression n_learnt",
+    ),
     "observations": (
         Observations,
         "values raw denominators=exposure area repeat=period n_areas labels per "
@@ -41,17 +47,21 @@ KINDS: dict[str, tuple[Any, str]] = {
     "run": (Run, "backend interrupted n_tiles covariates effects candidates shapes"),
     "period": (SeriesPeriod, "name is_forecast"),
     "estimate": (Estimate, "mean lo hi sd data_sd rhat ess"),
-    "timeline": (Timeline, "names places unit long_years first stride season"),
+    "timeline": (Timeline, "names places unit long_years first stride season cycle"),
     "paths": (
         Paths,
         "centre scale codes least step noise seasonal effect season effect_draws "
-        "noise_shape learnt",
+        "noise_shape learnt common",
     ),
     "forecaster": (
         Forecaster,
         "family season map_move map_deviation faded widened mean passing variance "
-        "noise drift loading seasonal group errors learnt state",
+        "noise drift loading seasonal group errors learnt state shared",
     ),
+    "shared errors": (SharedErrors, "variances loading lag bias"),
+    "path constants": (PathConstants, "alone together groups"),
+    "regression": (Regression, "covariates slopes covariance"),
+    "covariate": (Covariate, "name stem values"),
     "learnt": (Learnt, "constants covariance"),
 }
 NAMES = {kind: name for name, (kind, _) in KINDS.items()}

@@ -4,11 +4,14 @@ import numpy as np
 
 from spatial_quantile.analysis.series.fitted import FittedSeries
 from spatial_quantile.analysis.series.periods import latest_fit
+from spatial_quantile.analysis.series.tables import coefficients
 from spatial_quantile.data.transforms import to_data
 from spatial_quantile.errors import counted
+from spatial_quantile.models.draws import RATE
 from spatial_quantile.output.summary import (
     Summary,
     describe_data,
+    describe_effects,
     describe_graph,
     make_summary,
 )
@@ -31,6 +34,7 @@ def summarise_series(series: FittedSeries) -> Summary:
         ),
         ("Trend", _trend(series)),
         ("Season", _season(series)),
+        *describe_effects(coefficients(series), RATE in series.family.quantities),
         (
             "Sampling",
             f"{counted(settings.draws, 'independent draw')}, seed {settings.seed}, "

@@ -49,7 +49,7 @@ class Density:
         raise NotImplementedError
 
     def derivatives(self, cell: Cell, link: Vector, shape: Vector) -> Triple:
-        """The slope of `log_density`, the information, and the information's slope."""
+        """The slope of `log_density`, the information, and its logarithm's slope."""
         raise NotImplementedError
 
     def shape_terms(self, value: Any, shape: Vector) -> Vector:
@@ -64,32 +64,37 @@ class Density:
     def update(self, seen: Any, mean: Vector, variance: Vector, wanted: Mask) -> Triple:
         """A value's log density given a normal link, and the link's new moments.
 
-        This is Laplace's approximation.
+        The new law is the normal nearest to the exact one, in the variational sense.
+        Laplace's would do where events are many. Where they are rare it overrates the
+        chance of a 0 under a wide prior, and leaves far too heavy an upper tail.
         """
         value, shape, own_link, constant = seen
         cell, precision = (value, 1.0, 1.0), 1.0 / variance
         own = value * shape / (value + shape)
-        mode = (precision * mean + own * own_link) / (precision + own)
+        # The link at which the slope is its own mean under the new law.
+        link = (precision * mean + own * own_link + 0.5) / (precision + own)
+        link = minimum(link, maximum(mean + 0.5 * minimum(variance, 1.0), own_link))
         for remaining in range(MOST_NEWTON_STEPS, -1, -1):
-            mode = minimum(mode, LARGEST_LINK)
-            slope, information, bend = self.derivatives(cell, mode, shape)
-            slope -= precision * (mode - mean)
-            curvature = information + precision
-            spread = 1.0 / curvature
-            is_far = wanted & (slope * slope >= NEWTON_TOLERANCE**2 * curvature)
+            link = minimum(link, LARGEST_LINK)
+            slope, information, skew = self.derivatives(cell, link, shape)
+            spread = 1.0 / (information + precision)
+            lift = 0.5 * skew * spread
+            gap = slope - precision * (link - lift - mean)
+            step = gap / (
+                information * (1.0 + 2.0 * precision * lift * lift) + precision
+            )
+            is_far = wanted & (gap * step >= NEWTON_TOLERANCE**2)
             if not any_lane(is_far) or not remaining:
                 break
             # Shorter each time, so that it cannot swing between two points.
             longest = LONGEST_NEWTON_STEP * remaining / MOST_NEWTON_STEPS
-            step = maximum(minimum(slope * spread, longest), -longest)
-            mode += where(is_far, step, 0.0)
-        height = (
-            self.log_density(cell, mode, shape)
-            - 0.5 * precision * (mode - mean) * (mode - mean)
-            + 0.5 * (slope * slope * spread - log(variance * curvature))
+            link += where(is_far, maximum(minimum(step, longest), -longest), 0.0)
+        move = link - lift - mean
+        height = self.log_density(cell, link, shape) - slope * lift + constant
+        height += 0.5 * (
+            gap * gap * spread - precision * move * move + log(spread * precision)
         )
-        # The posterior is skewed, so its mean lies off its mode.
-        return height + constant, mode + (slope - 0.5 * bend * spread) * spread, spread
+        return height, mean + move + gap * spread, spread
 
     def outlier(
         self, value: Vector, noise: Vector, mean: Vector, variance: Vector

@@ -14,7 +14,7 @@ from spatial_quantile.sampler.lanes.elementary import (
     log1p,
     stirling_remainder,
 )
-from spatial_quantile.sampler.lanes.vectors import Vector, splat
+from spatial_quantile.sampler.lanes.vectors import Vector
 
 
 class NegativeBinomial(Density):
@@ -28,13 +28,14 @@ class NegativeBinomial(Density):
         odds = exposure * (exp(link) / shape)
         rest = 1.0 / (1.0 + odds)
         expected = (total + number * shape) * (odds * rest)
-        return total - expected, expected * rest, expected * rest * (2.0 * rest - 1.0)
+        return total - expected, expected * rest, 2.0 * rest - 1.0
 
     def shape_terms(self, value: Any, shape: Vector) -> Vector:
         """``log Γ(y + r) - log Γ(r) - y·log r``, with no loss of digits."""
-        raised, steps = shape + STIRLING_FROM, splat(1.0, shape)
-        for step in range(STIRLING_FROM):
-            steps *= 1.0 + value / (shape + step)
+        raised, above, below = shape + STIRLING_FROM, shape + value, shape
+        for step in range(1, STIRLING_FROM):
+            above, below = above * (shape + value + step), below * (shape + step)
+        steps = above / below
         lift, remainder = log1p(STIRLING_FROM / shape), stirling_remainder(raised)
         term = (value + raised - 0.5) * log1p(value / raised) - value * (1.0 - lift)
         return term + (stirling_remainder(value + raised) - remainder - log(steps))

@@ -136,5 +136,7 @@ def circle(turn: Vector) -> tuple[Vector, Vector]:
 @inline
 def stirling_remainder(x: Vector) -> Vector:
     """What Stirling's formula lacks of ``log Γ(x)``, for x from `STIRLING_FROM` up."""
-    square = 1.0 / (x * x)
-    return (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680))) / x
+    inverse = 1.0 / x
+    square = inverse * inverse
+    series = 1 / 360 - square * (1 / 1260 - square * (1 / 1680))
+    return (1 / 12 - square * series) * inverse

@@ -32,7 +32,6 @@ from spatial_quantile.sampler.paths.moves import (
     describe_moves,
 )
 
-N_COMPONENTS = 5
 # A way of reaching a draw that is this much less likely, in the logarithm, is left out.
 UNLIKELY = 12.0
 
@@ -40,25 +39,27 @@ UNLIKELY = 12.0
 class Sampled(NamedTuple):
     # Areas by periods by draws.
     paths: NDArray[np.float64]
-    # Areas by periods: the mean size of the step into each, counting none as 0.
+    # Areas by periods: the mean size of the step into each, counting none as 0; and
+    # its mean square.
     steps: Array
+    squares: Array
     # The share of the draws that step up, and down, into each period.
     up: Array
     down: Array
 
 
-def sample_paths(model: PathModel, n_draws: int, rng: np.random.Generator) -> Sampled:
+def sample_paths(
+    model: PathModel, n_draws: int, rng: np.random.Generator, n_components: int = 5
+) -> Sampled:
     shape = model.values.shape
-    found = Sampled(
-        np.empty((*shape, n_draws)), np.zeros(shape), np.zeros(shape), np.zeros(shape)
-    )
+    found = Sampled(np.empty((*shape, n_draws)), *np.zeros((4, *shape)))
     # Draws come in mirrored pairs, which takes most of the noise out of their mean.
     normals = rng.standard_normal((*shape, (n_draws + 1) // 2), np.float32)
     uniforms = rng.random(found.paths.shape, np.float32)
-    beliefs = filter_paths(model, N_COMPONENTS, keep=True).beliefs
+    beliefs = filter_paths(model, n_components, keep=True).beliefs
     width = native_width()
     points, picks = (LaneArray.full(-(-n_draws // width), width) for _ in range(2))
-    chances = LaneArray.full(N_COMPONENTS * N_MOVES, width)
+    chances = LaneArray.full(n_components * N_MOVES, width)
     lanes = points, points.values.ravel(), picks, picks.values.ravel(), chances
     _sample(model, beliefs, normals, uniforms, found, *lanes)
     return found
@@ -106,6 +107,7 @@ def _sample(
                 found.paths[area, period, draw] = each_end[draw] = point
                 if ways[way, MOVE] != DRIFT:
                     found.steps[later] += (end - point) / n_draws
+                    found.squares[later] += (end - point) ** 2 / n_draws
                     (found.up if end > point else found.down)[later] += 1 / n_draws
 
 

@@ -16,7 +16,7 @@ def test_a_trend_and_a_season_are_told_apart_and_carried_on():
     truth = 0.01 * time + season
     measured = truth[:72] + np.random.default_rng(0).normal(0, 0.02, 72)
     measured[[5, 30, 31]] = np.nan
-    trend = fit_trend(measured, np.full(72, 0.02**2), 12.0)
+    trend = fit_trend(measured, np.full(72, 0.02**2), 12.0, 0.03)
     np.testing.assert_allclose(trend.effect, truth[:72], atol=0.05)
     np.testing.assert_allclose(trend.season, season[:72], atol=0.05)
     np.testing.assert_allclose(trend.ahead[:12], truth[72:], atol=0.06)
@@ -24,7 +24,7 @@ def test_a_trend_and_a_season_are_told_apart_and_carried_on():
 
 def test_a_random_walk_is_forecast_with_its_own_spread():
     walks = np.random.default_rng(0).normal(size=(40, 36)).cumsum(axis=1)
-    trends = [fit_trend(walk[:30], np.full(30, 1e-4), None) for walk in walks]
+    trends = [fit_trend(walk[:30], np.full(30, 1e-4), None, 0.03) for walk in walks]
     deviations = np.median([trend.ahead_deviation[:6] for trend in trends], axis=0)
     np.testing.assert_allclose(deviations, np.sqrt(np.arange(1, 7)), rtol=0.3)
 

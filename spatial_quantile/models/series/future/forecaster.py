@@ -4,19 +4,31 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr, ndtri, stdtrit
 
 from spatial_quantile.common.progress import Workers
+from spatial_quantile.graph.area_graph import AreaGraph
 from spatial_quantile.models.families.base import Family
 from spatial_quantile.models.families.predictive import Predictive
-from spatial_quantile.models.series.baseline import fit_baseline
+from spatial_quantile.models.series.baseline import Evidence
 from spatial_quantile.models.series.calibration import (
     SCORES,
     look_up,
+    spread_scores,
     tabulate_errors,
 )
-from spatial_quantile.models.series.constants import Constants, build_model, combine
-from spatial_quantile.models.series.horizons import learn_horizons
+from spatial_quantile.models.series.constants import (
+    Constants,
+    build_model,
+    seasonal_part,
+)
+from spatial_quantile.models.series.future.horizons import learn_horizons
+from spatial_quantile.models.series.future.joint import (
+    SharedErrors,
+    draw_moves,
+    learn_shared_errors,
+)
+from spatial_quantile.models.series.future.whole_map import forecast_map
 from spatial_quantile.models.series.learning import (
     Learnt,
     learn_constants,
@@ -24,7 +36,7 @@ from spatial_quantile.models.series.learning import (
 )
 from spatial_quantile.models.series.panel import Array, Panel
 from spatial_quantile.models.series.predictors import PredictorBuilder, Predictors
-from spatial_quantile.models.series.trend import MOST_STEPS, fit_trend
+from spatial_quantile.models.series.trend import MOST_STEPS, Trend
 from spatial_quantile.sampler.paths.filtering import filter_paths
 
 N_COMPONENTS = 4
@@ -33,6 +45,8 @@ LEAST_HALF_LIFE = 6
 # Errors are tabulated apart for the areas between these shares, from the lowest up.
 GROUP_EDGES = (0.5, 0.8, 0.95)
 BY_AREA = "mean passing variance noise drift loading seasonal group"
+# Errors that were never tabulated are Student's, and match the normal's at this level.
+DEGREES, MATCHED_LEVEL = 5, 0.9
 
 
 @dataclass(frozen=True)
@@ -62,15 +76,20 @@ class Forecaster:
     # By area, its row in `errors`: the tables of past errors.
     group: NDArray[np.int64]
     errors: Array
-    # The constants, and the filter's mixture for each area after the last period. A
-    # file of format 2 has neither.
+    # The constants, the filter's mixture for each area after the last period, and how
+    # areas err together. A file of format 2 has none of them.
     learnt: Learnt | None = None
     state: Array | None = None
+    shared: SharedErrors | None = None
 
     def take(self, rows: NDArray[np.intp]) -> "Forecaster":
         return replace(
             self, **{name: getattr(self, name)[rows] for name in BY_AREA.split()}
         )
+
+    def moved(self, shift: Array, variance: Array) -> "Forecaster":
+        """The same, if covariates add so much to each link, with so much doubt."""
+        return replace(self, mean=self.mean + shift, variance=self.variance + variance)
 
     def predict(self, steps: int, offset: Array) -> tuple[Predictive, Array]:
         """The values' distribution, and the share of its scatter that is the area's."""
@@ -78,7 +97,7 @@ class Forecaster:
         phase = round(step % (self.season or 1)) % self.seasonal.shape[1]
         mean = self.mean - self.faded[step] * self.passing + self.seasonal[:, phase]
         mean = mean + self.loading * self.map_move[step] + offset
-        added = np.maximum(self.widened[step] * self.variance, step * self.drift**2)
+        added = self._added(step)
         shared = (self.loading * self.map_deviation[step]) ** 2
         found = self.family.predictive(mean, self.variance + added + shared, self.noise)
         return found, 1 - (shared + added) / found.scatter
@@ -86,7 +105,7 @@ class Forecaster:
     def quantiles(self, p: float, steps: int, offset: Array) -> Array:
         found, share = self.predict(steps, offset)
         own = np.array([look_up(ndtri(p), SCORES, table) for table in self.errors])
-        scores = share * own[self.group] + (1 - share) * ndtri(p)
+        scores = share * own[self.group] + (1 - share) * self._far(ndtri(p))
         return found.quantile(scores.clip(-8, 8))
 
     def surprise(self, values: Array, steps: int, offset: Array) -> tuple[Array, Array]:
@@ -97,58 +116,107 @@ class Forecaster:
         for number, table in enumerate(self.errors):
             rows = self.group == number
             own[rows] = look_up(raw[rows], table, SCORES)
-        scores = share * own + (1 - share) * raw
+        scores = share * own + (1 - share) * look_up(raw, self._far(SCORES), SCORES)
         return ndtr(-scores), scores
 
+    def draw_links(
+        self, graph: AreaGraph, steps: int, n_draws: int, seed: int
+    ) -> tuple[Array, Array]:
+        """Each area's link less its offset, and joint draws of its moves from that."""
+        found, _ = self.predict(steps, np.zeros(len(self.mean)))
+        if self.shared is None:
+            return found.mean, self._released_moves(found, steps, n_draws, seed)
+        own = self.variance + np.array([self._added(step) for step in range(steps)])
+        whole_map = self.map_deviation[:steps] ** 2, self.loading
+        growth = 1 + self.widened[:steps]
+        moves = draw_moves(graph, self.shared, own, growth, whole_map, n_draws, seed)
+        # Whatever widens the draws must leave the value's mean where it was learnt.
+        lift = self.family.mean_link(
+            moves
+            * np.sqrt(found.variance / (moves.var(axis=1) + 1e-300))[:, np.newaxis]
+        )
+        return found.mean + self.shared.bias + lift - self.family.mean_link(
+            moves
+        ), moves
 
-def fit_forecaster(panel: Panel, workers: Workers) -> Forecaster:
+    def _released_moves(
+        self, found: Predictive, steps: int, n_draws: int, seed: int
+    ) -> Array:
+        """A series of format 2 gives what it gave: its areas share only the map."""
+        normals, rng = (
+            spread_scores(n_draws, seed),
+            np.random.default_rng([seed, steps]),
+        )
+        scores = rng.permuted(np.tile(normals, (len(self.mean), 1)), axis=1)
+        shared = np.abs(self.loading) * self.map_deviation[steps - 1]
+        own = np.sqrt((found.variance - shared**2).clip(0))
+        moves = own[:, np.newaxis] * scores + np.outer(shared, normals)
+        return moves - moves.mean(axis=1, keepdims=True)
+
+    def _added(self, step: int) -> Array:
+        return np.maximum(self.widened[step] * self.variance, step * self.drift**2)
+
+    def _far(self, scores: Array) -> Array:
+        """Errors of the map and of later steps have heavier tails than the normal's."""
+        if self.shared is None:
+            return scores
+        unit = ndtri(MATCHED_LEVEL) / stdtrit(DEGREES, MATCHED_LEVEL)
+        return unit * stdtrit(DEGREES, ndtr(scores))
+
+
+def fit_forecaster(
+    first: PredictorBuilder, trend: Trend, workers: Workers, known: Learnt | None = None
+) -> Forecaster:
     """Learn to forecast a panel, with no random part. It advances the progress by 1."""
-    baseline = fit_baseline(panel)
-    trend = fit_trend(baseline.effects, baseline.variances, panel.season)
+    panel, baseline = first.panel, first.baseline
     n_periods, n_ahead = panel.n_periods, int(np.ceil(panel.season or 1))
     longer = panel.resized(n_periods + n_ahead)
     effects = np.pad(trend.effect, (0, n_ahead), mode="edge")
-    builder = PredictorBuilder(longer, baseline, effects)
+    builder = PredictorBuilder(longer, baseline, effects, first.sums)
     predictors = builder.for_forecasts()
     workers.progress.advance()
 
     ages = (n_periods - 1 - np.arange(longer.n_periods)).clip(0)
     weights = 0.5 ** (ages / max(n_periods / 2, LEAST_HALF_LIFE))
     rows = sample_rows(panel, baseline.levels)
-    learnt = learn_constants(longer, predictors, rows, workers, weights=weights)
+    learnt = known or learn_constants(
+        longer, predictors, rows, workers, weights=weights
+    )
     constants = learnt.constants
     mean, variance, noise, drift, state = _predict(
         longer, predictors, constants, n_periods, workers
     )
-    seasons = {n: f for n, f in predictors.offset.items() if n.startswith("season")}
-    seasonal = np.broadcast_to(combine(seasons, constants), mean.shape)
+    seasonal = np.broadcast_to(seasonal_part(predictors, constants), mean.shape)
     level = mean - longer.offset - effects - seasonal
     passing = level - builder.running_level(1)
-    known = (rows, slice(1, n_periods + 1))
+    cells = (rows, slice(1, n_periods + 1))
     faded, widened = learn_horizons(
-        level[known], passing[known], variance[known], MOST_STEPS
+        level[cells], passing[cells], variance[cells], MOST_STEPS
     )
     past = panel.family.predictive(mean, variance, noise)
-    group, errors = _tabulate(longer, past, weights, n_periods)
+    groups, errors = _tabulate(longer, past, weights, n_periods)
+    whole_map = forecast_map(trend, baseline.effects, baseline.variances, panel.cycle)
+    shared, lag = _share_errors(first, past, weights, groups)
     loading = 1 + constants["loading"] * builder.loadings(n_periods)
     return Forecaster(
         family=panel.family,
         season=panel.season,
-        map_move=trend.ahead - effects[-1],
-        map_deviation=trend.ahead_deviation,
+        map_move=whole_map.mean - effects[-1],
+        map_deviation=whole_map.deviation,
         faded=faded,
-        widened=widened,
-        mean=level[:, n_periods] + effects[-1],
+        widened=np.maximum.accumulate(widened * whole_map.unrest),
+        mean=level[:, n_periods] + effects[-1] + lag + panel.linear[:, -1],
         passing=passing[:, n_periods].copy(),
         variance=variance[:, n_periods].copy(),
         noise=noise[:, n_periods].copy(),
         drift=drift[:, n_periods].copy(),
         loading=loading,
         seasonal=seasonal[:, n_periods:].astype(float),
-        group=group,
+        group=groups[:, n_periods].copy(),
         errors=errors,
         learnt=learnt,
         state=state,
+        shared=shared,
     )
 
 
@@ -175,6 +243,22 @@ def _predict(
     return [np.concatenate(parts) for parts in zip(*blocks, strict=True)]
 
 
+def _share_errors(
+    first: PredictorBuilder, past: Predictive, weights: Array, groups: Array
+) -> tuple[SharedErrors, Array]:
+    panel, family, n = first.panel, first.panel.family, first.panel.n_periods
+    sizes = np.sqrt(past.variance + past.noise**2)[:, : n + 1]
+    # The link at which a value has its mean.
+    deviation = np.sqrt(past.variance[:, :n])[..., np.newaxis]
+    links = past.mean[:, :n] + family.mean_link(deviation * [-1, 1])
+    # A first value is predicted from no past, unlike any forecast.
+    values = np.where(np.cumsum(panel.observed, axis=1) > 1, panel.values, np.nan)
+    errors = Evidence(*family.weigh(values, links, sizes[:, :n]), family).clipped()
+    loading = (sizes / np.median(sizes)) ** family.priors.noise_sets_scale
+    parts = loading, weights[:n] ** 2, groups[:, : n + 1]
+    return learn_shared_errors(panel.graph, errors, *parts)
+
+
 def _tabulate(
     panel: Panel, past: Predictive, weights: Array, n_periods: int
 ) -> tuple[NDArray[np.int64], Array]:
@@ -195,4 +279,4 @@ def _tabulate(
         found.append((scores, weights[cells % panel.n_periods] ** 2 / share))
     overall = tabulate_errors(*map(np.concatenate, zip(*found, strict=True)))
     tables = [tabulate_errors(scores, weight, overall) for scores, weight in found]
-    return groups[:, n_periods].astype(np.int64), np.array(tables)
+    return groups.astype(np.int64), np.array(tables)

@@ -1,0 +1,1 @@
+"""What comes next: each area's forecast, and joint draws about it."""
