@@ -28,7 +28,7 @@ from spatial_quantile.models.execution.cluster import check_client, run_on_clust
 from spatial_quantile.models.execution.engine import check_cores
 from spatial_quantile.models.families import FAMILIES, family_named
 from spatial_quantile.models.families.base import Family
-from spatial_quantile.models.series.model import fit_model
+from spatial_quantile.models.series.model import Earlier, fit_model
 from spatial_quantile.models.series.panel import Panel, make_panel
 from spatial_quantile.models.series.regression import regress
 from spatial_quantile.models.series.screening import check_periods
@@ -50,8 +50,7 @@ class SeriesPlan:
     workers: Workers
     client: Any = None
     covariates: tuple[Covariate, ...] = ()
-    # A fit of fewer periods, whose constants are kept.
-    earlier: FittedSeries | None = None
+    earlier: Earlier | None = None
 
     def __str__(self) -> str:
         periods = counted(len(self.timeline.names), self.timeline.noun)
@@ -61,15 +60,15 @@ class SeriesPlan:
         inputs, workers, progress = self.inputs, self.workers, self.workers.progress
         settings, client = inputs.settings, self.client
         elsewhere = client and partial(run_on_cluster, client, progress=progress)
-        earlier = self.earlier
-        known = (earlier.paths, earlier.forecaster) if earlier else None
         with progress:
             panel, regression = regress(self.panel, self.covariates)
-            paths, forecaster = fit_model(panel, settings, workers, elsewhere, known)
+            paths, forecaster = fit_model(
+                panel, settings, workers, elsewhere, self.earlier
+            )
         return FittedSeries(
             *(inputs.frame, inputs.observations, inputs.graph, settings, inputs.family),
             *(self.timeline, paths, forecaster, regression),
-            n_learnt=earlier.n_learnt if earlier else panel.n_periods,
+            n_learnt=panel.n_periods,
             seconds=progress.seconds,
         )
 

@@ -21,6 +21,7 @@ from spatial_quantile.data.period_covariates import Covariate
 from spatial_quantile.data.transforms import to_fitted
 from spatial_quantile.errors import InputError, counted, some, warn
 from spatial_quantile.models.execution.engine import check_cores
+from spatial_quantile.models.series.model import Earlier
 from spatial_quantile.models.series.panel import Array, make_panel
 from spatial_quantile.models.series.screening import check_periods
 from spatial_quantile.series.pipeline import SeriesPlan, require_room
@@ -83,11 +84,13 @@ def update(series: FittedSeries, columns: Any, frame: Any, per: Any) -> FittedSe
     panel = make_panel(*parts, kept.index, units)
     check_periods(panel, timeline, series.last + 1)
     inputs = Inputs(kept, observations, series.graph, series.settings, series.family)
-    workers, earlier = (
-        Workers(check_cores(None), Progress()),
-        series if is_kept else None,
-    )
-    return SeriesPlan(inputs, timeline, panel, workers, None, covariates, earlier).run()
+    workers = Workers(check_cores(None), Progress())
+    plan = SeriesPlan(inputs, timeline, panel, workers, covariates=covariates)
+    if not is_kept:
+        return plan.run()
+    # Each update starts from the last whole fit, so that no error builds up.
+    earlier = Earlier(series.paths, series.forecaster, min(series.n_learnt, *places))
+    return replace(replace(plan, earlier=earlier).run(), n_learnt=series.n_learnt)
 
 
 def _fitted_columns(series: FittedSeries) -> dict[int, Column]:

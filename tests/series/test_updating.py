@@ -102,3 +102,20 @@ def test_a_released_series_can_be_updated():
         )
         new = old.update("new", frame=latest)
         assert new.periods[:-1] == old.periods and new.family == old.family
+
+
+def test_a_long_series_keeps_its_early_draws_and_still_agrees_with_a_refit():
+    rng = np.random.default_rng(1)
+    links = rng.normal(2.5, 0.5, (64, 1)) + rng.normal(0, 0.02, (64, 72)).cumsum(axis=1)
+    frame = grid_series(rng.poisson(np.exp(links)), months(72))
+    *earlier, last = frame.filter(like="v_")
+    old, whole = quick_series(frame, earlier), quick_series(frame, "v_*")
+    new = old.update(last)
+    assert new.at(earlier[5])["rate"].equals(old.at(earlier[5])["rate"])
+    for period in earlier[37], last:
+        ours, theirs = new.at(period), whole.at(period)
+        assert (ours["rate"] / theirs["rate"] - 1).abs().mean() < 0.03
+        assert ours["rate_sd"].mean() == pytest.approx(theirs["rate_sd"].mean(), 0.15)
+        assert ours["mean_count"].sum() == pytest.approx(
+            theirs["mean_count"].sum(), 0.01
+        )

@@ -1,12 +1,17 @@
 """Fit a series' whole model: the map's trend, the forecaster, and the paths."""
 
+from typing import NamedTuple
+
+import numpy as np
+
 from spatial_quantile.common.progress import Workers
 from spatial_quantile.models.series.baseline import fit_baseline
 from spatial_quantile.models.series.future.forecaster import Forecaster, fit_forecaster
 from spatial_quantile.models.series.panel import Panel
 from spatial_quantile.models.series.past.paths import Paths, Runner, fit_paths
+from spatial_quantile.models.series.past.splicing import find_seam, splice
 from spatial_quantile.models.series.predictors import PredictorBuilder
-from spatial_quantile.models.series.trend import Trend, fit_trend
+from spatial_quantile.models.series.trend import Trend, fit_trend, remeasured
 from spatial_quantile.models.settings import Settings
 
 # The forecaster's share of the progress.
@@ -20,17 +25,39 @@ def first_account(panel: Panel) -> tuple[PredictorBuilder, Trend]:
     return PredictorBuilder(panel, baseline, trend.effect), trend
 
 
+class Earlier(NamedTuple):
+    """A fit of the same areas, whose constants are kept."""
+
+    paths: Paths
+    forecaster: Forecaster
+    # How many of its first periods were fitted whole, and have the same values still.
+    n_unchanged: int
+
+
 def fit_model(
     panel: Panel,
     settings: Settings,
     workers: Workers,
     elsewhere: Runner | None = None,
-    earlier: tuple[Paths, Forecaster] | None = None,
+    earlier: Earlier | None = None,
 ) -> tuple[Paths, Forecaster]:
-    """Given an `earlier` fit of the same areas, it keeps that one's constants."""
-    first = first_account(panel)
+    first, job = (
+        first_account(panel),
+        (settings.draws, settings.seed, workers, elsewhere),
+    )
     workers.progress.begin(1, FORECASTER_SHARE)
-    forecaster = fit_forecaster(*first, workers, earlier[1].learnt if earlier else None)
-    known = earlier[0].learnt if earlier else None
-    paths = fit_paths(*first, settings.draws, settings.seed, workers, elsewhere, known)
-    return paths, forecaster
+    if earlier is None:
+        forecaster = fit_forecaster(*first, workers)
+        return fit_paths(*first, *job), forecaster
+    forecaster = fit_forecaster(*first, workers, earlier.forecaster)
+    if not (seam := find_seam(panel, earlier.n_unchanged)):
+        return fit_paths(*first, *job, earlier.paths.learnt), forecaster
+    recent = panel.take(np.s_[:, seam:])
+    # Another seed, or the new paths would share their noise with the first periods'.
+    job = settings.draws, settings.seed + panel.n_periods, workers, elsewhere
+    baseline = fit_baseline(recent)
+    trend = remeasured(first[1], baseline.effects, baseline.variances)
+    whole = first[0].sums, first[0].for_smoothing()
+    builder = PredictorBuilder(recent, baseline, trend.effect, *whole)
+    paths = fit_paths(builder, trend, *job, earlier.paths.learnt)
+    return splice(earlier.paths, paths, recent, first[1].season), forecaster

@@ -58,10 +58,10 @@ class Panel:
     def offset(self) -> Array:
         return self.family.offset(self.log_exposure) + self.linear
 
-    def take(self, areas: Any) -> "Panel":
-        """Some of the rows. The graph stays whole."""
+    def take(self, cells: Any) -> "Panel":
+        """Some of the rows, or of the periods. The graph stays whole."""
         tables = "values", "log_exposure", "linear"
-        return replace(self, **{name: getattr(self, name)[areas] for name in tables})
+        return replace(self, **{name: getattr(self, name)[cells] for name in tables})
 
     def blocks(self, n_cells: int) -> list[slice]:
         """Cut the areas into runs of about so many cells."""

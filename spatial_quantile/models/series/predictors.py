@@ -62,7 +62,11 @@ class Predictors:
 
 
 class PredictorBuilder:
-    """Makes the predictors of one panel, given its baseline and the map's effects."""
+    """Makes the predictors of one panel, given its baseline and the map's effects.
+
+    If the panel is only the end of a series, the `whole` one's give the seasons and the
+    spread, since it knows them better.
+    """
 
     def __init__(
         self,
@@ -70,7 +74,9 @@ class PredictorBuilder:
         baseline: Baseline,
         effects: Array,
         sums: dict[str, pooling.Sum] | None = None,
+        whole: Predictors | None = None,
     ) -> None:
+        self.whole = whole
         self.panel, self.baseline, self.effects = panel, baseline, effects
         self.sums = sums or pooling.neighbourhoods(panel.graph)
         seen = baseline.levels[baseline.weights > 0]
@@ -84,8 +90,7 @@ class PredictorBuilder:
     ) -> Predictors:
         """`known` is beside the levels, and `chances` are of steps up and down."""
         panel, levels = self.panel, self.baseline.levels[:, np.newaxis]
-        evidence = self._weigh(levels + known)
-        offset, stepping = self._seasons(past_only=False), {}
+        stepping = {}
         if chances is not None:
             about = pooling.around(panel.n_periods, 0.7)
             n_near = np.maximum(panel.graph.degrees, 1)[:, np.newaxis]
@@ -93,6 +98,13 @@ class PredictorBuilder:
                 way: (about(self.sums["near"](chance)) / n_near).astype(np.float32)
                 for way, chance in chances.items()
             }
+        if self.whole:
+            offset, spread = (
+                {name: cells[:, -panel.n_periods :] for name, cells in tables.items()}
+                for tables in (self.whole.offset, self.whole.spread)
+            )
+            return self._gather(offset, spread, stepping)
+        evidence, offset = self._weigh(levels + known), self._seasons(past_only=False)
         # By the neighbours' levels, since an area's own would give its values away.
         offset["loading"] = self._loading(self._start["near"])
         # A move into a period, or out of it, holds that period's value.

@@ -165,9 +165,15 @@ class Forecaster:
 
 
 def fit_forecaster(
-    first: PredictorBuilder, trend: Trend, workers: Workers, known: Learnt | None = None
+    first: PredictorBuilder,
+    trend: Trend,
+    workers: Workers,
+    earlier: Forecaster | None = None,
 ) -> Forecaster:
-    """Learn to forecast a panel, with no random part. It advances the progress by 1."""
+    """Learn to forecast a panel, with no random part. It advances the progress by 1.
+
+    It keeps the constants and the tables of errors of an `earlier` forecaster.
+    """
     panel, baseline = first.panel, first.baseline
     n_periods, n_ahead = panel.n_periods, int(np.ceil(panel.season or 1))
     longer = panel.resized(n_periods + n_ahead)
@@ -179,7 +185,7 @@ def fit_forecaster(
     ages = (n_periods - 1 - np.arange(longer.n_periods)).clip(0)
     weights = 0.5 ** (ages / max(n_periods / 2, LEAST_HALF_LIFE))
     rows = sample_rows(panel, baseline.levels)
-    learnt = known or learn_constants(
+    learnt = (earlier and earlier.learnt) or learn_constants(
         longer, predictors, rows, workers, weights=weights
     )
     constants = learnt.constants
@@ -194,7 +200,8 @@ def fit_forecaster(
         level[cells], passing[cells], variance[cells], MOST_STEPS
     )
     past = panel.family.predictive(mean, variance, noise)
-    groups, errors = _tabulate(longer, past, weights, n_periods)
+    groups = _group(longer, past, n_periods)
+    errors = earlier.errors if earlier else _tabulate(longer, past, weights, groups)
     whole_map = forecast_map(trend, baseline.effects, baseline.variances, panel.cycle)
     shared, lag = _share_errors(first, past, weights, groups)
     loading = 1 + constants["loading"] * builder.loadings(n_periods)
@@ -259,18 +266,20 @@ def _share_errors(
     return learn_shared_errors(panel.graph, errors, *parts)
 
 
-def _tabulate(
-    panel: Panel, past: Predictive, weights: Array, n_periods: int
-) -> tuple[NDArray[np.int64], Array]:
-    """Group the areas by their level, and tabulate each group's past errors."""
+def _group(panel: Panel, past: Predictive, n_periods: int) -> NDArray[np.int64]:
+    """Group the cells by their level."""
     # Counts go by how many are expected, since that decides how they scatter.
     height = past.mean - panel.family.priors.noise_sets_scale * np.median(past.mean, 0)
+    edges = np.quantile(height[:, 1 : n_periods + 1], GROUP_EDGES)
+    return np.searchsorted(edges, height).astype(np.int64)
+
+
+def _tabulate(panel: Panel, past: Predictive, weights: Array, groups: Array) -> Array:
+    """Each group's past errors."""
     # A first value is predicted from no past, unlike any forecast.
     usable = panel.observed & (np.cumsum(panel.observed, axis=1) > 1)
-    edges = np.quantile(height[:, 1 : n_periods + 1], GROUP_EDGES)
-    groups = np.searchsorted(edges, height)
     rng, found = np.random.default_rng(0), []
-    for number in range(len(edges) + 1):
+    for number in range(len(GROUP_EDGES) + 1):
         cells = np.flatnonzero(usable & (groups == number))
         share = min(15_000 / max(len(cells), 1), 1)
         cells = cells[rng.random(len(cells)) < share]
@@ -279,4 +288,4 @@ def _tabulate(
         found.append((scores, weights[cells % panel.n_periods] ** 2 / share))
     overall = tabulate_errors(*map(np.concatenate, zip(*found, strict=True)))
     tables = [tabulate_errors(scores, weight, overall) for scores, weight in found]
-    return groups.astype(np.int64), np.array(tables)
+    return np.array(tables)

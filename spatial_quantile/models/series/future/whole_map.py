@@ -68,10 +68,9 @@ def forecast_map(
         precision = (past.T * weights) @ past + np.diag(spread**-2.0)
         pull = past.T @ (weights * errors) + clarity * prior / spread**2
         slopes = np.linalg.solve(precision, pull)
-        scores = np.minimum((errors - past @ slopes) ** 2 * weights * steps, 9)
-        size = (scores.sum() + PRIOR_ERRORS * steps) / (
-            len(scores) + PRIOR_ERRORS * steps
-        )
+        # By the errors' sizes and not their squares, as the tails allow for shocks.
+        scores = np.abs(errors - past @ slopes) * np.sqrt(weights * steps * np.pi / 2)
+        size = np.mean([*scores.clip(max=3), *[1] * PRIOR_ERRORS * steps]) ** 2
         total = size * variance[-1] + terms[-1] @ np.linalg.solve(precision, terms[-1])
         found[:, steps - 1] = (
             terms[-1] @ slopes,

@@ -114,7 +114,9 @@ def fit_paths(
 
     baseline = fit_baseline(panel, steps)
     trend = remeasured(trend, baseline.effects, baseline.variances)
-    builder = PredictorBuilder(panel, baseline, trend.effect, builder.sums)
+    builder = PredictorBuilder(
+        panel, baseline, trend.effect, builder.sums, builder.whole
+    )
     levels = baseline.levels[:, np.newaxis] + trend.effect
     totals = baseline.levels + panel.offset.mean(axis=1)
     groupings = list_groupings(panel, np.where(baseline.weights > 0, totals, -np.inf))
