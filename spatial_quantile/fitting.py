@@ -18,6 +18,8 @@ def fit(
     per: Any = None,
     per_unit: float = 1,
     transform: str | None = None,
+    cumulative: bool | None = None,
+    unlikely_zeros: str | None = None,
     graph: Any = "knn",
     k: int = 5,
     snap: float | None = None,
@@ -55,6 +57,12 @@ def fit(
         Results are per this many of `per`, as in ``per_unit=100_000``.
     transform : {"log1p", "log", "sqrt"}, optional
         Applied after `per`. Results come back in the units before it.
+    cumulative : bool, optional
+        Whether the values are running totals, whose rises are to be fitted. By default
+        they are not, with a warning if they look so.
+    unlikely_zeros : {"keep", "missing"}, optional
+        What to do with counts of 0 that chance cannot explain, as where a district sent
+        no figures. By default they are kept, with a warning.
     graph : {"knn", "queen", "rook"}, libpysal Graph or W, or a .gal or .gwt file
         Which areas are neighbours. A graph is aligned by label, and is unweighted.
     k : int
@@ -175,7 +183,7 @@ def fit_points(
 
     See Also
     --------
-    fit : Describes the other arguments, which are the same.
+    fit : Describes the other arguments.
 
     Examples
     --------

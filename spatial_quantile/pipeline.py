@@ -17,12 +17,9 @@ from spatial_quantile.common.options import option, subject
 from spatial_quantile.common.progress import Callback, Progress, Workers
 from spatial_quantile.data.covariates import read_covariates
 from spatial_quantile.data.measurements import read_point_observations
-from spatial_quantile.data.observations import (
-    Observations,
-    count_rows,
-    read_observations,
-)
+from spatial_quantile.data.observations import Observations, count_rows
 from spatial_quantile.data.period_covariates import warn_if_by_period
+from spatial_quantile.data.published.settling import Conventions, Settling
 from spatial_quantile.data.screening import warn_if_mostly_tied
 from spatial_quantile.errors import ConvergenceWarning, InputError, counted, some, warn
 from spatial_quantile.geometry.centres import centres
@@ -95,15 +92,24 @@ def plan_fit(
     progress_bar: bool,
     callback: Callback | None,
     client: Any,
+    cumulative: bool | None = None,
+    unlikely_zeros: str | None = None,
     **others: Any,
 ) -> FitPlan:
     """Read and check all the arguments of `fit`, or of `fit_points`."""
     given = [others.pop(n) for n in ("columns", "points", "value") if n in others]
     settings = check_settings(count_rows(frame), **others)
     engine = Engine(settings, cores, client, Progress(progress_bar, callback))
-    read: Any = read_observations if len(given) == 1 else read_point_observations
-    observations = read(frame, *given, per, transform, per_unit)
     family = model_family(settings.model)
+    if len(given) == 1:
+        are_counts = family.holds_events or (False if transform == "log" else None)
+        said = Conventions(cumulative, unlikely_zeros, are_counts, family.holds_events)
+        observations = Settling(frame, said).read(*given, per, transform, per_unit)
+    else:
+        points, value = given
+        observations = read_point_observations(
+            frame, points, value, per, transform, per_unit
+        )
     _require_room_for_chains(observations, settings)
     family.check(observations, frame.index, "model")
     engine.progress.advance()

@@ -86,9 +86,27 @@ class InputFlags:
     on: Annotated[
         Texts, flag(f"{KEY} Once, or once for each --table.", metavar="KEY")
     ] = None
-    time: Annotated[Text, flag("The time column of a long table or of events.")] = None
+    time: Annotated[
+        Text, flag("The time column of a long table or of events, or YEAR+MONTH+DAY.")
+    ] = None
     value: Annotated[
-        Text, flag("The value column of a long table or of measurements.")
+        Text,
+        flag(
+            "The value column of a long table or of measurements. For events, how many "
+            "each row stands for."
+        ),
+    ] = None
+    add_up: Annotated[
+        bool, flag("Add up a table's rows for one area and period.", "--add-up")
+    ] = False
+    absent: Annotated[
+        Text, flag("What an area and period with no row is: zero or missing.")
+    ] = None
+    cumulative: Annotated[
+        bool | None, flag("Whether the values are running totals.")
+    ] = None
+    unlikely_zeros: Annotated[
+        Text, flag("For zeros that chance cannot explain: keep or missing.")
     ] = None
     events: Annotated[
         Files,
@@ -97,6 +115,9 @@ class InputFlags:
     events_on: Annotated[
         Text,
         flag("Count events by their area code: AREA_KEY=EVENT_KEY.", metavar="KEY"),
+    ] = None
+    once_per: Annotated[
+        Text, flag("Count events that share this number once.", metavar="COLUMN")
     ] = None
     x: Annotated[
         Text,
@@ -109,7 +130,13 @@ class InputFlags:
         float | None,
         flag("Cut the areas into hexagons of this width.", metavar="METRES"),
     ] = None
-    freq: Annotated[str, flag("Count by year, quarter, month, week or day.")] = "year"
+    freq: Annotated[
+        Text,
+        flag(
+            "Count or add up by year, quarter, month, week, epiweek or day.  [default: "
+            "year for events, and a table's own periods]"
+        ),
+    ] = None
     timezone: Annotated[
         Text,
         flag(
@@ -127,6 +154,9 @@ class InputFlags:
     dayfirst: Annotated[
         bool | None, flag("How to read 01/02/2024.", "--dayfirst/--monthfirst")
     ] = None
+    serial_dates: Annotated[
+        bool, flag("The times are a spreadsheet's numbers, as 43470.", "--serial-dates")
+    ] = False
     files: FileFlags
     events_layer: Annotated[Text, flag("--layer, for events or measurements.")] = None
     events_encoding: Annotated[Text, flag("--encoding, for the same.")] = None
@@ -144,7 +174,10 @@ class InputFlags:
             raise InputError("--x and --y name columns of --events or --measurements.")
         of_events = self.events_layer, self.events_encoding, self.events_crs, "events_"
         of_points = self.points_layer, self.points_encoding, self.points_crs, "points_"
-        as_given = "time value events_on freq timezone empty_periods grid points_name"
+        as_given = (
+            "time value add_up absent cumulative unlikely_zeros events_on once_per "
+            "freq serial_dates timezone empty_periods grid points_name"
+        )
         return Sources(
             areas=self.files.layer_file(self.areas),
             columns=self.columns or (),

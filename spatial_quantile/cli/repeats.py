@@ -1,10 +1,11 @@
-"""A flag that is given twice, but takes one value, is never dropped in silence."""
+"""A flag that is given twice, or to no effect, is never dropped in silence."""
 
 from typing import Any
 
 import typer
 from typer.core import TyperCommand
 
+from spatial_quantile.cli.idle_flags import find_idle
 from spatial_quantile.errors import some
 
 # With the last of these alone, data that the user named would be left out. For any
@@ -12,6 +13,7 @@ from spatial_quantile.errors import some
 CHOOSING_DATA = {
     *("time", "value", "column", "frame", "on", "layer", "freq", "periods", "years"),
     *("events_on", "events_layer", "points_layer", "x", "y", "grid"),
+    "once_per",
 }
 
 
@@ -40,4 +42,8 @@ class RepeatAwareCommand(TyperCommand):
                     f"{problem} Give it once, and run the command again for each other."
                 )
             typer.echo(f"Warning: {problem} The last holds.", err=True)
-        return super().parse_args(ctx, args)
+        rest = super().parse_args(ctx, args)
+        defaults = {one.name or "": one.default for one in self.params}
+        for problem in () if ctx.resilient_parsing else find_idle(ctx.params, defaults):
+            typer.echo(f"Warning: {problem}", err=True)
+        return rest

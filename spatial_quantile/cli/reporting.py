@@ -7,6 +7,8 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +32,7 @@ from spatial_quantile.series.result import SeriesFit
 
 Writers = Mapping[Path, Callable[[], None]]
 
-ROWS_SHOWN = 10
+ROWS_SHOWN, FILES_SHOWN = 10, 4
 # How lines begin. Click begins its own errors in the same way.
 WARNING, ERROR, WRITTEN = "Warning: ", "Error: ", "Wrote "
 # Arguments whose flags have other names.
@@ -80,8 +82,14 @@ def dry_run_if(is_dry: bool, paths: Sequence[Path]) -> Iterator[None]:
         steps += [("Would write", str(path)) for path in paths]
     finally:
         # What was read before a refusal often shows its cause.
-        for verb, what in steps:
-            typer.echo(_printable(f"{verb:<12}{what}"))
+        for verb, same in groupby(steps, itemgetter(0)):
+            lines = [what for _, what in same]
+            if verb == "Read" and len(lines) > FILES_SHOWN + 1:
+                lines[FILES_SHOWN - 1 : -1] = [
+                    f"{len(lines) - FILES_SHOWN:,} more files"
+                ]
+            for what in lines:
+                typer.echo(_printable(f"{verb:<12}{what}"))
     typer.echo("Nothing was fitted or written, since this is a --dry-run.")
 
 

@@ -50,10 +50,8 @@ def series(
     from spatial_quantile.analysis.series.periods import check_steps
     from spatial_quantile.workflows.fit_files import fit_series_files
 
-    sources, steps = (
-        inputs.sources(fitting.progress_bar, covariates),
-        check_steps(steps),
-    )
+    sources = inputs.sources(fitting.progress_bar, covariates)
+    check_steps(steps)
     names = periods and [period.strip() for period in periods.split(",")]
     arguments = fitting.arguments(periods=names, season=season, family=family)
     paths, forecasts = outputs.out or [], forecast_out or []

@@ -87,6 +87,17 @@ def name_rows(index: pd.Index, chosen: ArrayLike) -> str:
     return f"{'row' if len(rows) == 1 else 'rows'} {shown}{more}"
 
 
+def name_areas(frame: pd.DataFrame, chosen: ArrayLike) -> str:
+    """The same, with their codes or names if a column of text has one for each."""
+    rows = np.arange(len(frame))[np.asarray(chosen)]
+    for label, column in frame.items():
+        is_text = pd.api.types.infer_dtype(column, skipna=False) == "string"
+        if is_text and column.is_unique:
+            codes = some(column.iloc[rows[:ROWS_NAMED]])
+            return f"{name_rows(frame.index, rows)} ({label} {codes})"
+    return name_rows(frame.index, rows)
+
+
 def _is_hashable(request: object) -> bool:
     try:
         hash(request)

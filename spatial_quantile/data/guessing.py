@@ -1,6 +1,8 @@
 """Guess whether whole numbers are events, or prices, ages and percentages."""
 
 import re
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -30,13 +32,13 @@ EVENT_WORDS = re.compile(
 )
 MEASURE_WORDS = re.compile(
     r"prices?|rents?|incomes?|wages?|costs?|ages?|rates?|ratio|index|score|share|per"
-    r"|percent|pct|median|mean|average|avg"
+    r"|percent|pct|median|mean|average|avg|temp|temperature|net|change|pop|population"
 )
 
 
 def seem_events(observations: Observations, index: pd.Index) -> bool:
     """It warns where the guess is close, or where a few odd values decide it."""
-    named = _by_names(observations)
+    named = by_name(observations.labels[0])
     faults = [(faulty, fault) for faulty, fault, _ in list_faults(observations.raw)]
     odd = np.any([faulty for faulty, _ in faults], axis=0)
     was_counted = all(COUNTED.match(str(label)) for label in observations.labels)
@@ -70,9 +72,29 @@ def seem_events(observations: Observations, index: pd.Index) -> bool:
     return verdict and not odd.any()
 
 
-def _by_names(observations: Observations) -> bool | None:
-    """Whether the columns are named for events, or for measurements, or for neither."""
-    words = re.findall("[a-z]+", str(observations.labels[0]).casefold())
+class Evidence(NamedTuple):
+    """What a table's names and values suggest, with any negative value set aside."""
+
+    are_whole: bool
+    named: bool | None
+    seem_events: bool
+
+
+def weigh_table(
+    table: np.ndarray, labels: Sequence[Hashable], has_per: bool
+) -> Evidence:
+    (area, period), named = np.nonzero(table >= 0), by_name(labels[0])
+    faults = list_faults(np.abs(table[~np.isnan(table)]))
+    if not len(area) or any(faulty.any() for faulty, _, _ in faults):
+        return Evidence(False, named, False)
+    raw = table[area, period]
+    own = Observations(raw, raw, None, area, period, len(table), (), has_per or None)
+    return Evidence(True, named, _by_values(own, named)[0])
+
+
+def by_name(label: Hashable) -> bool | None:
+    """Whether a column is named for events, or for measurements, or for neither."""
+    words = re.findall("[a-z]+", str(label).casefold())
     if any(map(MEASURE_WORDS.fullmatch, words)):
         return False
     return any(map(EVENT_WORDS.fullmatch, words)) or None

@@ -77,19 +77,14 @@ def blank_codes(table: Array, labels: Sequence[Hashable], index: pd.Index) -> Ar
             cause=NO_DATA,
         )
         table = np.where(is_code, np.nan, table)
-    warn_of_heaps(table, labels, index)
     return table
 
 
 def warn_of_heaps(table: Array, labels: Sequence[Hashable], index: pd.Index) -> None:
     """Report what may be a code or a value: many cells on it, beyond all the others."""
     values = table[~np.isnan(table)]
-    negative, highest = values[values < 0], values.max(initial=0)
-    suspects = []
-    if len(negative) and np.isin(negative, SMALL_CODES).all():
-        # Ordinary values would thin out towards it, and not heap on it.
-        n_near = ((values >= 0) & (values <= -negative.min())).sum()
-        suspects += [(table < 0, negative.min())] * bool(len(negative) > n_near)
+    highest = values.max(initial=0)
+    suspects = [(table < 0, values.min())] if is_heap_of_codes(table) else []
     if _POSITIVE.fullmatch(_show(highest)):
         n_near = ((values < highest) & (values > 0.8 * highest)).sum()
         suspects += [(table == highest, highest)] * (not n_near)
@@ -100,6 +95,14 @@ def warn_of_heaps(table: Array, labels: Sequence[Hashable], index: pd.Index) -> 
                 f"would, in {_describe(cells, labels, index)}. It is fitted as a "
                 f"value. If it is a code, {_way_out(code)}."
             )
+
+
+def is_heap_of_codes(table: Array) -> bool:
+    """Ordinary values would thin out towards -9, and not heap on it."""
+    negative = table[table < 0]
+    if len(negative) < LEAST_HEAP or not np.isin(negative, SMALL_CODES).all():
+        return False
+    return bool(len(negative) > ((table >= 0) & (table <= -negative.min())).sum())
 
 
 def _way_out(code: float) -> str:

@@ -1,6 +1,6 @@
 """A frame's columns as checked, ragged observations."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +11,7 @@ from spatial_quantile.common.arguments import finite_number
 from spatial_quantile.common.columns import name_rows, numeric_column, resolve_columns
 from spatial_quantile.common.options import either, option, subject
 from spatial_quantile.common.times.ordering import time_order
-from spatial_quantile.data.no_data import NO_DATA, blank_codes
+from spatial_quantile.data.no_data import NO_DATA, blank_codes, warn_of_heaps
 from spatial_quantile.data.transforms import check_transform, to_fitted
 from spatial_quantile.errors import InputError, counted, some, warn
 from spatial_quantile.geometry.shapes import areas_km2
@@ -26,7 +26,7 @@ class Observations:
     values : ndarray
         On the fitted scale: after ``per`` and ``transform``.
     raw : ndarray
-        As the user gave them.
+        Each period's own, in the user's units.
     exposure : ndarray or None
         What each raw value is divided by.
     area : ndarray
@@ -43,6 +43,10 @@ class Observations:
         Rates are per this many of the denominator.
     latest_exposure : ndarray or None
         Each area's last denominator above 0, even if it has no value; or else NaN.
+    published : ndarray or None
+        The columns as areas by periods, if they had to be changed to give `raw`.
+    cumulative, unlikely_zeros
+        What the user said of them, which holds for later periods too.
     """
 
     values: NDArray[np.float64]
@@ -56,6 +60,9 @@ class Observations:
     transform: str | None = None
     per_unit: float = 1.0
     latest_exposure: NDArray[np.float64] | None = None
+    published: NDArray[np.float64] | None = None
+    cumulative: bool | None = None
+    unlikely_zeros: str | None = None
 
     @property
     def counts(self) -> NDArray[np.int64]:
@@ -115,6 +122,8 @@ def read_observations(
     per: object = None,
     transform: str | None = None,
     per_unit: object = 1,
+    *,
+    settle: Callable[..., NDArray[np.float64]] | None = None,
 ) -> Observations:
     """Read, divide and transform the columns. The frame is left as it is.
 
@@ -127,6 +136,8 @@ def read_observations(
         ``"km2"`` always means the geometry's area; ``["km2"]`` is a column.
     transform : {None, "log1p", "log", "sqrt"}
     per_unit : float
+    settle : callable, optional
+        Gives each period's own values, from the table, its labels and denominators.
     """
     n_rows = count_rows(frame)
     check_transform(transform)
@@ -138,7 +149,7 @@ def read_observations(
             "Check the filter or join that made it."
         )
     table = np.column_stack([numeric_column(frame, label) for label in labels])
-    table = raw = blank_codes(table, labels, frame.index)
+    table = raw = published = blank_codes(table, labels, frame.index)
     if np.isnan(table).all():
         raise InputError(
             f"There are no observations: every value of {some(labels)} is missing. "
@@ -147,9 +158,13 @@ def read_observations(
     resolved_per = denominators = None
     if per is not None:
         resolved_per, denominators = read_denominators(frame, per, len(labels))
+    if settle:
+        table = raw = settle(table, labels, 1.0 if per is None else denominators)
+    warn_of_heaps(table, labels, frame.index)
+    if denominators is not None:
         table = _divide(table, denominators, unit, frame.index, resolved_per)
     for label, values in zip(labels, table.T, strict=True):
-        _check_domain(values, frame.index, label, transform)
+        check_domain(values, frame.index, label, transform)
     cells = area, period = np.nonzero(~np.isnan(table))
     return Observations(
         values=to_fitted(table[cells], transform),
@@ -165,6 +180,7 @@ def read_observations(
         transform=transform,
         per_unit=unit,
         latest_exposure=None if denominators is None else _latest(denominators, labels),
+        published=None if np.array_equal(raw, published, True) else published,
     )
 
 
@@ -205,6 +221,7 @@ def read_denominators(
         )
     denominators = np.column_stack([numeric_column(frame, label) for label in labels])
     denominators = blank_codes(denominators, labels, frame.index)
+    warn_of_heaps(denominators, labels, frame.index)
     for label, negative in zip(labels, denominators.T < 0, strict=True):
         if negative.any():
             raise InputError(
@@ -274,7 +291,7 @@ def _divide(
     return rates
 
 
-def _check_domain(
+def check_domain(
     values: NDArray[np.float64], index: pd.Index, label: Hashable, transform: str | None
 ) -> None:
     if transform is not None and (values < 0).any():

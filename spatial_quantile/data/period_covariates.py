@@ -75,10 +75,14 @@ def columns_by_place(
     """The column for each place that has one. A year's serves all its months."""
     exact = {timeline.locate(label): label for label in labels}
     periods = dict(zip(parse_periods(labels), labels, strict=True))
-    units, found = {period.unit for period in periods if period}, {}
+    kinds, found = {(one.unit, one.shift, one.split) for one in periods if one}, {}
     for place in places:
         start = timeline.start(place)
-        holding = [Period.holding(start, unit) for unit in units] if start else []
+        holding = [
+            Period.holding(start, unit, shift)._replace(split=split)
+            for unit, shift, split in kinds
+            if start
+        ]
         matches = [periods[period] for period in holding if period in periods]
         if matches := [exact[place]] if place in exact else matches:
             found[place] = matches[0]

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
@@ -12,8 +13,11 @@ import pandas as pd
 
 from spatial_quantile.common.arguments import finite_number
 from spatial_quantile.common.options import either, option, subject
-from spatial_quantile.common.times.calendar import NUMBER, Calendar, Period
+from spatial_quantile.common.times.calendar import NUMBER, SUNDAY, Calendar, Period
+from spatial_quantile.common.times.dates import order_option
 from spatial_quantile.common.times.parsing import (
+    are_distinct,
+    doubt_about,
     find_period,
     parse_periods,
 )
@@ -34,7 +38,7 @@ class Timeline:
         Every period, those with no column too.
     places : tuple of int
         The position in `names` of each column.
-    unit, long_years
+    unit, long_years, shift, split
         The `Calendar`'s. The unit is None if the periods are only in order.
     first, stride : int
         The calendar's number for the first period, and the gap to the next.
@@ -52,10 +56,12 @@ class Timeline:
     stride: int = 1
     season: float | None = None
     cycle: float | None = None
+    shift: int = 0
+    split: str = ""
 
     @property
     def calendar(self) -> Calendar:
-        return Calendar(self.unit or NUMBER, self.long_years)
+        return Calendar(self.unit or NUMBER, self.long_years, self.shift, self.split)
 
     @property
     def noun(self) -> str:
@@ -84,7 +90,7 @@ class Timeline:
         """The place that a name or date stands for, even outside the series."""
         if str(period) in self.names:
             return self.names.index(str(period))
-        if not (found := find_period(period, self.unit) if self.unit else None):
+        if not (found := find_period(period, self.calendar) if self.unit else None):
             return None
         place, rest = divmod(self.calendar.number(found) - self.first, self.stride)
         return None if rest else place
@@ -125,7 +131,13 @@ class Timeline:
         return cycle if cycle and n_periods >= 2 * int(cycle) else None
 
 
-def read_timeline(labels: Sequence[Hashable], periods: Any, season: Any) -> Timeline:
+def read_timeline(
+    labels: Sequence[Hashable],
+    periods: Any,
+    season: Any,
+    dayfirst: bool | None = None,
+    has_epiweeks: bool = False,
+) -> Timeline:
     """Check the columns' periods, which are in their names or in `periods`."""
     if len(labels) < LEAST_PERIODS:
         raise InputError(
@@ -134,9 +146,13 @@ def read_timeline(labels: Sequence[Hashable], periods: Any, season: Any) -> Time
             f"with {either('`fit`', 'the command fit')}."
         )
     given = list(labels) if periods is None else _check_given(periods, len(labels))
-    parsed = parse_periods(given, plain_numbers=periods is not None)
+    parsed = parse_periods(given, periods is not None, dayfirst)
+    if has_epiweeks and all(one and one.unit == "week" for one in parsed):
+        parsed = [one and one._replace(shift=SUNDAY) for one in parsed]
     if any(parsed):
         timeline = _on_calendar(given, parsed)
+        if doubt := doubt_about(given, dayfirst):
+            _warn_of_doubt(doubt, given, timeline)
     else:
         timeline = _in_order(given)
         if periods is None:
@@ -148,6 +164,31 @@ def read_timeline(labels: Sequence[Hashable], periods: Any, season: Any) -> Time
     cycle = _check_season(season, timeline)
     timeline = replace(timeline, cycle=cycle)
     return replace(timeline, season=timeline.season_until(len(timeline.names)))
+
+
+def quiet_timeline(labels: Sequence[Hashable]) -> Timeline:
+    """For columns that need not be a series: by their names, or else in their order."""
+    if are_distinct(parsed := parse_periods(labels)):
+        with suppress(InputError):
+            timeline = _on_calendar(labels, parsed)
+            return replace(timeline, cycle=_check_season(None, timeline))
+    return Timeline(tuple(map(str, labels)), tuple(range(len(labels))))
+
+
+def _warn_of_doubt(doubt: str, given: Sequence[Any], timeline: Timeline) -> None:
+    taken = f"The names {some(given, 3)} were taken for {timeline.unit}s"
+    if doubt == "order":
+        warn(
+            f"{taken}, but none shows whether they have the day first or the month "
+            f"first. Say which with {order_option(True)} or {order_option(False)}."
+        )
+    elif timeline.unit == "month":
+        example = Period(doubt, timeline.calendar.period(timeline.first).year).name
+        warn(
+            f"{taken}, but could as well be {doubt}s. To say which, write them like "
+            f"{timeline.names[0]!r} or {example!r}, in the names or in "
+            f"{option('periods')}."
+        )
 
 
 def _check_given(periods: Any, n_columns: int) -> list[Any]:
@@ -184,7 +225,7 @@ def _on_calendar(given: Sequence[Any], parsed: Sequence[Period | None]) -> Timel
     numbers = [calendar.number(period) for period in known]
     _refuse_repeats(given, [period.name for period in known])
     first, last = min(numbers), max(numbers)
-    stride = math.gcd(*(number - first for number in numbers))
+    stride = math.gcd(*(number - first for number in numbers)) or 1
     _refuse_too_many((last - first) // stride + 1, min(known).name, max(known).name)
     return Timeline(
         tuple(calendar.period(n).name for n in range(first, last + 1, stride)),
@@ -193,6 +234,8 @@ def _on_calendar(given: Sequence[Any], parsed: Sequence[Period | None]) -> Timel
         calendar.long_years,
         first,
         stride,
+        shift=calendar.shift,
+        split=calendar.split,
     )
 
 

@@ -1,12 +1,16 @@
 """What a dry run says would be fitted."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from spatial_quantile.analysis.fitted import Inputs
 from spatial_quantile.common.dry_run import is_recording, record
+from spatial_quantile.common.times.parsing import are_distinct, parse_periods
+from spatial_quantile.data.observations import Observations
 from spatial_quantile.errors import counted
 
-COLUMNS_AT_EACH_END = 6
+COLUMNS_AT_EACH_END, YEARS_SHOWN = 3, 6
 
 
 def record_plan(inputs: Inputs, model: str) -> None:
@@ -30,7 +34,26 @@ def record_plan(inputs: Inputs, model: str) -> None:
             continue
         own = observations.raw[np.isin(observations.period, (place, -1))]
         record("", f"{label!r}: {_describe(own)}")
+    if not observations.is_point_data:
+        _record_totals(observations)
     record("Graph", f"{graph.rule}: {counted(graph.n_edges, 'edge')}")
+
+
+def _record_totals(observations: Observations) -> None:
+    """Agencies mostly publish totals by year."""
+    totals = np.bincount(
+        observations.period, observations.raw, len(observations.labels)
+    )
+    by_year: defaultdict[int, float] = defaultdict(float)
+    periods = parse_periods(observations.labels)
+    if are_distinct(periods):
+        for period, total in sorted(zip(filter(None, periods), totals, strict=True)):
+            by_year[period.year] += total
+    text = f"{totals.sum():,.10g} in all"
+    if 1 < len(by_year) < len(totals):
+        years = [*by_year.items()][-YEARS_SHOWN:]
+        text += "; " + ", ".join(f"{total:,.10g} in {year}" for year, total in years)
+    record("Total", text)
 
 
 def _describe(values: np.ndarray) -> str:

@@ -167,6 +167,13 @@ class CommandAlgorithm(QgsProcessingAlgorithm):
             raise QgsProcessingException(
                 "Choose a denominator or tick 'Divide by the area in km²', not both."
             )
+        if not any(by_name[name] for name in ("COLUMNS", "TABLE", "EVENTS", "EXTRA")):
+            raise QgsProcessingException(
+                "Choose the fields with the values. If they are in another file, give "
+                "that table or file of events under the advanced parameters."
+            )
+        if by_name["EVENTS"] and not by_name["TABLE"]:
+            by_name["KEY"] = ["--events-" + flag[2:] for flag in by_name["KEY"]]
         return [flag for flags in by_name.values() for flag in flags]
 
     def explain(self, message: str) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from . import shared_questions as shared
 from .algorithm import CommandAlgorithm, Destination
-from .questions import Answers, Choice, Fields, RequiredFields
+from .questions import Answers, Choice, Fields
 
 
 class FitAlgorithm(CommandAlgorithm):
@@ -16,7 +16,7 @@ class FitAlgorithm(CommandAlgorithm):
         "peaks stay sharp."
     )
     questions = [
-        RequiredFields(
+        Fields(
             "COLUMNS",
             "--columns",
             "Fields with the values",
@@ -48,6 +48,7 @@ class FitAlgorithm(CommandAlgorithm):
             is_advanced=True,
         ),
         *shared.ADVANCED,
+        *shared.PUBLISHED,
     ]
     destinations = [
         Destination(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import shlex
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from qgis.core import (
@@ -12,6 +13,7 @@ from qgis.core import (
     QgsProcessingParameterDefinition,
     QgsProcessingParameterEnum,
     QgsProcessingParameterField,
+    QgsProcessingParameterFile,
     QgsProcessingParameterNumber,
     QgsProcessingParameters,
     QgsProcessingParameterString,
@@ -101,8 +103,6 @@ class MoreFlags(Question):
 
 
 class Fields(Question):
-    is_required = False
-
     def _definition(self) -> Any:
         # Of any type, because the numbers of a joined CSV file are text to QGIS.
         return QgsProcessingParameterField(
@@ -110,7 +110,7 @@ class Fields(Question):
             self.label,
             parentLayerParameterName="INPUT",
             allowMultiple=True,
-            optional=not self.is_required,
+            optional=True,
         )
 
     def values(self, answers: Answers) -> list[Any]:
@@ -126,10 +126,6 @@ class Fields(Question):
         return [answers.field_names[name] for name in chosen]
 
 
-class RequiredFields(Fields):
-    is_required = True
-
-
 class Denominators(Fields):
     def values(self, answers: Answers) -> list[Any]:
         # To the command line "km2" is the polygon's area, but as a glob it is a field.
@@ -139,12 +135,35 @@ class Denominators(Fields):
         ]
 
 
-class PerArea(Question):
+class Switch(Question):
     def _definition(self) -> Any:
         return QgsProcessingParameterBoolean(self.name, self.label, False)
 
+    def flags(self, answers: Answers) -> list[str]:
+        return [self.flag] if answers.read("Bool", self.name) else []
+
+
+class PerArea(Switch):
+    def flags(self, answers: Answers) -> list[str]:
+        return [f"{flag}=km2" for flag in super().flags(answers)]
+
+
+class Text(Question):
+    """One value, such as a column's name, which may hold spaces and commas."""
+
     def values(self, answers: Answers) -> list[Any]:
-        return ["km2"] if answers.read("Bool", self.name) else []
+        text = answers.read("String", self.name).strip()
+        return [text] if text else []
+
+
+class File(Question):
+    def _definition(self) -> Any:
+        return QgsProcessingParameterFile(self.name, self.label, optional=True)
+
+    def values(self, answers: Answers) -> list[Any]:
+        path = answers.read("File", self.name)
+        # The command runs in a folder of its own.
+        return [Path(path).resolve()] if path else []
 
 
 class Choice(Question):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from . import shared_questions as shared
 from .algorithm import CommandAlgorithm, Destination
-from .questions import Choice, Fields, Periods, RequiredFields, WholeNumber
+from .questions import Choice, Fields, Periods, WholeNumber
 
 
 class SeriesAlgorithm(CommandAlgorithm):
@@ -16,7 +16,7 @@ class SeriesAlgorithm(CommandAlgorithm):
         "the next period."
     )
     questions = [
-        RequiredFields(
+        Fields(
             "COLUMNS",
             "--columns",
             "Fields with the values",
@@ -64,6 +64,7 @@ class SeriesAlgorithm(CommandAlgorithm):
             is_advanced=True,
         ),
         *shared.ADVANCED,
+        *shared.PUBLISHED,
     ]
     destinations = [
         Destination(

@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from .algorithm import Destination
 from .questions import (
     Choice,
     Denominators,
+    File,
     Levels,
     MoreFlags,
     Number,
     PerArea,
     Question,
+    Switch,
+    Text,
     WholeNumber,
 )
 
@@ -103,6 +108,105 @@ ADVANCED: list[Question] = [
         "Other flags of the spatial-quantile command, such as --missing=-999 or "
         "--interval 0.9. Give any file by its full path.",
         is_advanced=True,
+    ),
+]
+_advanced: dict[str, Any] = {"is_advanced": True}
+PUBLISHED: list[Question] = [
+    File(
+        "TABLE",
+        "--table",
+        "A table with the values",
+        "In place of the layer's own fields: a CSV file or a workbook with a row for "
+        "each area and period. Fill in the key, the time column and the value column.",
+        **_advanced,
+    ),
+    File(
+        "EVENTS",
+        "--events",
+        "A file of events to count",
+        "In place of the layer's own fields: a row for each incident, with its "
+        "position or its area's code. Fill in the time column.",
+        **_advanced,
+    ),
+    Text(
+        "KEY",
+        "--on",
+        "Key",
+        "The field with the areas' codes, or FIELD=COLUMN if the file names it "
+        "otherwise. Events that have positions need none.",
+        **_advanced,
+    ),
+    Text(
+        "TIME",
+        "--time",
+        "Time column",
+        "The file's column of dates or periods, or several as in YEAR+MONTH+DAY.",
+        **_advanced,
+    ),
+    Text(
+        "VALUE",
+        "--value",
+        "Value column",
+        "The table's column of values. For events, how many each row stands for.",
+        **_advanced,
+    ),
+    Text(
+        "ONCE_PER",
+        "--once-per",
+        "Incident number",
+        "Events that share a number in this column count once, as when there is a row "
+        "for each victim.",
+        **_advanced,
+    ),
+    Switch(
+        "ADD_UP",
+        "--add-up",
+        "Add up a table's rows for one area and period",
+        "For a table by age, sex or offence.",
+        **_advanced,
+    ),
+    Choice(
+        "FREQ",
+        "--freq",
+        "Add up by",
+        "Days add up to weeks, and months to quarters. Events are otherwise counted by "
+        "year.",
+        options={
+            "The values' own periods": None,
+            **{
+                name.capitalize(): name for name in ("year", "quarter", "month", "week")
+            },
+            "CDC's week, from Sunday": "epiweek",
+            "Day": "day",
+        },
+        **_advanced,
+    ),
+    Choice(
+        "ABSENT",
+        "--absent",
+        "An area and period with no row",
+        "A table that was made by counting has no rows of zero.",
+        options={
+            "Missing, with a warning if in doubt": None,
+            "Zero": "zero",
+            "Missing": "missing",
+        },
+        **_advanced,
+    ),
+    Switch(
+        "CUMULATIVE",
+        "--cumulative",
+        "The values are running totals",
+        "Each period's count is then its rise over the period before.",
+        **_advanced,
+    ),
+    Choice(
+        "UNLIKELY_ZEROS",
+        "--unlikely-zeros",
+        "Zeros that chance cannot explain",
+        "They arise where a district sent no figures, or was merged into another.",
+        options={"Keep, with a warning": None, "Missing": "missing", "Keep": "keep"},
+        **_advanced,
     ),
 ]
 WEB_MAP = Destination(

@@ -1,5 +1,6 @@
 """Read points, such as incidents, from vector files or from tables of coordinates."""
 
+import re
 import zipfile
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
@@ -15,7 +16,7 @@ from pyproj import CRS
 from spatial_quantile.common.columns import numeric_column
 from spatial_quantile.common.dry_run import record
 from spatial_quantile.common.headers import find_header, fold
-from spatial_quantile.common.options import option
+from spatial_quantile.common.options import either, option
 from spatial_quantile.errors import (
     InputError,
     counted,
@@ -33,9 +34,14 @@ from spatial_quantile.readers.layers.sources import (
     PARQUET_SUFFIXES,
     companion,
 )
-from spatial_quantile.readers.tables.cells import Request
+from spatial_quantile.readers.tables.cells import SAMPLE_ROWS, Request
 from spatial_quantile.readers.tables.combining import Table, stack
-from spatial_quantile.readers.tables.files import TABLE_SUFFIXES, list_paths
+from spatial_quantile.readers.tables.files import (
+    STREAM_SUFFIXES,
+    TABLE_SUFFIXES,
+    list_paths,
+)
+from spatial_quantile.readers.tables.formats.json_rows import is_json_rows
 from spatial_quantile.readers.tables.reading import read_tables
 
 DEGREE_HEADERS = (
@@ -66,6 +72,8 @@ class Points(NamedTuple):
 
     rows: pd.DataFrame
     positions: Positions | None
+    # All columns of a table's first rows, indexed by their positions in `rows`.
+    sample: pd.DataFrame | None = None
 
     def to_layer(self) -> gpd.GeoDataFrame:
         if self.positions is None:
@@ -94,8 +102,11 @@ def read_points(files: PointFiles, *, are_placed: bool = True) -> Points:
         request = replace(request, needed=(*(request.needed or ()), *axes))
     tables = _of_one_kind(read_tables(paths, request, files.layer), request)
     tables = [table for table in tables if len(table.frame)]
+    if (sample := tables[0].sample) is not None:
+        places = tables[0].frame.index[:SAMPLE_ROWS].get_indexer(sample.index)
+        sample = sample[places >= 0].set_axis(places[places >= 0])
     if not are_placed:
-        return Points(stack(tables), None)
+        return Points(stack(tables), None, sample)
     placed, systems = [], set()
     for table in tables:
         found = find_positions(table.frame, files.x, files.y, files.crs, table)
@@ -104,7 +115,7 @@ def read_points(files: PointFiles, *, are_placed: bool = True) -> Points:
         systems.add(found.crs)
     rows = stack(placed)
     xy = np.column_stack([rows.pop(X), rows.pop(Y)])
-    return Points(rows, Positions(xy, systems.pop(), rows.index))
+    return Points(rows, Positions(xy, systems.pop(), rows.index), sample)
 
 
 def find_positions(
@@ -118,8 +129,10 @@ def find_positions(
     if x is not None:
         named = pd.DataFrame(columns=labels)
         x, y = find_header(named, x, "x", name), find_header(named, y, "y", name)
-        in_degrees = (
-            "lon" in fold(x) and "lat" in fold(y) or fold(x) in DEGREE_HEADERS[0]
+        in_degrees = bool(
+            re.search("lon|lng", fold(x))
+            and "lat" in fold(y)
+            or fold(x) in DEGREE_HEADERS[0]
         )
     else:
         headers = {fold(label): label for label in rows.columns}
@@ -135,16 +148,33 @@ def find_positions(
                 f"{name} has no coordinates among {some(labels, 12)}. Name their "
                 "columns lon and lat, or x and y, or say which they are with "
                 f"{option('x')} and {option('y')}. To count events by an area code, "
-                f"use {option('on')}."
+                f"use {option('on')}.{_other_degrees(labels)}"
             )
         in_degrees = names is DEGREE_HEADERS
-    if not (stated or in_degrees):
-        raise InputError(
-            f"{name} has coordinates in {x!r} and {y!r}, in an unknown CRS. State it "
-            f"with {option('crs')}: EPSG:4326 is longitude and latitude."
-        )
     xy = np.column_stack([numeric_column(rows, x), numeric_column(rows, y)])
+    if not (stated or in_degrees) or (stated and stated.is_geographic):
+        is_planar = (np.abs(xy) > 360).sum() > (np.abs(xy) <= 360).sum()
+        if is_planar or not stated:
+            guess = "EPSG:4326 is longitude and latitude"
+            if is_planar:
+                guess = "they are not degrees, and a web map's export is in EPSG:3857"
+            raise InputError(
+                f"{name} has coordinates in {x!r} and {y!r}, in an unknown CRS. State "
+                f"it with {option('crs')}: {guess}.{_other_degrees(labels)}"
+            )
     return Positions(xy, stated or CRS(4326), rows.index)
+
+
+def _other_degrees(labels: Sequence[Hashable]) -> str:
+    """Advice on columns such as LONG_WGS84, whose names say that they are degrees."""
+    x, y = (
+        [label for label in labels if {*re.findall(r"[a-z]+", fold(label))} & {*names}]
+        for names in DEGREE_HEADERS
+    )
+    if not (x and y):
+        return ""
+    both = f"{option('x', x[0])}{either(',', '')} {option('y', y[0])}"
+    return f" Or take its longitudes and latitudes, with {both}."
 
 
 def _of_one_kind(tables: list[Table], request: Request) -> list[Table]:
@@ -214,7 +244,10 @@ def _layers_in(path: Path) -> list[Path]:
 
 def _is_layer(path: Path) -> bool:
     suffix = path.suffix.lower()
-    if suffix == ".gz":
+    if suffix == ".json" and path.is_file():
+        with suppress(OSError), path.open("rb") as stream:
+            return not is_json_rows(stream.read(64))
+    if suffix in STREAM_SUFFIXES:
         return Path(path.stem).suffix.lower() in DATASET_SUFFIXES
     if suffix in PARQUET_SUFFIXES:
         return _is_geoparquet(path)

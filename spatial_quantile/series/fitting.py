@@ -15,11 +15,14 @@ def fit_series(
     p: float | Iterable[float] = (0.5, 0.9),
     *,
     periods: Any = None,
+    dayfirst: bool | None = None,
     season: float | None = None,
     family: str = "auto",
     per: Any = None,
     per_unit: float = 1,
     transform: str | None = None,
+    cumulative: bool | None = None,
+    unlikely_zeros: str | None = None,
     covariates: Any = None,
     graph: Any = "knn",
     k: int = 5,
@@ -46,12 +49,20 @@ def fit_series(
         One period for each column, such as 2020, ``"2020-01"`` or a date. By default
         they are read from names such as ``v_2020``, ``v_2020Q1``, ``v_2020-01`` and
         ``v_2020-W05``. The columns may be in any order, and periods may be missing.
+    dayfirst : bool, optional
+        Whether a column named 1/2/24 is in February, if no other name settles it.
     season : float, optional
         The periods in a cycle, or 1 for none. By default it is the calendar's (4, 12,
         52, or 7 for days) if the series covers two cycles.
     family : {"auto", "counts", "continuous"}
         Whether the values are numbers of events, with `per` as their exposure. The
         summary says which ``"auto"`` took them for.
+    cumulative : bool, optional
+        Whether the values are running totals, whose rises are to be fitted. By default
+        they are not, with a warning if they look so.
+    unlikely_zeros : {"keep", "missing"}, optional
+        What to do with counts of 0 that chance cannot explain, as where a district sent
+        no figures. By default they are kept, with a warning.
     covariates : list of labels or glob, optional
         Columns that help to explain the values. Those whose names differ only in their
         period, such as ``"pm10_*"``, are one covariate that changes in time.

@@ -15,12 +15,10 @@ from spatial_quantile.common.columns import resolve_columns
 from spatial_quantile.common.memory import require_memory
 from spatial_quantile.common.options import subject
 from spatial_quantile.common.progress import Callback, Progress, Workers
-from spatial_quantile.data.observations import (
-    Observations,
-    count_rows,
-    read_observations,
-)
+from spatial_quantile.common.times.periods import EPIWEEKS
+from spatial_quantile.data.observations import Observations, count_rows
 from spatial_quantile.data.period_covariates import Covariate, read_period_covariates
+from spatial_quantile.data.published.settling import Conventions, Settling
 from spatial_quantile.data.timeline import Timeline, read_timeline
 from spatial_quantile.errors import counted, some, warn
 from spatial_quantile.graph.neighbours import build_graph
@@ -80,6 +78,9 @@ def plan_series(
     periods: Any,
     season: Any,
     family: Any,
+    dayfirst: bool | None,
+    cumulative: bool | None,
+    unlikely_zeros: str | None,
     per: Any,
     per_unit: Any,
     transform: str | None,
@@ -100,12 +101,19 @@ def plan_series(
     if client is not None:
         check_client(client)
     labels = resolve_columns(frame, columns, allow_repeats=True)
-    timeline = read_timeline(labels, periods, season)
+    has_epiweeks = bool(frame.attrs.get(EPIWEEKS))
+    timeline = read_timeline(labels, periods, season, dayfirst, has_epiweeks)
     order = np.argsort(timeline.places).tolist()
     per = _in_order(frame, per, timeline, order)
     labels = tuple(labels[column] for column in order)
-    observations = read_observations(frame, list(labels), per, transform, per_unit)
     timeline = replace(timeline, places=tuple(sorted(timeline.places)))
+    are_counts = False if transform == "log" else None
+    if one_of("family", family, ("auto", *FAMILIES)) != "auto":
+        are_counts = family_named(family).holds_events
+    said = Conventions(cumulative, unlikely_zeros, are_counts, corrects=True)
+    observations = Settling(frame, said, timeline).read(
+        list(labels), per, transform, per_unit
+    )
 
     n_periods = len(timeline.names)
     if draws is None:
@@ -162,7 +170,7 @@ def _in_order(
 
 
 def _choose_family(name: Any, observations: Observations, index: pd.Index) -> Family:
-    if one_of("family", name, ("auto", *FAMILIES)) == "auto":
+    if name == "auto":
         return next(
             f for f in map(family_named, FAMILIES) if f.recognises(observations, index)
         )

@@ -16,10 +16,23 @@ from spatial_quantile.common.options import option
 from spatial_quantile.common.progress import Progress, Workers
 from spatial_quantile.common.times.parsing import parse_periods, stem_of
 from spatial_quantile.data.attach.columns import attach_results, beside_users
-from spatial_quantile.data.observations import Observations, read_denominators
+from spatial_quantile.data.observations import (
+    Observations,
+    check_domain,
+    read_denominators,
+)
 from spatial_quantile.data.period_covariates import Covariate
+from spatial_quantile.data.published.settling import Conventions, Settling
+from spatial_quantile.data.timeline import Timeline
 from spatial_quantile.data.transforms import to_fitted
-from spatial_quantile.errors import InputError, counted, some, warn
+from spatial_quantile.errors import (
+    Held,
+    InputError,
+    counted,
+    holding_warnings,
+    some,
+    warn,
+)
 from spatial_quantile.models.execution.engine import check_cores
 from spatial_quantile.models.series.model import Earlier
 from spatial_quantile.models.series.panel import Array, make_panel
@@ -73,7 +86,7 @@ def update(series: FittedSeries, columns: Any, frame: Any, per: Any) -> FittedSe
         return series
 
     require_room(len(kept), len(timeline.names), series.settings.draws)
-    observations = _gather(series.observations, [*after.values()])
+    observations = _gather(series, kept, timeline, [*after.values()])
     series.family.check(observations, kept.index, "family")
     is_kept = (
         len(timeline.names) <= RELEARNING_GROWTH * series.n_learnt
@@ -97,7 +110,8 @@ def _fitted_columns(series: FittedSeries) -> dict[int, Column]:
     own, places = series.observations, series.timeline.places
     is_each = isinstance(own.per, tuple) and len(own.per) == len(places)
     pers: Any = own.per if is_each else [own.per] * len(places)
-    tables = own.table(own.raw).T, pers, own.table(own.exposure_or_one).T
+    published = own.table(own.raw) if own.published is None else own.published
+    tables = published.T, pers, own.table(own.exposure_or_one).T
     return dict(zip(places, map(Column, own.labels, *tables), strict=True))
 
 
@@ -178,7 +192,8 @@ def _read(
 
 def _revised(period: str, old: Column, new: Column) -> Column:
     given = ~np.isnan(new.raw)
-    changed = given & ((new.raw != old.raw) | (new.exposure != old.exposure))
+    is_resized = (new.exposure != old.exposure) & ~np.isnan(old.exposure)
+    changed = given & ((new.raw != old.raw) | is_resized)
     if not changed.any():
         return old
     raw, exposure = np.where(given, [new.raw, new.exposure], [old.raw, old.exposure])
@@ -244,13 +259,47 @@ def _extended(
     return covariate.resized(n_periods)
 
 
-def _gather(old: Observations, columns: Sequence[Column]) -> Observations:
-    labels, raw, pers, exposure = zip(*columns, strict=True)
-    cells = area, period = np.nonzero(~np.isnan(table := np.array(raw).T))
-    exposures = np.array(exposure).T
-    values = to_fitted(table[cells] / exposures[cells] * old.per_unit, old.transform)
+def _settled(
+    series: FittedSeries, frame: pd.DataFrame, timeline: Timeline, columns: Any
+) -> tuple[Array, list[Held]]:
+    own = series.observations
+    said = Conventions(
+        own.cumulative, own.unlikely_zeros, series.family.holds_events, True
+    )
+    labels, raw, _, exposure = zip(*columns, strict=True)
+    with holding_warnings() as held:
+        table = Settling(frame, said, timeline)(
+            np.array(raw).T, labels, np.array(exposure).T
+        )
+    return np.where(np.isnan(exposure).T, np.nan, table), held
+
+
+def _gather(
+    series: FittedSeries,
+    frame: pd.DataFrame,
+    timeline: Timeline,
+    columns: Sequence[Column],
+) -> Observations:
+    old, (labels, raw, pers, exposure) = series.observations, zip(*columns, strict=True)
+    table, held = _settled(series, frame, timeline, columns)
+    if held:
+        # What was reported of the earlier periods is no news.
+        before = _fitted_columns(series).values()
+        known = _settled(series, frame, series.timeline, before)[1]
+        for message, _, cause in (one for one in held if one not in known):
+            warn(message, cause=cause)
+    for label, own in zip(labels, table.T, strict=True):
+        check_domain(own, frame.index, label, old.transform)
+    cells = area, period = np.nonzero(~np.isnan(table))
+    exposures, published = np.array(exposure).T, np.array(raw).T
     new = replace(
-        old, values=values, raw=table[cells], area=area, period=period, labels=labels
+        old,
+        values=to_fitted(table[cells] / exposures[cells] * old.per_unit, old.transform),
+        raw=table[cells],
+        area=area,
+        period=period,
+        labels=labels,
+        published=None if np.array_equal(table, published, True) else published,
     )
     if old.per is None:
         return new

@@ -59,7 +59,7 @@ def fit_files(
     results = column_names([*map(level_name, check_levels(arguments["p"])), *others])
     results += model_family(arguments["model"]).totals
     values, places = _read(sources, outputs, results, is_dry)
-    given: Arguments = {"columns": values.columns}
+    given: Arguments = {"columns": values.columns, **sources.conventions}
     if values.measurements is not None:
         given = {"points": values.measurements, "value": values.columns[0]}
     given |= {"per": values.per, "covariates": values.covariates}
@@ -86,6 +86,7 @@ def fit_series_files(
     values, places = _read(sources, outputs, [*SERIES_COLUMNS, *results], is_dry)
     with _connect(None if is_dry else arguments["client"]) as client:
         given = {"per": values.per, "covariates": values.covariates, "client": client}
+        given |= {"dayfirst": sources.form.dayfirst, **sources.conventions}
         plan = plan_series(values.areas, values.columns, **arguments | given)
         record_plan(plan.inputs, str(plan))
         return None if is_dry else (SeriesFit(plan.run()), maps | {"points": places})

@@ -13,6 +13,7 @@ from spatial_quantile.common.headers import fold
 from spatial_quantile.common.options import flags_renamed
 from spatial_quantile.common.selection import Selection
 from spatial_quantile.data.attach.counting import Rules, count_events, read_events
+from spatial_quantile.data.attach.widening import TableRules
 from spatial_quantile.errors import InputError, counted, some, warn
 from spatial_quantile.geometry.hexagons import grid
 from spatial_quantile.geometry.places import read_places
@@ -28,7 +29,7 @@ from spatial_quantile.workflows.inputs import (
     one_header,
     require_with,
 )
-from spatial_quantile.workflows.tables import add_tables, split_keys
+from spatial_quantile.workflows.tables import add_tables, lengthen_columns, split_keys
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,9 +45,15 @@ class Sources:
     form: TableFormat = TableFormat()
     time: str | None = None
     value: str | None = None
+    add_up: bool = False
+    absent: str | None = None
+    cumulative: bool | None = None
+    unlikely_zeros: str | None = None
     events: PointSource | None = None
     events_on: str | None = None
-    freq: str = "year"
+    once_per: str | None = None
+    freq: str | None = None
+    serial_dates: bool = False
     timezone: str | None = None
     empty_periods: str | None = None
     grid: float | None = None
@@ -62,7 +69,30 @@ class Sources:
 
     @property
     def rules(self) -> Rules:
-        return Rules(self.freq, self.form.dayfirst, self.timezone, self.empty_periods)
+        return Rules(
+            *(self.freq or "year", self.form.dayfirst, self.timezone),
+            *(self.empty_periods, None, self.value, self.once_per),
+            *(self.serial_dates, self.unlikely_zeros),
+        )
+
+    @property
+    def table_rules(self) -> TableRules:
+        return TableRules(
+            *(self.freq, self.add_up, self.absent, self.cumulative),
+            *(self.form.dayfirst, self.serial_dates),
+        )
+
+    @property
+    def conventions(self) -> dict[str, Any]:
+        """What is left for the fit to do, after counting or widening."""
+        is_done = self.events or (self.time and self.cumulative)
+        zeros = self.unlikely_zeros or (
+            "keep" if self.empty_periods == "zero" else None
+        )
+        return {
+            "cumulative": False if is_done else self.cumulative,
+            "unlikely_zeros": zeros,
+        }
 
     def request(self) -> Request:
         value = [self.value] if self.value else []
@@ -92,10 +122,10 @@ def check_sources(sources: Sources) -> None:
     require_with("on", sources.on, table=table)
     require_with("events", sources.events, time=time)
     require_with("measurements", sources.measurements, value=value)
-    if sources.events and value:
+    if sources.events and value and sources.cumulative:
         raise InputError(
-            "--events counts points, so it takes no --value. To fit the points' "
-            "values, use --measurements."
+            "--events adds its rows up, which running totals cannot be. Give the file "
+            "as a --table, with --on."
         )
     for name in "events_on", "timezone", "empty_periods":
         require_with(name, getattr(sources, name), events=sources.events)
@@ -115,7 +145,7 @@ def check_sources(sources: Sources) -> None:
             "no --table."
         )
     # Making these checks their flags.
-    _ = sources.rules, sources.request()
+    _ = sources.rules, sources.table_rules, sources.request()
     if not points:
         require_with("time", time, table=table, value=value)
         require_with("value", value, table=table, time=time)
@@ -166,11 +196,9 @@ def read_values(sources: Sources, areas: gpd.GeoDataFrame) -> Values:
         columns = [one_header(measurements, sources.value, "value")]
     else:
         if events and sources.events and sources.time:
-            before, when = areas, one_header(events.rows, sources.time, "time")
+            before, rules = areas, replace(sources.rules, on=event_key)
             with sources.events.flags():
-                areas = count_events(
-                    areas, events, when, replace(sources.rules, on=event_key)
-                )
+                areas = count_events(areas, events, sources.time, rules)
         columns = _choose_columns(sources, before, areas)
     divisors = denominator(areas if measurements is None else measurements, per)
     covariates = (
@@ -182,7 +210,26 @@ def read_values(sources: Sources, areas: gpd.GeoDataFrame) -> Values:
         measurements, numbers = with_text_read(measurements, numbers, named), []
     named = replace(request, name=sources.areas.path.name)
     areas = with_text_read(areas, [*numbers, *(covariates or ())], named)
+    if sources.freq and not (sources.time or sources.measurements):
+        areas, columns, divisors = lengthen_columns(
+            areas, columns, divisors, sources.table_rules
+        )
+    elif not (sources.columns or isinstance(divisors, list) and len(divisors) > 1):
+        columns = (
+            columns if sources.measurements else _without_empty_ends(areas, columns)
+        )
     return Values(areas, columns, divisors, covariates, measurements)
+
+
+def _without_empty_ends(
+    areas: gpd.GeoDataFrame, columns: list[Hashable]
+) -> list[Hashable]:
+    """A forecast must start from the last real period, and not from a mistyped date."""
+    filled = areas[columns].notna().any().to_numpy().nonzero()[0]
+    if not len(filled):
+        return columns
+    first, end = filled[0], filled[-1] + 1
+    return columns[first * (first > 1) : end if end < len(columns) - 1 else None]
 
 
 def _read_events(
@@ -196,15 +243,17 @@ def _read_events(
         files = replace(files, layer=sources.form.sheets)
     with sources.events.flags(request):
         if not sources.events_on:
-            return read_events(files, sources.time, None), None
+            return read_events(files, sources.time, sources.rules), None
         area_key, readings = split_keys(sources.events_on, areas)
         for key in readings[:-1]:
             with suppress(NotThatTableError):
-                events = read_events(files, sources.time, (area_key, key))
+                events = read_events(
+                    files, sources.time, replace(sources.rules, on=(area_key, key))
+                )
                 if fold(key[0]) in map(fold, events.rows.columns):
                     return events, (area_key, key)
         on = area_key, readings[-1]
-        return read_events(files, sources.time, on), on
+        return read_events(files, sources.time, replace(sources.rules, on=on)), on
 
 
 def _with_tables(
@@ -213,18 +262,19 @@ def _with_tables(
     """The areas with the tables' columns, and the denominators' names among them."""
     if not (sources.table and sources.on):
         return areas, sources.per
-    values = [sources.value, *sources.per] if sources.time and sources.value else []
+    is_long = sources.time and sources.value and not sources.events
     wide = add_tables(
         areas,
         sources.table,
         sources.on,
         request,
+        sources.table_rules,
         sheets=sources.form.sheets,
-        dayfirst=sources.form.dayfirst,
-        time=sources.time if values else None,
-        values=values,
+        time=sources.time if is_long else None,
+        value=sources.value or "",
+        per=sources.per,
     )
-    if not values:
+    if not is_long:
         return wide, sources.per
     # A denominator in the long table has a column for each period too.
     return wide, [
@@ -235,7 +285,7 @@ def _with_tables(
 def _choose_columns(
     sources: Sources, before: gpd.GeoDataFrame, areas: gpd.GeoDataFrame
 ) -> list[Hashable]:
-    stem = sources.value or "count"
+    stem = "count" if sources.events else sources.value or ""
     periods = _new_columns(before, areas, stem) if sources.time else []
     if sources.columns:
         chosen = headers(areas, sources.columns)

@@ -1,19 +1,26 @@
 """Bring the tables named on a command line to the areas."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from spatial_quantile.common.columns import numeric_column
 from spatial_quantile.common.headers import fold
 from spatial_quantile.common.options import flags_renamed
-from spatial_quantile.common.times.parsing import (
-    parse_periods,
-)
-from spatial_quantile.data.attach.joining import join_table
-from spatial_quantile.data.attach.widening import widen
+from spatial_quantile.common.times.parsing import parse_periods, stem_of
+from spatial_quantile.common.times.periods import note_weeks
+from spatial_quantile.common.times.split_dates import time_labels
+from spatial_quantile.data.attach.columns import attach_table
+from spatial_quantile.data.attach.given_tables import with_time
+from spatial_quantile.data.attach.joining import join_rows
+from spatial_quantile.data.attach.widening import TableRules, widen_rows
+from spatial_quantile.data.no_data import blank_codes
+from spatial_quantile.data.published.longer_periods import lengthen
+from spatial_quantile.data.published.settling import Conventions, Settling
 from spatial_quantile.errors import InputError, counted, some
 from spatial_quantile.readers.tables.cells import NotThatTableError, Request
 from spatial_quantile.readers.tables.combining import Table, combine
@@ -75,26 +82,36 @@ def add_tables(
     paths: Sequence[Path],
     on: Sequence[str],
     request: Request,
+    rules: TableRules,
     *,
     sheets: Sequence[str] | None,
-    dayfirst: bool | None,
-    time: str | None = None,
-    values: Sequence[str] = (),
+    time: str | None,
+    value: str,
+    per: Sequence[str],
 ) -> pd.DataFrame:
     """Join wide tables and, given `time`, widen those that have that column.
 
-    Of the `values`, those after the first are widened if a long table has them.
+    The denominators in `per` are widened too, if a long table has them.
     """
     is_one_table = (
         len(paths) == 1 and paths[0].is_file() and paths[0].suffix.lower() != ".zip"
     )
-    if time and is_one_table and len(sheets or ()) < 2:
-        request = replace(request, keys=[time])
-    request = replace(request, texts=[time] if time else ())
-    read = []
-    for own_paths, own_on in pair_with_keys(paths, on):
-        area_key, readings = split_keys(own_on, frame)
-        read.append((area_key, *read_keyed(own_paths, readings, request, sheets)))
+
+    def read_all(times: list[str]) -> list[tuple[Key, list[Table], Key]]:
+        own = replace(request, texts=[*times, time] if time else ())
+        if time and is_one_table and len(sheets or ()) < 2:
+            own = replace(own, keys=times)
+        found = []
+        for own_paths, own_on in pair_with_keys(paths, on):
+            area_key, readings = split_keys(own_on, frame)
+            found.append((area_key, *read_keyed(own_paths, readings, own, sheets)))
+        return found
+
+    def times_of(table: Table) -> list[str]:
+        times = [*map(str, time_labels(time, table.headers))] if time else []
+        return times if all(map(table.has, times)) else []
+
+    read = with_time(read_all, time)
     # A mistyped selection would otherwise show only as repeated keys.
     request.selection.check()
     headers: dict[str, None] = {}
@@ -103,20 +120,52 @@ def add_tables(
             tables = _dated_by_name(tables, time)
         keys: Any = (area_key, key)
         headers |= dict.fromkeys(name for table in tables for name in table.headers)
-        long = [table for table in tables if time and table.has(time)]
-        if wide := [table for table in tables if not (time and table.has(time))]:
-            if time and (lacking := [one.name for one in wide if one.has(values[0])]):
+        if wide := [table for table in tables if not times_of(table)]:
+            if time and (lacking := [one.name for one in wide if one.has(value)]):
                 raise _no_column(time, lacking, wide[0].headers)
-            frame = join_table(frame, combine(wide, key, request), keys)
-        if long and time:
-            table = combine(long, [*key, time], request)
-            for value in values:
-                if fold(value) in map(fold, table.columns):
-                    frame = widen(frame, table, keys, time, value, dayfirst=dayfirst)
-    for needed in (time, values[0]) if time else ():
+            frame = join_rows(
+                frame, combine(wide, key, request), keys, rules.add_up, per
+            )
+        if long := [*filter(times_of, tables)]:
+            table = combine(long, [*key, *times_of(long[0])], request)
+            if own := [n for n in (value, *per) if fold(n) in map(fold, table.columns)]:
+                frame = widen_rows(
+                    frame, table, keys, time, own, rules, own[0] == value
+                )
+    for needed in (*map(str, time_labels(time, headers)), value) if time else ():
         if fold(needed) not in map(fold, headers):
             raise _no_column(needed, [path.name for path in paths], list(headers))
     return frame
+
+
+def lengthen_columns(
+    frame: pd.DataFrame, columns: list[Hashable], per: Any, rules: TableRules
+) -> tuple[pd.DataFrame, list[Hashable], Any]:
+    """Add a column for each longer period, and give their names and denominators."""
+    if not (longer := lengthen(columns, rules.freq or "", rules.dayfirst)):
+        return frame, columns, per
+
+    def read(labels: list[Hashable]) -> Any:
+        table = np.column_stack([numeric_column(frame, label) for label in labels])
+        return blank_codes(table, labels, frame.index)
+
+    def named(table: Any, label: Hashable) -> pd.DataFrame:
+        stem = stem_of(label) or "value"
+        return pd.DataFrame(table, columns=[f"{stem}_{name}" for name in longer.names])
+
+    table = read(columns)
+    if rules.cumulative is None:
+        Settling(frame, Conventions(None, "keep"))(table, columns)
+    sums = (
+        longer.at_ends(table) if rules.cumulative else longer.add_up(table, columns[0])
+    )
+    new = [named(sums, columns[0])]
+    if isinstance(per, list) and len(per) == len(columns):
+        new.append(named(longer.denominators(read(per), per[0]), per[0]))
+        per = [*new[1]]
+    frame = attach_table(frame, pd.concat(new, axis=1))
+    note_weeks(frame, rules.freq)
+    return frame, [*new[0]], per
 
 
 def _dated_by_name(tables: list[Table], time: str) -> list[Table]:

@@ -61,7 +61,9 @@ def test_commands_and_flags(released):
         assert current["switch"] == then["switch"], name
         assert current["required"] <= then["required"], name
         assert current["repeatable"] >= then["repeatable"], name
-        assert then["required"] or current["default"] == then["default"], name
+        # Events are still counted by year. A table's periods stay unless it is typed.
+        is_same = current["default"] == then["default"] or flag == "--freq"
+        assert then["required"] or is_same, name
     for command in {name.split()[0] for name in released if " " in name}:
         assert not any(flag["required"] for flag in now[command].values()), command
 

@@ -1,6 +1,7 @@
 """Other years' values, read as the fit's own were and laid out on its areas."""
 
 from collections.abc import Hashable
+from functools import partial
 from typing import Any, NamedTuple
 
 import geopandas as gpd
@@ -13,6 +14,8 @@ from spatial_quantile.analysis.monitoring.alignment import align_rows
 from spatial_quantile.common.columns import numeric_column, resolve_columns
 from spatial_quantile.common.options import either, option
 from spatial_quantile.data.observations import read_observations
+from spatial_quantile.data.published.running_totals import period_counts
+from spatial_quantile.data.timeline import quiet_timeline
 from spatial_quantile.errors import InputError, some, warn
 from spatial_quantile.geometry.shapes import has_geometry
 
@@ -65,10 +68,14 @@ def read_new_values(
     aligned = _as_frame(table, fit.frame.index, wanted)
     if is_km2:
         aligned = _with_geometry(aligned, fit.frame, source, rows)
-    transform = fit.observations.transform
+    # A revision is taken as it was published, and settled with the rest of its series.
+    transform = None if revises else fit.observations.transform
+    settle = (
+        partial(_rises, fit) if fit.observations.cumulative and not revises else None
+    )
     unit = 1 if per is None else fit.observations.per_unit
     new = read_observations(
-        aligned, list(labels), list(divisors) or per, transform, unit
+        aligned, list(labels), list(divisors) or per, transform, unit, settle=settle
     )
     if not revises:
         _warn_if_fitted(fit, labels, table)
@@ -76,6 +83,24 @@ def read_new_values(
     return NewValues(
         labels, *map(new.table, (new.rates, new.values, exposure, new.raw))
     )
+
+
+def _rises(fit: Inputs, totals: Array, labels: Labels, _exposure: Any) -> Array:
+    """New running totals less those before them. One that falls gives no count."""
+    own = fit.observations
+    before = own.table(own.raw) if own.published is None else own.published
+    columns = dict(zip((*own.labels, *labels), np.c_[before, totals].T, strict=True))
+    timeline = quiet_timeline([*columns])
+    table = np.full((len(totals), len(timeline.names)), np.nan)
+    table[:, timeline.places] = np.array([*columns.values()]).T
+    places = dict(zip(columns, timeline.places, strict=True))
+    counts = period_counts(table)[:, [places[label] for label in labels]]
+    if np.isnan(counts).all():
+        raise InputError(
+            f"The fit was of running totals, so {some(labels)} needs the total of the "
+            "period before it as well. Add that column."
+        )
+    return np.where(counts < 0, np.nan, counts)
 
 
 def _fitted_denominator(fit: Inputs) -> Any:

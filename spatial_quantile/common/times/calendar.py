@@ -9,10 +9,18 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import NamedTuple
 
-NUMBER = "number"
-IN_A_YEAR = {"year": 1, "quarter": 4, "month": 12}
-NAMES = {"year": "{}", "quarter": "{}Q{}", "month": "{}-{:02}", "week": "{}-W{:02}"}
+NUMBER, HALF = "number", "half-year"
+IN_A_YEAR = {"year": 1, HALF: 2, "quarter": 4, "month": 12}
+NAMES = {
+    "year": "{}",
+    HALF: "{}-S{}",
+    "quarter": "{}Q{}",
+    "month": "{}-{:02}",
+    "week": "{}-W{:02}",
+}
 DAYS_A_YEAR = 365.2425
+# The `shift` of CDC's weeks, which start a day before ISO's.
+SUNDAY = -1
 
 
 class Period(NamedTuple):
@@ -24,36 +32,49 @@ class Period(NamedTuple):
     unit: str
     year: int
     part: int = 1
+    # It starts so many months after the calendar's own or, if a week, so many days.
+    shift: int = 0
+    # How a year that spans two is written: "/2" for 2019/20, and "-4" for 2019-2020.
+    split: str = ""
 
     @classmethod
-    def holding(cls, day: date, unit: str = "day") -> "Period":
+    def holding(cls, day: date, unit: str = "day", shift: int = 0) -> "Period":
         if unit == "day":
             return cls(unit, day.year, day.toordinal())
         if unit == "week":
-            return cls(unit, *day.isocalendar()[:2])
-        return cls(unit, day.year, (day.month - 1) * IN_A_YEAR[unit] // 12 + 1)
+            middle = day + timedelta(3 - (day.weekday() - shift) % 7)
+            return cls(unit, middle.year, (middle.timetuple().tm_yday + 6) // 7, shift)
+        year, month = divmod(12 * day.year + day.month - 1 - shift, 12)
+        return cls(unit, year, month * IN_A_YEAR[unit] // 12 + 1, shift)
 
     @property
     def name(self) -> str:
-        if self.unit in NAMES:
-            return NAMES[self.unit].format(self.year, self.part)
-        return str(self.part if self.unit == NUMBER else self.start)
+        if self.unit not in NAMES:
+            return str(self.part if self.unit == NUMBER else self.start)
+        year = str(self.year)
+        if self.split:
+            year += self.split[0] + str(self.year + 1)[-int(self.split[1]) :]
+            year += " " * (self.unit == "quarter")
+        return NAMES[self.unit].format(year, self.part)
 
     @property
     def start(self) -> date:
         """Its first day. A plain number has none."""
-        unit, year, part = self
+        unit, year, part, shift, _ = self
         if unit == "day":
             return date.fromordinal(part)
         if unit != "week":
-            return date(year, (part - 1) * 12 // IN_A_YEAR[unit] + 1, 1)
-        # A week 53 that ISO lacks starts midweek, so that the dates still rise.
-        early = 4 * (part == 53 and not _has_week_53(year))
-        return date.fromisocalendar(year, 1, 1) + timedelta(7 * (part - 1) - early)
+            months = 12 * year + (part - 1) * 12 // IN_A_YEAR[unit] + shift
+            return date(months // 12, months % 12 + 1, 1)
+        # Week 1 holds 4 January. A week 53 that the year lacks starts midweek, so that
+        # the dates still rise.
+        early = (date(year, 1, 4).weekday() - shift) % 7
+        early += 4 * (part == 53 and not _has_week_53(year, shift))
+        return date(year, 1, 4) + timedelta(7 * (part - 1) - early)
 
 
-def _has_week_53(year: int) -> bool:
-    return date(year, 12, 28).isocalendar().week == 53
+def _has_week_53(year: int, shift: int) -> bool:
+    return Period.holding(date(year, 12, 28), "week", shift).part == 53
 
 
 @dataclass(frozen=True)
@@ -63,17 +84,23 @@ class Calendar:
     unit: str
     # For weeks: the years that have 53.
     long_years: tuple[int, ...] = ()
+    # As a `Period` has them.
+    shift: int = 0
+    split: str = ""
 
     @classmethod
     def of(cls, periods: Sequence[Period]) -> "Calendar":
-        """ISO's weeks, unless the periods add or leave out a week 53."""
-        if periods[0].unit != "week":
-            return cls(periods[0].unit)
+        """For weeks, the periods' own; or CDC's, if only that has their weeks 53."""
+        unit, *_, shift, split = periods[0]
+        if unit != "week":
+            return cls(unit, (), shift, split)
         first, last = min(periods).year, max(periods).year
         stated = {period.year for period in periods if period.part == 53}
-        iso = {year for year in range(first, last + 10) if _has_week_53(year)}
-        is_iso = {year for year in iso if year < last} <= stated <= iso
-        return cls("week", tuple(sorted(iso if is_iso else stated)))
+        for own in (shift, SUNDAY) if stated else (shift,):
+            long = {year for year in range(first, last + 10) if _has_week_53(year, own)}
+            if {year for year in long if year < last} <= stated <= long:
+                return cls(unit, tuple(sorted(long)), own)
+        return cls(unit, tuple(sorted(stated)), shift)
 
     def number(self, period: Period) -> int:
         if self.unit == "week":
@@ -92,7 +119,7 @@ class Calendar:
         year = number // IN_A_YEAR.get(self.unit, 52)
         while (first := self.number(Period(self.unit, year))) > number:
             year -= 1
-        return Period(self.unit, year, number - first + 1)
+        return Period(self.unit, year, number - first + 1, self.shift, self.split)
 
     def cycle(self, stride: int) -> float | None:
         """How many periods, each `stride` units long, make a natural cycle."""

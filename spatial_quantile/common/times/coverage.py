@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spatial_quantile.common.options import option
-from spatial_quantile.common.times.periods import Periods, number_periods
+from spatial_quantile.common.times.periods import Periods, number_periods, unit_of
+from spatial_quantile.common.times.strays import find_body
 from spatial_quantile.errors import counted, some, warn
 
 Days = NDArray[np.datetime64]
@@ -31,9 +32,33 @@ def find_absent(
     days: Days, periods: Periods, freq: str, empty: str | None
 ) -> NDArray[np.bool_]:
     """Which periods were not observed. Warns of those, and of any partly covered."""
+    start, end = np.searchsorted(periods.edges, find_body(days), "right") - [1, 0]
+    is_body = (periods.position >= start) & (periods.position < end)
+    if empty == "zero" or is_body.all():
+        return _find_gaps(days, periods, unit_of(freq)[0], empty)
+    absent = np.ones(len(periods.names), bool)
+    strays = np.unique(days[~is_body]).astype(str)
+    warn(
+        f"Left out {counted(int((~is_body).sum()), 'event')} dated {some(strays, 3)}, "
+        f"far from the others, which run from {days[is_body].min()} to "
+        f"{days[is_body].max()}. Check for a mistyped date, or one that stands for "
+        f"unknown. The {counted(int(len(absent) - end + start), freq)} beyond the "
+        "others are left as not observed. If the dates are right, use "
+        f"{option('empty_periods', 'zero')}.",
+        cause=ABSENT,
+    )
+    position, edges = periods.position[is_body] - start, periods.edges[start : end + 1]
+    body = Periods(periods.names[start:end], position, edges)
+    absent[start:end] = _find_gaps(days[is_body], body, unit_of(freq)[0], empty)
+    return absent
+
+
+def _find_gaps(
+    days: Days, periods: Periods, freq: str, empty: str | None
+) -> NDArray[np.bool_]:
     totals = np.bincount(periods.position, minlength=len(periods.names))
     names, distinct = np.array(periods.names), np.unique(days)
-    absent = _unexplained(totals, CYCLES[freq])
+    absent = unexplained(totals, CYCLES[freq])
     if empty is not None:
         absent = (totals == 0) & (empty == "missing")
     has_long_gap = _warn_of_long_gap(distinct)
@@ -79,7 +104,7 @@ def _expected(totals: Totals, start: int, end: int, cycle: int) -> tuple[float, 
     return float(expected.sum()), int(sum(side.sum() for side in sides))
 
 
-def _unexplained(
+def unexplained(
     totals: Totals, cycle: int, is_reported: NDArray[np.bool_] | None = None
 ) -> NDArray[np.bool_]:
     """The periods with no event, where chance would seldom have left none."""
@@ -160,7 +185,7 @@ def _partial_middles(
             is_empty = (
                 totals[np.searchsorted(edges[1:-1], own_edges[:-1], "right")] == 0
             )
-            gaps = _unexplained(np.bincount(position), CYCLES[finer], is_empty)
+            gaps = unexplained(np.bincount(position), CYCLES[finer], is_empty)
             for start, end in _runs(gaps):
                 lacking[offsets[start] : offsets[end]] = True
     starts = (edges - origin).astype(int)

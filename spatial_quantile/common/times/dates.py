@@ -18,6 +18,7 @@ from pandas.api.types import infer_dtype
 from spatial_quantile.common.columns import name_rows
 from spatial_quantile.common.options import either, option
 from spatial_quantile.common.times import clocks
+from spatial_quantile.common.times.serials import serial_advice
 from spatial_quantile.errors import InputError
 
 # From fine to coarse.
@@ -49,6 +50,7 @@ _TIME_OF_DAY = re.compile(r"(?:(?<=\d)T|,?\s+)\d{1,2}(?::\d\d|時)|(?<=\d)T\d\d"
 # As in POSIX, 68 is 2068 and 69 is 1969.
 _FIRST_SHORT_YEAR = 1969
 ROWS_A_BLOCK = 1_000_000
+PLAIN_ADVICE = "Write dates as 2024-01-31, or leave the cell empty."
 
 
 class WrittenDate(NamedTuple):
@@ -154,8 +156,8 @@ def _read_distinct(
         if parsed is None or not possible_orders([parsed]):
             raise InputError(
                 f"Column {column.name!r} holds {text[:40]!r}, which is not a date, in "
-                f"{name_rows(column.index, codes == code)}. Write dates as 2024-01-31, "
-                "or leave the cell empty."
+                f"{name_rows(column.index, codes == code)}. "
+                + (serial_advice(text) or PLAIN_ADVICE)
             )
         written[code] = parsed
     days = np.full(len(distinct), "NaT", dtype="datetime64[D]")

@@ -18,8 +18,16 @@ from spatial_quantile.common.times.dates import (
     settle_days,
 )
 from spatial_quantile.common.times.ordering import NUMBER, order_names
-from spatial_quantile.common.times.parsing import coarsest
+from spatial_quantile.common.times.parsing import (
+    are_distinct,
+    coarsest,
+    doubt_about,
+    parse_periods,
+    unit_named,
+)
 from spatial_quantile.errors import InputError, warn
+
+_NUMBERED = re.compile(r"\d{4}[-_/.]?\d\d?")
 
 
 def read_periods(
@@ -44,6 +52,7 @@ def read_periods(
     else:
         names = {text: _without_padding(text) for text in written}
         names = _tell_october(names, rows, column.name) if names else names
+        names = _by_header(names, column.name)
     order = (
         order_names(list(dict.fromkeys(names.values())), _steps(rows, names))
         if names
@@ -55,6 +64,20 @@ def read_periods(
     ranks = {name: rank for rank, name in enumerate(order)}
     numbers = [ranks[names[text]] if text else -1 for text in texts]
     return np.array([*numbers, -1], dtype=np.intp)[codes], order
+
+
+def _by_header(names: dict[str, str], label: Hashable) -> dict[str, str]:
+    """Under the header "week", 202501 is no month, and its name must show that."""
+    if not (names and (unit := unit_named(label))):
+        return names
+    distinct = [*dict.fromkeys(names.values())]
+    # A dash, as in 2025-01, would pass for a month's even beside the word.
+    told = parse_periods([f"{unit} {name.replace('-', '.')}" for name in distinct])
+    is_open = parse_periods(distinct) != told or doubt_about(distinct)
+    if not (is_open and are_distinct(told) and all(map(_NUMBERED.fullmatch, distinct))):
+        return names
+    plain = dict(zip(distinct, (one.name for one in told if one), strict=True))
+    return {text: plain[name] for text, name in names.items()}
 
 
 def _steps(rows: pd.DataFrame, names: dict[str, str]) -> Iterator[tuple[str, str]]:

@@ -68,7 +68,8 @@ def _on_calendar(names: Sequence[Hashable]) -> list[int] | None:
     """The names' positions in time, if each is a period of its own."""
     periods = parse_periods(names)
     # A span, such as Dec 2019 - Feb 2020, goes by its first year.
-    if not are_distinct(periods) or any(len(_YEAR.findall(str(n))) > 1 for n in names):
+    is_span = any(len(_YEAR.findall(str(name))) > 1 for name in names)
+    if not are_distinct(periods) or is_span and not (periods[0] and periods[0].split):
         return None
     return sorted(range(len(names)), key=[*filter(None, periods)].__getitem__)
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from spatial_quantile.common.columns import name_rows
 from spatial_quantile.common.options import option
-from spatial_quantile.common.times.calendar import Period
+from spatial_quantile.common.times.calendar import SUNDAY, Period
 from spatial_quantile.errors import InputError, some
 
 # NumPy's unit, and how many of them make a period.
@@ -17,10 +17,13 @@ FREQUENCIES = {
     "quarter": ("M", 3),
     "month": ("M", 1),
     "week": ("D", 7),
+    "epiweek": ("D", 7),
     "day": ("D", 1),
 }
 # A Monday and the first day of a year, so that every kind of period starts on it.
 ORIGIN = "2001-01-01"
+# The key in a frame's `attrs` which says that its weeks are CDC's. Their names do not.
+EPIWEEKS = "spatial_quantile.epiweeks"
 MAX_PERIODS = 1500
 MAX_YEARS = 200
 
@@ -43,11 +46,22 @@ def check_frequency(freq: object) -> None:
         )
 
 
+def unit_of(freq: str) -> tuple[str, int]:
+    """The `unit` and the `shift` of its periods."""
+    return ("week", SUNDAY) if freq == "epiweek" else (freq, 0)
+
+
+def note_weeks(frame: pd.DataFrame, freq: str | None) -> None:
+    """Leave word in a new frame of which weeks it was given."""
+    if freq == "epiweek" or (freq == "week" and EPIWEEKS in frame.attrs):
+        frame.attrs = {**frame.attrs, EPIWEEKS: freq == "epiweek"}
+
+
 def assign_periods(days: NDArray[np.datetime64], freq: str, index: pd.Index) -> Periods:
     """Place dates, none of them missing."""
     position, edges = number_periods(days, freq)
     _refuse_wild_range(days, len(edges) - 1, freq, index)
-    names = [Period.holding(start, freq).name for start in edges[:-1].tolist()]
+    names = [Period.holding(day, *unit_of(freq)).name for day in edges[:-1].tolist()]
     return Periods(names, position, edges)
 
 
@@ -56,7 +70,7 @@ def number_periods(
 ) -> tuple[NDArray[np.int64], NDArray[np.datetime64]]:
     """Each date's period, counted from the first date's, and the periods' edges."""
     unit, length = FREQUENCIES[freq]
-    origin = np.array(ORIGIN, dtype=f"datetime64[{unit}]")
+    origin = np.array(ORIGIN, dtype=f"datetime64[{unit}]") + unit_of(freq)[1]
     number = (days.astype(origin.dtype) - origin).astype(np.int64) // length
     first, last = int(number.min()), int(number.max())
     edges = (origin + length * np.arange(first, last + 2)).astype("datetime64[D]")

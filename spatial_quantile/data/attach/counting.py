@@ -3,7 +3,6 @@
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import geopandas as gpd
 import numpy as np
@@ -12,21 +11,25 @@ import shapely
 from numpy.typing import NDArray
 
 from spatial_quantile.common.arguments import one_of
-from spatial_quantile.common.columns import name_rows, resolve_columns
-from spatial_quantile.common.headers import find_header
+from spatial_quantile.common.columns import name_rows
+from spatial_quantile.common.dry_run import record
+from spatial_quantile.common.headers import fold
 from spatial_quantile.common.options import option
 from spatial_quantile.common.selection import Selection, select_rows
 from spatial_quantile.common.times.clocks import check_timezone
 from spatial_quantile.common.times.coverage import find_absent
-from spatial_quantile.common.times.dates import read_dates
 from spatial_quantile.common.times.periods import (
-    FREQUENCIES,
     assign_periods,
     check_frequency,
+    note_weeks,
 )
+from spatial_quantile.common.times.split_dates import time_labels
+from spatial_quantile.data.attach import event_rows
 from spatial_quantile.data.attach.columns import attach_columns, require_room
-from spatial_quantile.data.attach.given_tables import are_paths
+from spatial_quantile.data.attach.event_days import read_days
+from spatial_quantile.data.attach.given_tables import are_paths, with_time
 from spatial_quantile.data.attach.keys import Keys, match_rows, read_keys, split_on
+from spatial_quantile.data.published.settling import Conventions, Settling
 from spatial_quantile.errors import InputError, counted, some, warn
 from spatial_quantile.geometry.locating import (
     NOWHERE,
@@ -43,7 +46,7 @@ from spatial_quantile.readers.points import (
     find_positions,
     read_points,
 )
-from spatial_quantile.readers.tables.cells import Request
+from spatial_quantile.readers.tables.cells import SAMPLE_ROWS, Request
 
 EMPTY_PERIODS = ("zero", "missing")
 OVERLAP_SHARE, LEAST_OVERLAP = 0.35, 10
@@ -52,12 +55,16 @@ OVERLAP_SHARE, LEAST_OVERLAP = 0.35, 10
 def count(
     frame: gpd.GeoDataFrame,
     events: Any,
-    time: Hashable,
+    time: Any,
     freq: str = "year",
     *,
+    value: Hashable | None = None,
+    once_per: Any = None,
     dayfirst: bool | None = None,
+    serial_dates: bool = False,
     timezone: str | None = None,
     empty_periods: str | None = None,
+    unlikely_zeros: str | None = None,
     where: Mapping[Any, Any] | None = None,
     on: Any = None,
     x: str | None = None,
@@ -77,19 +84,29 @@ def count(
     events : GeoDataFrame, DataFrame, path or list of paths
         A row for each event: a point in any CRS, or coordinates, or an area's code.
         Of a file, only the columns that are needed are read.
-    time : label
+    time : label or list of labels
         The column of ``events`` with datetimes, dates as text, years, or milliseconds
-        since 1970.
-    freq : {"year", "quarter", "month", "week", "day"}
-        Every period from the first event's to the last's gets a column.
+        since 1970. A list is for a date in parts, as in ``["year", "month", "day"]``.
+    freq : {"year", "quarter", "month", "week", "epiweek", "day"}
+        Every period from the first event's to the last's gets a column. A week is
+        ISO's, from Monday, and an epiweek is CDC's, from Sunday.
+    value : label, optional
+        The column that says how many events each row stands for.
+    once_per : label or list of labels, optional
+        The column of incident numbers. Rows that share one count once.
     dayfirst : bool, optional
         Whether 01/02/2024 is in February. Needed only if no date settles it.
+    serial_dates : bool
+        Whether the dates are a spreadsheet's numbers for days, such as 43470.
     timezone : str, optional
         The zone, such as ``"America/Chicago"``, by whose clock to count times that are
         stored as UTC or with an offset. By default each counts by its own clock.
     empty_periods : {"zero", "missing"}, optional
         What a period with no event anywhere means. By default it is missing where
         chance could not explain it, and zero where events are rare.
+    unlikely_zeros : {"keep", "missing"}, optional
+        What to do where a part of the map has no events, and chance cannot explain it.
+        By default the zeros are kept, with a warning.
     where : dict, optional
         The events to keep, as in ``{"offence": "Theft"}``.
     on : label or pair of labels, optional
@@ -112,7 +129,10 @@ def count(
     >>> list(counted.columns[-2:])
     ['count_2023', 'count_2024']
     """
-    rules = Rules(freq, dayfirst, timezone, empty_periods, on)
+    rules = Rules(
+        *(freq, dayfirst, timezone, empty_periods, on),
+        *(value, once_per, serial_dates, unlikely_zeros),
+    )
     if on is None:
         read_polygons(frame)
     elif x or y:
@@ -128,9 +148,8 @@ def count(
     if are_paths(events):
         request = Request(selection=Selection(where), progress_bar=progress_bar)
         files = PointFiles(paths=events, crs=crs, x=x, y=y, request=request)
-        points = read_events(files, time, on)
+        points = read_events(files, time, rules)
         request.selection.check()
-        time = find_header(points.rows, time, "time", "the events")
     elif not isinstance(events, pd.DataFrame):
         raise InputError(
             "`events` must be a GeoDataFrame of points, a DataFrame or a file's path, "
@@ -154,25 +173,44 @@ class Rules:
     timezone: str | None = None
     empty_periods: str | None = None
     on: Any = None
+    value: Hashable | None = None
+    once_per: Any = None
+    serial_dates: bool = False
+    unlikely_zeros: str | None = None
 
     def __post_init__(self) -> None:
         check_frequency(self.freq)
         check_timezone(self.timezone)
+        Conventions(unlikely_zeros=self.unlikely_zeros)
         if self.empty_periods is not None:
             one_of("empty_periods", self.empty_periods, EMPTY_PERIODS)
 
 
-def read_events(files: PointFiles, time: Hashable, on: Any) -> Points:
-    """Read no more of the files than counting needs."""
-    keys = [str(label) for label in (time, *(() if on is None else split_on(on)[1]))]
-    request = replace(files.request, keys=keys, columns=(), needed=(), zero=())
-    return read_points(replace(files, request=request), are_placed=on is None)
+def read_events(files: PointFiles, time: Any, rules: Rules) -> Points:
+    """Read no more of the files than counting needs, beside a sample of the rest."""
+    codes = [] if rules.on is None else split_on(rules.on)[1]
+    numbers = [] if rules.once_per is None else time_labels(rules.once_per)
+    request = replace(
+        files.request,
+        # An incident's number may be blank, which a key may not.
+        texts=[*map(str, numbers), str(rules.once_per)] * bool(numbers),
+        needed=() if rules.value is None else [str(rules.value)],
+        zero=() if rules.value is None else files.request.zero,
+        columns=(),
+        is_sampled=True,
+    )
+
+    def read(times: list[str]) -> Points:
+        own = replace(request, keys=[*times, *map(str, codes)])
+        return read_points(replace(files, request=own), are_placed=rules.on is None)
+
+    return with_time(read, time)
 
 
 def count_events(
-    frame: gpd.GeoDataFrame, events: Points, time: Hashable, rules: Rules
+    frame: gpd.GeoDataFrame, events: Points, time: Any, rules: Rules
 ) -> gpd.GeoDataFrame:
-    rows, positions = events
+    rows, positions, sample = events
     if rules.on is None:
         polygons = read_polygons(frame)
         if positions is None:
@@ -181,9 +219,11 @@ def count_events(
         raise InputError(
             f"{option('events')} has no rows. Check the filter that made it."
         )
-    days = _read_days(
-        rows, time, rules.freq, rules.dayfirst, check_timezone(rules.timezone)
+    sample = rows[:SAMPLE_ROWS].reset_index(drop=True) if sample is None else sample
+    weights = (
+        None if rules.value is None else event_rows.read_weights(rows, rules.value)
     )
+    days = read_days(rows, time, rules, [*sample.columns])
     dated = ~np.isnat(days)
     periods = assign_periods(days[dated], rules.freq, rows.index[dated])
     way_out = f"Use larger areas, or longer periods with {option('freq')}."
@@ -191,34 +231,92 @@ def count_events(
     if rules.on is None:
         positions = (positions or Positions.of(rows, "event")).take(dated)
         area = locate(frame, polygons, positions, "event")
-        _warn_of_overlap(positions, days[dated])
+        if rules.once_per is None:
+            _warn_of_overlap(positions, days[dated])
         unknown, lack = shapely.is_missing(polygons), "polygon"
     else:
         keys, codes = read_keys(frame, rows[dated], rules.on, "the events")
         area = _locate_by_code(keys, codes)
         unknown, lack = np.array(keys.texts) == "", "code"
     # A year that was never geocoded is as absent as one that was left out.
-    placed, n_periods = area != NOWHERE, len(periods.names)
+    placed = area != NOWHERE
+    used = np.flatnonzero(dated)[placed]
+    if rules.once_per is not None:
+        is_first = event_rows.first_rows(rows.iloc[used], rules.once_per, days[used])
+        placed[placed], used = is_first, used[is_first]
+    area, days, n_periods = area[placed], days[used], len(periods.names)
+    if rules.value is None:
+        _notice(sample, used[:SAMPLE_ROWS], area, days, time, rules)
     periods = replace(periods, position=periods.position[placed])
-    absent = find_absent(days[dated][placed], periods, rules.freq, rules.empty_periods)
+    absent = find_absent(days, periods, rules.freq, rules.empty_periods)
 
-    cell = area[placed] * n_periods + periods.position
-    counts = np.bincount(cell, minlength=len(frame) * n_periods).reshape(-1, n_periods)
+    weights = None if weights is None else weights[used]
+    cell = area * n_periods + periods.position
+    counts = np.bincount(cell, weights, len(frame) * n_periods).reshape(-1, n_periods)
+    _record(rules, len(rows), float(np.nansum(counts[:, ~absent])))
     if unknown.any():
         warn(
             f"The areas have no {lack} in {name_rows(frame.index, unknown)}, where "
             "the counts are missing rather than 0.",
             cause=NO_GEOMETRY if rules.on is None else None,
         )
+    labels = [f"count_{name}" for name in periods.names]
+    # Periods with no event anywhere have been judged already.
+    is_empty = ~counts.any(axis=0) & ~absent
+    table = np.where(unknown[:, np.newaxis] | absent | is_empty, np.nan, counts)
+    said = Conventions(False, rules.unlikely_zeros, are_counts=True)
+    table = Settling(frame, said)(table, labels)
+    table[np.ix_(~unknown, is_empty)] = 0
     columns = {
-        f"count_{name}": pd.arrays.IntegerArray(own, unknown | is_absent)
+        label: pd.arrays.IntegerArray(
+            np.nan_to_num(own).astype(np.int64), np.isnan(own)
+        )
         if unknown.any()
-        else np.full(len(own), np.nan)
-        if is_absent
         else own
-        for name, own, is_absent in zip(periods.names, counts.T, absent, strict=True)
+        if np.isnan(own).any()
+        else own.astype(np.int64)
+        for label, own in zip(labels, table.T, strict=True)
     }
-    return attach_columns(frame, pd.DataFrame(columns), "the counts")
+    result = attach_columns(frame, pd.DataFrame(columns), "the counts")
+    note_weeks(result, rules.freq)
+    return result
+
+
+def _notice(
+    sample: pd.DataFrame,
+    first: NDArray[np.intp],
+    area: NDArray[np.intp],
+    days: NDArray[np.datetime64],
+    time: Any,
+    rules: Rules,
+) -> None:
+    """Look at the other columns of the `first` rows that count, for what a row is."""
+    places = pd.Index(first).get_indexer(sample.index)
+    codes = [] if rules.on is None else split_on(rules.on)[1]
+    known = {*map(fold, [*time_labels(time, sample), *codes])}
+    others = pd.DataFrame(sample).select_dtypes(exclude="geometry")[places >= 0]
+    others = others.loc[
+        :, ~others.columns.map(fold).isin(known) & ~others.columns.duplicated()
+    ]
+    places = places[places >= 0]
+    event_rows.warn_of_case_numbers(others)
+    if rules.once_per is None:
+        cell = days[places].astype(np.int64) * (area.max() + 1) + area[places]
+        event_rows.warn_of_shared_numbers(others, cell)
+
+
+def _record(rules: Rules, n_rows: int, total: float) -> None:
+    what = (
+        "one event"
+        if rules.value is None
+        else f"as many events as {rules.value!r} says"
+    )
+    if rules.once_per is not None:
+        what += f", and rows that share {rules.once_per!r} count once"
+    record("A row is", what)
+    record(
+        "Counted", f"{total:,.0f} events by {rules.freq}, from {counted(n_rows, 'row')}"
+    )
 
 
 def _locate_by_code(keys: Keys, codes: Keys) -> NDArray[np.intp]:
@@ -260,38 +358,3 @@ def _warn_of_overlap(events: Positions, days: NDArray[np.datetime64]) -> None:
             "all were counted.",
             cause=DOUBLED,
         )
-
-
-def _read_days(
-    events: pd.DataFrame,
-    time: Hashable,
-    freq: str,
-    dayfirst: bool | None,
-    zone: ZoneInfo | None,
-) -> NDArray[np.datetime64]:
-    label, *others = resolve_columns(events, time, "time")
-    if others:
-        raise InputError(
-            f"{option('time')} must name one column, not {some([label, *others])}."
-        )
-    dates = read_dates(events[label], dayfirst, zone)
-    if dates.doubt and freq != "year":
-        raise InputError(dates.doubt)
-    long_to_short = list(FREQUENCIES)
-    if long_to_short.index(freq) > long_to_short.index(dates.precision):
-        raise InputError(
-            f"Column {label!r} has dates that give only the {dates.precision}, so they "
-            f"cannot be counted by {freq}. Use {option('freq', dates.precision)}, or a "
-            "column of full dates."
-        )
-    undated = np.isnat(dates.days)
-    if undated.all():
-        raise InputError(
-            f"Column {label!r} is empty. Name the dates in {option('time')}."
-        )
-    if undated.any():
-        warn(
-            f"Left out {undated.sum():,} of {counted(len(events), 'event')}, with no "
-            f"date in {label!r}: {name_rows(events.index, undated)}."
-        )
-    return dates.days

@@ -2,19 +2,24 @@
 
 import glob
 import os
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 
+from spatial_quantile.common.headers import is_requested
 from spatial_quantile.common.selection import select_rows
-from spatial_quantile.errors import InputError
-from spatial_quantile.readers.tables.cells import Request
+from spatial_quantile.common.times.split_dates import time_labels
+from spatial_quantile.errors import InputError, holding_warnings
+from spatial_quantile.readers.tables.cells import NotThatTableError, Request
 from spatial_quantile.readers.tables.converting import with_marks_read
 from spatial_quantile.readers.tables.formats.sheets import to_cell
 from spatial_quantile.readers.tables.marks import Meanings, list_marks
 from spatial_quantile.readers.tables.reading import read_table
+
+Read = TypeVar("Read")
 
 
 def are_paths(given: object) -> bool:
@@ -29,8 +34,10 @@ def selected_table(
     zero: Any,
     missing: Any,
     value: Hashable | None = None,
+    time: Any = None,
 ) -> pd.DataFrame:
     if isinstance(table, pd.DataFrame):
+        keys = [*keys, *([] if time is None else time_labels(time, table))]
         request = Request(
             name="the table",
             zero=list_marks("zero", zero),
@@ -54,8 +61,34 @@ def selected_table(
             "`table` must be a DataFrame, or the path of a file for `read_table`, not "
             f"a {type(table).__name__}."
         )
-    names = [str(key) for key in keys]
-    options = {"keys": names, "where": where, "zero": zero, "missing": missing}
+    names, options = (
+        [*map(str, keys)],
+        {"where": where, "zero": zero, "missing": missing},
+    )
     if value is None:
-        return read_table(table, **options)
-    return read_table(table, needed=[str(value)], columns=[], **options)
+        return read_table(table, keys=names, **options)
+
+    def read(times: list[str]) -> pd.DataFrame:
+        options.update(keys=[*names, *times], needed=[str(value)])
+        rows = read_table(table, columns=[], **options)
+        keyed = [label for label in rows if is_requested(label, options["keys"])]
+        if not (keyed and rows.duplicated(keyed).any()):
+            return rows
+        # The other columns say how the repeated rows differ.
+        with holding_warnings():
+            return read_table(table, **options)
+
+    return with_time(read, time)
+
+
+def with_time(read: Callable[[list[str]], Read], time: Any) -> Read:
+    """Read files by the columns that `time` names, which ``year+month`` leaves open."""
+    parts = [*map(str, time_labels(time))]
+    try:
+        return read(parts)
+    except NotThatTableError as error:
+        if len(parts) == 1 or isinstance(time, list):
+            raise
+        with suppress(NotThatTableError):
+            return read([time])
+        raise error from None

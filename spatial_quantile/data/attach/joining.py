@@ -1,21 +1,27 @@
 """Attach a table's columns to the areas."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from spatial_quantile.common.options import either, option
+from spatial_quantile.common.dry_run import record
+from spatial_quantile.common.headers import is_requested
+from spatial_quantile.common.options import either
+from spatial_quantile.common.times.parsing import stem_of
 from spatial_quantile.data.attach.columns import Frame, attach_table
 from spatial_quantile.data.attach.given_tables import selected_table
 from spatial_quantile.data.attach.keys import (
-    locate_rows,
+    match_rows,
     read_keys,
-    repeated_keys,
+    report_strays,
     split_on,
 )
-from spatial_quantile.errors import InputError, some
+from spatial_quantile.data.attach.repeats import Repeats
+from spatial_quantile.data.guessing import by_name
+from spatial_quantile.data.no_data import blank_codes
+from spatial_quantile.errors import some
 
 ONE_FILE_EACH = " If each file is one period, use --time file."
 
@@ -25,6 +31,7 @@ def join_table(
     table: Any,
     on: Any,
     *,
+    add_up: bool = False,
     where: Mapping[Any, Any] | None = None,
     zero: Any = None,
     missing: Any = None,
@@ -42,6 +49,9 @@ def join_table(
         across numbers and text, stray spaces, letter case and dropped leading zeros,
         and with a prefix or a name attached. A key that is split over columns is a
         list: ``("GEOID", ["state", "county"])``.
+    add_up : bool
+        Whether to add up the rows for one area, as for several offences. Columns of
+        text that differ between them are left out.
     where : dict, optional
         The table's rows to keep, as in ``{"offence": "Theft"}``.
     zero, missing : list, optional
@@ -50,8 +60,8 @@ def join_table(
     Raises
     ------
     InputError
-        If either side repeats a key, or no key matches. Rows of either side that
-        have no partner are reported in a warning.
+        If the areas repeat a key, the table has different rows for one area, or no key
+        matches. Rows of either side that have no partner are reported in a warning.
 
     Examples
     --------
@@ -63,16 +73,58 @@ def join_table(
     'burglaries_2024'
     """
     table = selected_table(table, split_on(on)[1], where, zero, missing)
+    return join_rows(frame, table, on, add_up)
+
+
+def join_rows(
+    frame: Frame, table: pd.DataFrame, on: Any, add_up: bool, per: Sequence[str] = ()
+) -> Frame:
+    """`per` has the names or globs of any denominators."""
     areas, rows = read_keys(frame, table, on)
-    if repeated := repeated_keys(rows):
-        raise InputError(
-            f"The table repeats keys in {rows.label!r}: {some(repeated)}. Keep one row "
-            f"for each area with {option('where')} or, if there is a row for each area "
-            "and period, name the "
-            "columns of periods and values with "
-            f"{either('`widen`', '--time and --value')}.{either('', ONE_FILE_EACH)}"
-        )
-    located = locate_rows(areas, rows)
+    located = match_rows(areas, rows)
     values = pd.DataFrame(table).loc[:, [label not in rows.columns for label in table]]
-    values = values.iloc[located >= 0].set_axis(located[located >= 0])
-    return attach_table(frame, values.reindex(np.arange(len(frame))))
+    values, cell = values.iloc[located >= 0], located[located >= 0]
+    repeats = Repeats(
+        cell,
+        values.loc[:, ~values.columns.duplicated()],
+        lambda chosen: some(dict.fromkeys(areas.texts[area] for area in cell[chosen])),
+    )
+    numeric = [
+        label for label, kind in repeats.rows.dtypes.items() if kind.kind in "fiu"
+    ]
+    has_sums = add_up and repeats.is_later.any()
+    record("A row is", "a part of an area's values" if has_sums else "an area")
+    if not add_up:
+        repeats.check_copies(
+            numeric or [*repeats.rows],
+            f"The table repeats keys in {rows.label!r}:",
+            " If there is a row for each area and period, name the columns of periods "
+            f"and values with {either('`widen`', '--time and --value')}."
+            f"{either('', ONE_FILE_EACH)}",
+        )
+    report_strays(areas, rows, located)
+    first = values[~repeats.is_later].set_axis(cell[~repeats.is_later])
+    first = first.reindex(np.arange(len(frame)))
+    if has_sums:
+        differs = (repeats.rows.astype(str).groupby(cell).nunique() > 1).any()
+        first = first.drop(columns=differs.index[differs].difference(numeric))
+        is_counted = _counted_among(numeric, differs)
+        for label in numeric:
+            numbers = repeats.rows[label].to_numpy(float, na_value=np.nan)
+            # Every offence's row may repeat the area's population, or its size.
+            if is_requested(label, per) or not (differs[label] or is_counted(label)):
+                first[label] = repeats.denominators(numbers, len(frame))
+            else:
+                numbers = blank_codes(numbers[:, np.newaxis], [label], values.index)[
+                    :, 0
+                ]
+                first[label] = repeats.add_up(numbers, len(frame), label)
+    return attach_table(frame, first)
+
+
+def _counted_among(labels: list[Any], differs: pd.Series) -> Callable[[Any], bool]:
+    """Rows that agree in a column still count, if it is one period's among others."""
+    stems = {stem_of(label) for label in labels if differs[label]}
+    return lambda label: (
+        stem_of(label) in stems or not stems and by_name(label) is not False
+    )

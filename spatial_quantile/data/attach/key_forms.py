@@ -69,6 +69,22 @@ def unwrap(keys: Iterable[str], codes: Iterable[str]) -> tuple[dict[str, str], s
     return found, form
 
 
+def without_check_digits(codes: Iterable[str]) -> dict[str, str]:
+    """Brazil's seven-digit codes by their first six, if that is what these are."""
+    codes = [code for code in codes if code]
+    long = [code for code in codes if re.fullmatch(r"[1-5]\d{6}", code, re.ASCII)]
+    # Luhn's rule. A handful of the real codes break it.
+    sums = [
+        sum(
+            sum(divmod(int(digit) * (1 + place % 2), 10))
+            for place, digit in enumerate(code)
+        )
+        for code in long
+    ]
+    is_checked = sum(total % 10 == 0 for total in sums) > 0.8 * len(codes)
+    return {code[:6]: code for code in long} if is_checked else {}
+
+
 def join_parts(parts: Sequence[Sequence[str]], codes: Iterable[str]) -> list[str]:
     """Join each row's parts, padded and parted in the way that finds the most codes."""
     rows = list(zip(*parts, strict=True))

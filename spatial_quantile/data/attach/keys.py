@@ -12,7 +12,11 @@ from numpy.typing import NDArray
 from spatial_quantile.common.dry_run import record
 from spatial_quantile.common.headers import find_header, key_text, loose_key
 from spatial_quantile.common.options import option
-from spatial_quantile.data.attach.key_forms import join_parts, unwrap
+from spatial_quantile.data.attach.key_forms import (
+    join_parts,
+    unwrap,
+    without_check_digits,
+)
 from spatial_quantile.errors import InputError, counted, some, warn
 
 NO_ROW = "areas with no row"
@@ -118,6 +122,11 @@ def _partners_within(areas: Keys, rows: Keys, owner: str) -> dict[str, str]:
     if not partners:
         found, form = unwrap(areas.texts, rows.texts)
         partners = {code: key for key, code in found.items()}
+    if not partners:
+        partners, form = (
+            _partners_by_check_digit(areas, rows),
+            "its check digit left off",
+        )
     if partners:
         row, area = next(iter(partners.items()))
         warn(
@@ -127,12 +136,24 @@ def _partners_within(areas: Keys, rows: Keys, owner: str) -> dict[str, str]:
     return partners
 
 
-def locate_rows(areas: Keys, rows: Keys) -> NDArray[np.intp]:
-    """Give each table row's area, or -1, and report the rows with no partner."""
-    located = match_rows(areas, rows)
+def _partners_by_check_digit(areas: Keys, rows: Keys) -> dict[str, str]:
+    """DATASUS leaves the last digit off IBGE's codes, and may put a name after them."""
+    if short := without_check_digits(areas.texts):
+        found = {text: text for text in rows.texts if text in short}
+        found = found or unwrap(rows.texts, short)[0]
+        return {text: short[code] for text, code in found.items()}
+    short = without_check_digits(rows.texts)
+    return {short[code]: code for code in areas.texts if code in short}
+
+
+def report_strays(
+    areas: Keys, rows: Keys, located: NDArray[np.intp], is_sparse: bool = False
+) -> None:
+    """Warn of the rows with no partner. In a sparse table, areas may well lack one."""
     strays = [rows.texts[row] for row in np.flatnonzero(located < 0)]
     matched = {areas.texts[area] for area in np.unique(located[located >= 0])}
-    if alone := [text for text in areas.texts if text not in matched]:
+    alone = [text for text in areas.texts if text not in matched]
+    if alone and not is_sparse:
         warn(
             f"The table has no row for {len(alone):,} of "
             f"{counted(len(areas.texts), 'area')}, left as not observed: "
@@ -145,7 +166,6 @@ def locate_rows(areas: Keys, rows: Keys) -> NDArray[np.intp]:
             f"{counted(len(rows.texts), 'row')}, left out: {rows.label!r} is "
             f"{_name(strays)}."
         )
-    return located
 
 
 def _keys(frame: pd.DataFrame, request: Hashable, owner: str) -> Keys:

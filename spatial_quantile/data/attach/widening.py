@@ -1,36 +1,54 @@
 """Turn a long table, with a row for each area and period, into columns."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from spatial_quantile.common.arguments import one_of
 from spatial_quantile.common.columns import name_rows, numeric_column
+from spatial_quantile.common.dry_run import record
 from spatial_quantile.common.headers import find_header, tidy
 from spatial_quantile.common.options import option
-from spatial_quantile.common.times.calendar import Calendar
-from spatial_quantile.common.times.coverage import ABSENT
 from spatial_quantile.common.times.long_tables import read_periods
-from spatial_quantile.common.times.parsing import (
-    are_distinct,
-    parse_periods,
-)
+from spatial_quantile.common.times.parsing import is_cdcs
+from spatial_quantile.common.times.periods import check_frequency, note_weeks
+from spatial_quantile.common.times.serials import read_serials, serial_advice
+from spatial_quantile.common.times.split_dates import time_column, time_labels
 from spatial_quantile.data.attach.columns import Frame, attach_table, require_room
 from spatial_quantile.data.attach.given_tables import selected_table
-from spatial_quantile.data.attach.keys import locate_rows, read_keys, split_on
+from spatial_quantile.data.attach.keys import (
+    match_rows,
+    read_keys,
+    report_strays,
+    split_on,
+)
+from spatial_quantile.data.attach.repeats import Repeats
+from spatial_quantile.data.no_data import blank_codes
+from spatial_quantile.data.published import absences
+from spatial_quantile.data.published.longer_periods import lengthen
+from spatial_quantile.data.published.settling import Conventions, Settling
 from spatial_quantile.errors import InputError, counted, some, warn
+
+Array = NDArray[np.float64]
 
 
 def widen(
     frame: Frame,
     table: Any,
     on: Any,
-    time: Hashable,
+    time: Any,
     value: Hashable,
     *,
+    freq: str | None = None,
+    add_up: bool = False,
+    absent: str | None = None,
+    cumulative: bool | None = None,
     dayfirst: bool | None = None,
+    serial_dates: bool = False,
     where: Mapping[Any, Any] | None = None,
     zero: Any = None,
     missing: Any = None,
@@ -42,16 +60,28 @@ def widen(
     frame : DataFrame or GeoDataFrame
         The areas. The copy has the same index, order and CRS.
     table : DataFrame, path or list of paths
-        At most one row for each area and period.
+        A row for each area and period.
     on : label or pair of labels
         The key column of both, or the frame's and then the table's, matched as in
         `join_table`.
-    time : label
-        The table's column of periods: years, dates or names.
+    time : label or list of labels
+        The table's column of periods: years, dates or names. A list is for a date in
+        parts, as in ``["year", "month"]``.
     value : label
         The table's column of numbers.
+    freq : {"year", "quarter", "month", "week", "epiweek", "day"}, optional
+        Add the periods up into these. An ``"epiweek"`` is CDC's, from Sunday.
+    add_up : bool
+        Whether to add up the rows for one area and period, as over ages or offences.
+    absent : {"zero", "missing"}, optional
+        What a pair of area and period with no row means. By default it is missing,
+        with a warning if the table seems to leave out its zeros.
+    cumulative : bool, optional
+        Whether the values are running totals. The columns then hold their rises.
     dayfirst : bool, optional
         How to read 01/02/2024, where no other date in the column shows it.
+    serial_dates : bool
+        Whether the periods are a spreadsheet's numbers for days, such as 43470.
     where : dict, optional
         The table's rows to keep, as in ``{"offence": "Theft"}``.
     zero, missing : list, optional
@@ -60,8 +90,7 @@ def widen(
     Returns
     -------
     DataFrame or GeoDataFrame
-        With the columns ``<value>_<period>`` in period order, NaN where the table
-        has no row.
+        With the columns ``<value>_<period>`` in period order.
 
     Examples
     --------
@@ -73,75 +102,196 @@ def widen(
     >>> list(wide.columns[-2:])
     ['cases_2023', 'cases_2024']
     """
-    table = selected_table(table, [*split_on(on)[1], time], where, zero, missing, value)
+    rules = TableRules(freq, add_up, absent, cumulative, dayfirst, serial_dates)
+    table = selected_table(table, split_on(on)[1], where, zero, missing, value, time)
+    return widen_rows(frame, table, on, time, [value], rules)
+
+
+@dataclass(frozen=True)
+class TableRules:
+    """What a table's rows mean, checked before it is read. `widen` describes them."""
+
+    freq: str | None = None
+    add_up: bool = False
+    absent: str | None = None
+    cumulative: bool | None = None
+    dayfirst: bool | None = None
+    serial_dates: bool = False
+
+    def __post_init__(self) -> None:
+        Conventions(self.cumulative)
+        if self.freq is not None:
+            check_frequency(self.freq)
+        if self.absent is not None:
+            one_of("absent", self.absent, ("zero", "missing"))
+
+
+def widen_rows(
+    frame: Frame,
+    table: pd.DataFrame,
+    on: Any,
+    time: Any,
+    values: Sequence[Hashable],
+    rules: TableRules,
+    has_events: bool = True,
+) -> Frame:
+    """The `values` are denominators, but for the first if the table `has_events`."""
     areas, rows = read_keys(frame, table, on)
-    time_label = find_header(table, time, "time", "the table")
-    value_label = find_header(table, value, "value", "the table")
-    if len({*rows.columns, time_label, value_label}) < len(rows.columns) + 2:
+    times = [
+        find_header(table, n, "time", "the table") for n in time_labels(time, table)
+    ]
+    labels = [find_header(table, value, "value", "the table") for value in values]
+    if len({*rows.columns, *times, labels[0]}) <= len(rows.columns) + len(times):
         raise InputError(
             f"{option('on')}, {option('time')} and {option('value')} must name three "
             "different columns."
         )
-    values = numeric_column(table, value_label)
-    periods, names = read_periods(table[time_label], dayfirst, rows.texts)
-    _refuse_repeats(rows.texts, periods, names, table.drop(columns=value_label))
-    located = locate_rows(areas, rows)
+    numbers = [numeric_column(table, label) for label in labels]
+    if rules.add_up or rules.freq or rules.cumulative:
+        # A code would be lost in a sum.
+        numbers = [
+            blank_codes(own[:, np.newaxis], [label], table.index)[:, 0]
+            for own, label in zip(numbers, labels, strict=True)
+        ]
+    column = time_column(table, time, "the table")
+    column = read_serials(column) if rules.serial_dates else column
+    periods, names = read_periods(column, rules.dayfirst, rows.texts)
+    if names and all(map(serial_advice, names)):
+        advice = serial_advice(names[0])
+        warn(f"Column {column.name!r} holds {names[0]}, taken as a name. {advice}")
+    located = match_rows(areas, rows)
+    used = _usable(located, periods, column)
+    present, places = np.unique(periods[used], return_inverse=True)
+    names, shape = [names[period] for period in present], (len(frame), len(present))
+    require_room(*shape, f"Check that {column.name!r} holds periods.")
+    cell = located[used] * len(names) + places
 
-    undated = (located >= 0) & (periods < 0)
-    used = (located >= 0) & (periods >= 0)
+    def name(chosen: NDArray[np.intp]) -> str:
+        first = chosen[~pd.Index(cell[chosen]).duplicated()]
+        keys = (rows.texts[row] for row in np.flatnonzero(used)[first])
+        return some(zip(keys, (names[place] for place in places[first]), strict=True))
+
+    others = pd.DataFrame(table).drop(columns=[*rows.columns, *times], errors="ignore")
+    repeats = Repeats(cell, others.loc[used, ~others.columns.duplicated()], name)
+    tables = _by_cell(
+        repeats, labels, [own[used] for own in numbers], shape, rules, has_events
+    )
+    report_strays(areas, rows, located, has_events and rules.absent == "zero")
+    has_row = np.bincount(cell, minlength=np.prod(shape)).reshape(shape) > 0
+    if has_events:
+        _record(labels[0], rules, repeats, numbers[0][used])
+        has_key = np.array(areas.texts) != ""
+        tables[0] = absences.fill(
+            tables[0], has_row, has_key, rules.absent, rules.cumulative
+        )
+    if rules.absent == "zero":
+        tables[has_events:] = [
+            absences.nearest(own, has_row) for own in tables[has_events:]
+        ]
+    wide = _in_periods(
+        frame,
+        dict(zip(values, tables, strict=True)),
+        names,
+        rules,
+        has_events,
+        column.name,
+    )
+    result = attach_table(frame, wide)
+    note_weeks(result, "epiweek" if is_cdcs(column.name) else rules.freq)
+    return result
+
+
+def _usable(
+    located: NDArray[np.intp], periods: NDArray[np.intp], column: pd.Series
+) -> NDArray[np.bool_]:
+    undated, used = (located >= 0) & (periods < 0), (located >= 0) & (periods >= 0)
     if not used.any():
         raise InputError(
-            f"Column {time_label!r} is blank in every row that matches an area. Give "
+            f"Column {column.name!r} is blank in every row that matches an area. Give "
             f"{option('time')} the column of periods."
         )
     if undated.any():
         warn(
             f"Left out {counted(int(undated.sum()), 'row')} of the table with no "
-            f"{time_label!r}: {name_rows(table.index, undated)}."
+            f"{column.name!r}: {name_rows(column.index, undated)}."
         )
-    present, places = np.unique(periods[used], return_inverse=True)
-    require_room(len(frame), len(present), f"Check that {time_label!r} holds periods.")
-    wide = np.full((len(frame), len(present)), np.nan)
-    wide[located[used], places] = values[used]
-    labels = [f"{tidy(str(value))}_{names[period]}" for period in present]
-    _warn_of_absent_periods([names[period] for period in present], time_label)
-    return attach_table(frame, pd.DataFrame(wide, columns=labels))
+    return used
 
 
-def _warn_of_absent_periods(names: list[str], label: Hashable) -> None:
-    periods = [*filter(None, parsed := parse_periods(names))]
-    # Days have weekends, and two periods have no rhythm to break.
-    if not are_distinct(parsed) or len(names) < 3 or periods[0].unit == "day":
-        return
-    calendar = Calendar.of(periods)
-    numbers = np.sort([calendar.number(period) for period in periods])
-    steps = np.diff(numbers)
-    if (steps % steps.min()).any():
-        return
-    absent = np.setdiff1d(np.arange(numbers[0], numbers[-1], steps.min()), numbers)
-    if 0 < len(absent) <= len(numbers):
-        skipped = (calendar.period(number).name for number in absent.tolist())
-        warn(
-            f"The table's {label!r} skips {some(skipped)}, "
-            "which is left as not observed. Check that no file or rows are missing.",
-            cause=ABSENT,
-        )
+def _by_cell(
+    repeats: Repeats,
+    labels: list[Hashable],
+    numbers: list[Array],
+    shape: tuple[int, int],
+    rules: TableRules,
+    has_events: bool,
+) -> list[Array]:
+    """Each column as areas by periods."""
+    size = shape[0] * shape[1]
+    if not rules.add_up:
+        problem = "The table has more than one row for the key and period"
+        repeats.check_copies(labels, problem, "")
+    tables = [repeats.denominators(own, size) for own in numbers]
+    if rules.add_up and has_events:
+        tables[0] = repeats.add_up(numbers[0], size, labels[0])
+    return [own.reshape(shape) for own in tables]
 
 
-def _refuse_repeats(
-    keys: list[str], periods: NDArray[np.intp], names: list[str], table: pd.DataFrame
+def _record(
+    label: Hashable, rules: TableRules, repeats: Repeats, values: Array
 ) -> None:
-    pairs = pd.DataFrame({"key": keys, "period": periods})
-    pairs = pairs[(pairs["key"] != "") & (pairs["period"] >= 0)]
-    repeated = pairs[pairs.duplicated()].drop_duplicates()
-    if len(repeated):
-        named = ((key, names[period]) for key, period in repeated.to_numpy())
-        first = pairs.index[(pairs == repeated.iloc[0]).all(axis=1)]
-        rows = table.iloc[first].astype(str)
-        differing = [label for label, column in rows.items() if column.nunique() > 1]
-        hint = f" They differ in {some(differing)}." if differing else ""
-        raise InputError(
-            "The table has more than one row for the key and period "
-            f"{some(named)}.{hint} Keep one row for each: select one category with "
-            f"{option('where')}, or add the rows up."
+    has_sums = bool(rules.add_up and repeats.is_later.any())
+    what = "running total" if rules.cumulative else "value"
+    record(
+        "A row is",
+        f"{'a part of ' * has_sums}an area's {what} for a period, in {label!r}"
+        + "; no row means no events" * (rules.absent == "zero"),
+    )
+    if not rules.cumulative:
+        record(
+            "", f"the {counted(len(values), 'row')} add up to {np.nansum(values):,.10g}"
         )
+
+
+def _in_periods(
+    frame: pd.DataFrame,
+    tables: dict[Hashable, Array],
+    names: list[str],
+    rules: TableRules,
+    has_events: bool,
+    time: Hashable,
+) -> pd.DataFrame:
+    """The tables as columns: for longer periods, and with each period's own count."""
+    is_sparse, value = rules.absent == "zero", next(iter(tables))
+    longer = rules.freq and lengthen(names, rules.freq, rules.dayfirst, is_sparse)
+    columns: dict[str, Array] = {}
+    for label, table in tables.items():
+        stem, own = tidy(str(label)), longer.names if longer else names
+        if label != value or not has_events:
+            table = longer.denominators(table, label) if longer else table
+            if is_sparse:
+                table, own = absences.with_skipped(
+                    table, own, rules.dayfirst, absences.CARRIED
+                )
+        else:
+            if rules.cumulative is None:
+                labels = [f"{stem}_{name}" for name in names]
+                Settling(frame, Conventions(None, "keep"))(table, labels)
+            if longer:
+                table = (
+                    longer.at_ends(table)
+                    if rules.cumulative
+                    else longer.add_up(table, label)
+                )
+            if is_sparse:
+                filling = absences.CARRIED if rules.cumulative else absences.ZERO
+                table, own = absences.with_skipped(table, own, rules.dayfirst, filling)
+            else:
+                absences.warn_of_skipped(own, time)
+            if rules.cumulative:
+                labels = [f"{stem}_{name}" for name in own]
+                table = Settling(frame, Conventions(True, "keep"))(table, labels)
+        columns |= {
+            f"{stem}_{name}": one for name, one in zip(own, table.T, strict=True)
+        }
+    return pd.DataFrame(columns)

@@ -78,6 +78,8 @@ class Family(ABC):
     totals: tuple[str, ...] = ()
     # Whether the model sees the values through `transform`.
     is_transformed = False
+    # Whether they are numbers of events, so that a negative one is a correction.
+    holds_events = False
 
     @property
     def name(self) -> str:

@@ -50,6 +50,7 @@ HALVINGS = 16
 
 class Counts(Family):
     noun, quantities, totals = "counts", (RATE,), (MEAN_COUNT,)
+    holds_events = True
     density: Density = NegativeBinomial()
     priors = SeriesPriors(
         {"noise": (0.15, 1.0), "drift": (0.03, 1.0), "step": (0.7, 0.3)},

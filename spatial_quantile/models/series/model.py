@@ -41,23 +41,21 @@ def fit_model(
     elsewhere: Runner | None = None,
     earlier: Earlier | None = None,
 ) -> tuple[Paths, Forecaster]:
-    first, job = (
-        first_account(panel),
-        (settings.draws, settings.seed, workers, elsewhere),
-    )
+    first, seed = first_account(panel), settings.seed
     workers.progress.begin(1, FORECASTER_SHARE)
-    if earlier is None:
-        forecaster = fit_forecaster(*first, workers)
-        return fit_paths(*first, *job), forecaster
-    forecaster = fit_forecaster(*first, workers, earlier.forecaster)
-    if not (seam := find_seam(panel, earlier.n_unchanged)):
-        return fit_paths(*first, *job, earlier.paths.learnt), forecaster
+    forecaster = fit_forecaster(
+        *first, workers, earlier.forecaster if earlier else None
+    )
+    known = earlier.paths.learnt if earlier else None
+    if not (earlier and (seam := find_seam(panel, earlier.n_unchanged))):
+        paths = fit_paths(*first, settings.draws, seed, workers, elsewhere, known)
+        return paths, forecaster
     recent = panel.take(np.s_[:, seam:])
-    # Another seed, or the new paths would share their noise with the first periods'.
-    job = settings.draws, settings.seed + panel.n_periods, workers, elsewhere
     baseline = fit_baseline(recent)
     trend = remeasured(first[1], baseline.effects, baseline.variances)
     whole = first[0].sums, first[0].for_smoothing()
     builder = PredictorBuilder(recent, baseline, trend.effect, *whole)
-    paths = fit_paths(builder, trend, *job, earlier.paths.learnt)
+    # Another seed, or the new paths would share their noise with the first periods'.
+    seed += panel.n_periods
+    paths = fit_paths(builder, trend, settings.draws, seed, workers, elsewhere, known)
     return splice(earlier.paths, paths, recent, first[1].season), forecaster

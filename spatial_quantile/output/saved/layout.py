@@ -33,7 +33,7 @@ KINDS: dict[str, tuple[Any, str]] = {
     "observations": (
         Observations,
         "values raw denominators=exposure area repeat=period n_areas labels per "
-        "transform per_unit latest_exposure",
+        "transform per_unit latest_exposure published cumulative unlikely_zeros",
     ),
     "graph": (AreaGraph, "edges n_areas rule"),
     "settings": (
@@ -47,7 +47,10 @@ KINDS: dict[str, tuple[Any, str]] = {
     "run": (Run, "backend interrupted n_tiles covariates effects candidates shapes"),
     "period": (SeriesPeriod, "name is_forecast"),
     "estimate": (Estimate, "mean lo hi sd data_sd rhat ess"),
-    "timeline": (Timeline, "names places unit long_years first stride season cycle"),
+    "timeline": (
+        Timeline,
+        "names places unit long_years first stride season cycle shift split",
+    ),
     "paths": (
         Paths,
         "centre scale codes least step noise seasonal effect season effect_draws "

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from spatial_quantile.common.headers import fold, is_requested
@@ -15,6 +16,9 @@ MAX_BYTES = 4_000_000_000
 # A workbook cannot be read in pieces, and takes many times its size in memory.
 MAX_WORKBOOK_BYTES = 500_000_000
 MAX_CELLS = 50_000_000
+SAMPLE_ROWS = 20_000
+# In SDMX, a blank value is withheld if this column has a C.
+CONFIDENTIALITY = "conf_status"
 RECALCULATE = "Open the file in a spreadsheet program, recalculate it and save it."
 
 # Text is stripped, and empty for a blank cell. Text files never give numbers.
@@ -50,6 +54,8 @@ class Request:
     missing: Sequence[Cell] = ()
     selection: Selection = field(default_factory=Selection)
     progress_bar: bool = False
+    # Whether to keep the first rows whole, whichever columns are read.
+    is_sampled: bool = False
 
     def is_text(self, header: str) -> bool:
         return fold(header) in map(fold, (*self.keys, *self.texts))
@@ -66,6 +72,7 @@ class Request:
             or is_requested(header, (*self.columns, *(self.needed or ())))
             or self.is_text(header)
             or self.selects_by(header)
+            or fold(header).startswith(CONFIDENTIALITY)
         )
 
 
@@ -111,16 +118,24 @@ class Grid(NamedTuple):
     columns: list[Cells]
     lines: NDArray[np.int64]
     headers: list[str]
+    # Every column of the first rows as it was written, indexed by line.
+    sample: pd.DataFrame | None = None
 
     def take(self, rows: NDArray[np.bool_]) -> "Grid":
         if rows.all():
             return self
         columns = [column.take(rows) for column in self.columns]
-        return Grid(columns, self.lines[rows], self.headers)
+        return self._replace(columns=columns, lines=self.lines[rows])
 
     def selected(self, request: Request) -> "Grid":
         chosen = [(column.header, column.cells) for column in self.columns]
         return self.take(request.selection.keeps(chosen, len(self.lines)))
+
+
+def take_sample(rows: Sequence[Row], names: Sequence[str]) -> pd.DataFrame:
+    rows, blanks = rows[:SAMPLE_ROWS], [""] * len(names)
+    cells = np.array([(row.cells + blanks)[: len(names)] for row in rows], object)
+    return pd.DataFrame(cells, [row.line for row in rows], [*names], object)
 
 
 def objects(cells: Sequence[object]) -> NDArray[np.object_]:

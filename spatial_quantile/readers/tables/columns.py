@@ -20,11 +20,11 @@ from spatial_quantile.readers.tables.cells import (
     as_text,
     objects,
 )
-from spatial_quantile.readers.tables.numbers import Number, read_number
+from spatial_quantile.readers.tables.numbers import BOUNDS, Number, read_number
 
 # A leading zero, or more digits than a float holds.
 _CODE = re.compile(r"0\d+|\d{16,}")
-_PLAINLY_FLAGGED = re.compile(r" [a-zEPR]+$|[*†‡)\]]$")
+_PLAINLY_FLAGGED = re.compile(r" [a-zEPR]+$|[*†‡)\]]$|\d,\d00[+-]$|@[CN]$")
 _MAY_BE_A_CLASS = re.compile(r"[A-Za-z]|.*\d")
 # The two tricks that stop a spreadsheet from taking a code for a number.
 _GUARDED = re.compile(r"""="(.*)"|'(\d+)""")
@@ -40,6 +40,7 @@ class Column:
         self.lines, self.source, self._request = lines, request.name, request
         self.is_needed = request.is_needed(self.header)
         self.matters = self.is_needed or request.needed is None
+        self._lowest: float | None = None
 
     @cached_property
     def counts(self) -> Counter[Cell]:
@@ -58,6 +59,9 @@ class Column:
             for cell in self.counts
             if cell not in self.stated and (number := read_number(cell))
         }
+        read = {
+            cell: own for cell, own in read.items() if self._may_be_bound(own, read)
+        }
         if self.is_needed:
             return read
         # In a column that may be anything, "12 A" and "1e" could as well be addresses.
@@ -66,6 +70,22 @@ class Column:
             for cell, number in read.items()
             if not number.flag or self.matters and _PLAINLY_FLAGGED.search(str(cell))
         }
+
+    def _may_be_bound(self, number: Number, read: dict[Cell, Number]) -> bool:
+        """Some programs write -12 as 12-. A bottom code has nothing below it."""
+        if number.flag != "-":
+            return True
+        if self._lowest is None:
+            parsed = (
+                np.inf
+                if self.parsed is None
+                else np.fmin.reduce(self.parsed, initial=np.inf)
+            )
+            self._lowest = min(
+                parsed, *(max(own.values.values()) for own in read.values())
+            )
+        lowest = min(number.values.values())
+        return lowest <= self._lowest or lowest % 100 == 0
 
     @cached_property
     def strays(self) -> list[Cell]:
@@ -222,7 +242,13 @@ def report_conversions(columns: Sequence[Column], source: str) -> None:
         for cell, number in column.numbers.items()
         if number.flag
     ]
-    if flagged:
+    bounds = [one for one in flagged if one[0].numbers[one[1]].flag in BOUNDS]
+    if bounds:
+        warn(
+            f"{source} has flags for top or bottom codes, read as the bound itself: "
+            f"{_describe(bounds)}. The true values lie beyond it."
+        )
+    if flagged := [one for one in flagged if one[0].numbers[one[1]].flag not in BOUNDS]:
         warn(
             f"{source} has numbers with flags, read as the numbers alone: "
             f"{_describe(flagged)}. The publisher's notes say what the flags mean."

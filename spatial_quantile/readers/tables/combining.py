@@ -18,6 +18,7 @@ class Table(NamedTuple):
     name: str
     frame: pd.DataFrame
     headers: list[str]
+    sample: pd.DataFrame | None = None
 
     def has(self, header: str) -> bool:
         return fold(header) in map(fold, self.headers)
@@ -70,7 +71,10 @@ def combine(
             f"column to join them on, in {either('`keys`', option('on'))}."
         )
     labels = [label for label in stacked if fold(label) in map(fold, keys)]
-    texts = stacked[labels].fillna("").astype(object).map(key_text)
+    # A key may be named as a level of the index is: "file" or "line".
+    texts = (
+        stacked[labels].reset_index(drop=True).fillna("").astype(object).map(key_text)
+    )
     kinds = np.repeat(
         [headers.index(own) for own in headers], [len(table.frame) for table in tables]
     )

@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from spatial_quantile.common.headers import fold
 from spatial_quantile.common.options import option
 from spatial_quantile.errors import InputError, warn
 from spatial_quantile.readers.tables.cells import (
+    CONFIDENTIALITY,
     RECALCULATE,
     Cells,
     Grid,
@@ -21,7 +23,9 @@ from spatial_quantile.readers.tables.formats.sheets import to_cell
 
 def to_frame(grid: Grid, request: Request, may_have_formulas: bool) -> pd.DataFrame:
     """The index holds each row's line in the file."""
-    columns = [Column(cells, grid.lines, request) for cells in grid.columns]
+    columns = [
+        Column(cells, grid.lines, request) for cells in _with_withheld(grid.columns)
+    ]
     numeric = []
     for column in columns:
         is_text = request.is_text(column.header)
@@ -61,6 +65,26 @@ def to_frame(grid: Grid, request: Request, may_have_formulas: bool) -> pd.DataFr
         for column in columns
     ]
     return pd.concat(series, axis=1).set_axis(grid.lines)
+
+
+def _with_withheld(columns: list[Cells]) -> list[Cells]:
+    """Mark SDMX's blank values as confidential, where a column of its own says so."""
+    statuses = [one for one in columns if fold(one.header).startswith(CONFIDENTIALITY)]
+    if not statuses:
+        return columns
+    is_withheld = np.array([str(cell)[:1] in ("C", "c") for cell in statuses[0].cells])
+
+    def marked(column: Cells) -> Cells:
+        is_blank = (column.cells == "") | (column.cells == ":")
+        is_blank &= column.parsed is None or np.isnan(column.parsed)
+        return column._replace(
+            cells=np.where(is_blank & is_withheld, ": @C", column.cells)
+        )
+
+    return [
+        marked(one) if fold(one.header).startswith("obs_value") else one
+        for one in columns
+    ]
 
 
 def with_marks_read(frame: pd.DataFrame, request: Request) -> pd.DataFrame:

@@ -1,8 +1,10 @@
 """Find the tables that some paths stand for, inside folders and archives too."""
 
+import bz2
 import gzip
 import io
 import lzma
+import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -19,10 +21,22 @@ from spatial_quantile.readers.tables.cells import check_bytes
 
 TABLE_SUFFIXES = (
     *(".csv", ".tsv", ".txt", ".psv", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"),
-    *(".dta", ".dbf", ".parquet", ".pq"),
+    *(".dta", ".dbf", ".dbc", ".parquet", ".pq"),
 )
-ARCHIVE_SUFFIXES = (".zip", ".gz")
-ZIP_MARKS, GZIP_MARK = (b"PK\x03\x04", b"PK\x05\x06"), b"\x1f\x8b"
+STREAM_SUFFIXES = (".gz", ".bz2", ".xz")
+ARCHIVE_SUFFIXES = (".zip", *STREAM_SUFFIXES)
+ZIP_MARKS = (b"PK\x03\x04", b"PK\x05\x06")
+# By their first bytes: what unpacks a compressed file, and the archives that we cannot.
+STREAMS: dict[bytes, Any] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9]1AY": bz2.open,
+    rb"\xfd7zXZ\x00": lzma.open,
+}
+OTHER_ARCHIVES = {
+    b"7z\xbc\xaf": "7-Zip",
+    b"Rar!\x1a": "RAR",
+    b"(\xb5/\xfd": "Zstandard",
+}
 WORKBOOK_PARTS = ("[Content_Types].xml", "mimetype", "xl/")
 MAX_NESTING = 3
 PIECE_BYTES = 1 << 22
@@ -139,9 +153,12 @@ def _on_disk(path: Path, name: str) -> TableFile:
 
 def _unpacked(file: TableFile, depth: int) -> list[TableFile]:
     check_bytes(file.size, f"{file.name} is")
-    start = file.read(4)
-    if start.startswith(GZIP_MARK):
-        inside = [_gunzipped(file)]
+    start = file.read(8)
+    for mark, kind in OTHER_ARCHIVES.items():
+        if start.startswith(mark):
+            raise InputError(f"{file.name} is a {kind} archive. Unpack it first.")
+    if unpackers := [own for mark, own in STREAMS.items() if re.match(mark, start)]:
+        inside = [_decompressed(file, unpackers[0])]
     elif not start.startswith(ZIP_MARKS) or not (inside := _members(file)):
         return [file]
     if depth == MAX_NESTING:
@@ -153,14 +170,14 @@ def _unpacked(file: TableFile, depth: int) -> list[TableFile]:
     return found
 
 
-def _gunzipped(file: TableFile) -> TableFile:
+def _decompressed(file: TableFile, unpack: Callable[[Any], Any]) -> TableFile:
     @contextmanager
-    def opener() -> Iterator[gzip.GzipFile]:
-        with file.opener() as packed, gzip.GzipFile(fileobj=packed) as stream:
+    def opener() -> Iterator[IO[bytes]]:
+        with file.opener() as packed, unpack(packed) as stream:
             yield stream
 
     with _reading(file.name), file.opener() as packed:
-        size = len(gzip.GzipFile(fileobj=packed).read(PIECE_BYTES))
+        size = len(unpack(packed).read(PIECE_BYTES))
         if size == PIECE_BYTES:
             size = size * file.size // packed.tell()
     unpacked = TableFile(file.name, opener, size, file.is_named)

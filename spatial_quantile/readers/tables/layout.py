@@ -20,6 +20,7 @@ from spatial_quantile.readers.tables.cells import (
     as_text,
     check_cells,
     objects,
+    take_sample,
 )
 from spatial_quantile.readers.tables.header import (
     HEADER_ROWS,
@@ -66,7 +67,8 @@ def rows_to_grid(rows: list[Row], request: Request, *, delimited: bool = False) 
             if label or any(cell != "" for cell in cells):
                 columns.append(Cells(name, objects(cells)))
     lines = np.array([row.line for row in body])
-    return Grid(columns, lines, list(filter(None, header.names))).selected(request)
+    sample = take_sample(body, header.names) if request.is_sampled else None
+    return Grid(columns, lines, [*filter(None, header.names)], sample).selected(request)
 
 
 def find_layout(rows: list[Row], request: Request, *, delimited: bool) -> Layout:

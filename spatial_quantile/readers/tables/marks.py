@@ -19,14 +19,15 @@ _MISSING = (
 _SUPPRESSED = r"[<>≤≥]=? ?\d[\d.,]*|\*+|x|\[[cx]\]|\([dsx]\)|suppressed|withheld"
 # These could be anything, except among numbers.
 _MISSING_WORDS = (
-    r"[/·•†‡!#]|: ?[bdefnprsuz]{1,3}|[(\[](na|n/a|nr|[bnuwz]|low)[)\]]|[fnuz]"
+    r"[/·•†‡!#]|: ?[bdefimnprsuz]{1,5}|[(\[](na|n/a|nr|[bnuwz]|low)[)\]]|[fnuz]"
     r"|n[./]? ?[cdrs]\.?|s/d|(data )?(unavailable|not (available|applicable"
     r"|reported|collected|calculated|stated|known))|unknown"
     r"|(statistically )?unreliable|insufficient data|no value|sem dados|sin datos"
     r"|non disponible|不詳"
 )
 _SUPPRESSED_WORDS = (
-    r": ?[a-z]{0,2}c[a-z]{0,2}|[(\[][cdlst][)\]]|\.\.[cs]|[cds]|n\.?p\.?|dsu|lne"
+    r": ?(?:[a-z]{0,2}c[a-z]{0,2}|[a-z]{0,5} ?@[cn])|[(\[][cdlst][)\]]|\.\.[cs]"
+    r"|[cds]|n\.?p\.?|dsu|lne"
     r"|supp\.?|(data |value )?(suppressed|withheld|redacted|masked|censored"
     r"|confidential|not (published|disclosed|shown|releasable))|secret|geheim|秘匿?"
     r"|(less than|fewer than|under) \d+|[01] ?(-|to) ?(\d|10)"

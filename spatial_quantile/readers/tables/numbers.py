@@ -15,11 +15,13 @@ LONGEST_NUMBER = 400
 _UNIT = re.compile(r"([+-]?)([$€£¥]) ?(.+)|(.+?) ?([$€£¥円%])")
 # Letters such as p for provisional. Those that could mean thousands, millions or
 # billions are no flags. The US census ends its top and bottom codes in + and -.
+BOUNDS = ("+", "-")
 _FLAGGED = re.compile(
-    r"(.*\d%?)(?: +(?!bn$)([bcdefnprsuvz]{1,3}|[ACDEFPRU])|([eprEPR])"
+    r"(.*\d%?)(?: +(?!(?:bn|m|mn|mi|min|mm|cm|in|mins)$)"
+    r"([bcdefinprsuvz]{1,3}|b?d?e?f?i?m?n?p?u?(?:@[CN])?(?<! )|[ACDEFPRU])|([eprEPR])"
     r"| ?([*†‡]{1,3}|[(\[](?:(?![kKmM][)\]]|[bm]n)[A-Za-z]{1,2}"
     r"|(?i:unreliable|provisional|revised|estimated?|note ?\d+))[)\]])"
-    r"|(\+|(?<=00)-))"
+    r"|([+-]))"
 )
 
 
@@ -66,6 +68,9 @@ def read_number(cell: Cell) -> Number | None:
         if pattern.fullmatch(text)
         and math.isfinite(value := float(text.translate(to_python)))
     }
+    # A bound is round: 250,000+ is no 250 with three decimals.
+    if flag in BOUNDS and re.fullmatch(r"\d{1,3},\d00", text):
+        values.pop(",", None)
     return Number(values, unit, flag) if values else None
 
 

@@ -1,6 +1,7 @@
 """Read tables as people and agencies save them."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -30,6 +31,7 @@ from spatial_quantile.readers.tables.marks import Meanings, list_marks
 __all__ = ["match_headers", "read_table", "read_tables"]
 
 Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+_NOTES = re.compile(r"(?i)(metadata|table-notes|dictionary|codebook)[^/]*$")
 Sheets = str | int | Sequence[str | int] | None
 
 
@@ -52,8 +54,8 @@ def read_table(
     Parameters
     ----------
     path : path or list of paths
-        The content decides the format, not the suffix. A folder, ``.zip`` or ``.gz``
-        stands for the tables in it. Tables with one header are stacked, and those with
+        The content decides the format, not the suffix. A folder or an archive stands
+        for the tables in it. Tables with one header are stacked, and those with
         different columns are joined on `keys`.
     keys : sequence of str
         Headers that the table must have, in any case and spacing. Their columns
@@ -140,6 +142,9 @@ def read_tables(paths: Paths, request: Request, sheets: Sheets = None) -> list[T
     for part in _list_parts(find_tables(paths), sheets):
         own = replace(request, name=part.name, sheet=part.sheet)
         try:
+            # A list of a table's columns holds its key, and would pass for data.
+            if not part.file.is_named and _NOTES.search(part.name):
+                raise NotThatTableError(f"{part.name} is named as notes on the data.")
             with holding_warnings() as held:
                 tables.append(_read_part(part, own))
         except NotThatTableError as error:
@@ -195,4 +200,4 @@ def _read_part(part: _Part, request: Request) -> Table:
         f"{part.name}: {counted(len(frame), 'row')}{' selected' * is_narrowed}, with "
         f"{some(grid.headers, 8)}",
     )
-    return Table(part.name, frame, grid.headers)
+    return Table(part.name, frame, grid.headers, grid.sample)

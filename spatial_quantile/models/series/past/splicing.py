@@ -6,6 +6,7 @@ later periods depend on its first.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -56,7 +57,7 @@ def splice(old: Paths, new: Paths, recent: Panel, season: Array) -> Paths:
         "effect_draws": new.effect_draws[1:] + shift,
         "common": np.zeros_like(new.effect_draws[1:]),
     }
-    joined = {
+    joined: dict[str, Any] = {
         name: np.concatenate(
             [(kept := getattr(old, name))[: seam + 1], own], dtype=kept.dtype
         )

@@ -18,12 +18,14 @@ from spatial_quantile.common.memory import require_memory
 from spatial_quantile.common.progress import Progress
 from spatial_quantile.errors import holding_warnings
 from spatial_quantile.readers.tables.cells import (
+    SAMPLE_ROWS,
     Cell,
     Cells,
     Grid,
     Request,
     Row,
     objects,
+    take_sample,
 )
 from spatial_quantile.readers.tables.formats.blocks import (
     LONGEST_ROW_BYTES,
@@ -101,6 +103,7 @@ class _Reader:
         self.unfinished, self.n_cells = b"", 0
         rows = [row for row in self.judged.values() if row.line >= data[0].line]
         self.parts = [self._from_rows(rows).selected(request)]
+        self.sampled = rows if request.is_sampled else []
 
     def _find_examples(self, data: list[Row]) -> dict[int, Cell | None]:
         """The needed columns that the parser may read, with proof of the decimal mark.
@@ -126,6 +129,9 @@ class _Reader:
         block, name = self.unfinished + block, self.request.name
         if not block:
             return
+        if 0 < len(self.sampled) < SAMPLE_ROWS:
+            lines = block.split(b"\n", SAMPLE_ROWS - len(self.sampled))[:-1]
+            self.sampled += self._split(b"\n".join([*lines, b""]), self.line)[0]
         spans = (
             None if self.n_packed else regular_rows(block, self.delimiter, self.width)
         )
@@ -162,7 +168,8 @@ class _Reader:
         dropped = self.judged.keys() - {row.line for row in kept.rows}
         lines = np.concatenate([part.lines for part in self.parts])
         columns = [self._whole_column(*pair) for pair in enumerate(self.names)]
-        grid = Grid(columns, lines, list(filter(None, self.header.names)))
+        sample = take_sample(self.sampled, self.header.names) if self.sampled else None
+        grid = Grid(columns, lines, list(filter(None, self.header.names)), sample)
         grid = grid.take(~np.isin(lines, list(dropped)))
         return grid._replace(
             columns=[
