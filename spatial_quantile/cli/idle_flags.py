@@ -43,7 +43,6 @@ NEEDS: list[tuple[str, Callable[[Any], Any], str]] = [
         "a table",
     ),
     ("k", lambda f: f.graph == "knn", "--graph knn"),
-    ("snap", lambda f: f.graph in ("queen", "rook"), "--graph queen or rook"),
     ("top", lambda f: f.threshold is None, "leaving out --threshold"),
     ("steps", lambda f: f.forecast_out, "--forecast-out"),
     ("title legend_title credit", _has_maps, "a map in --out"),

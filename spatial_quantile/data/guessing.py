@@ -89,7 +89,7 @@ def weigh_table(
         return Evidence(False, named, False)
     raw = table[area, period]
     own = Observations(raw, raw, None, area, period, len(table), (), has_per or None)
-    return Evidence(True, named, _by_values(own, named)[0])
+    return Evidence(True, named, named is not False and _by_values(own, named)[0])
 
 
 def by_name(label: Hashable) -> bool | None:

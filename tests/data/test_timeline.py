@@ -93,3 +93,77 @@ def test_names_with_no_period_are_taken_in_order():
 def test_bad_periods(labels, periods, message):
     with pytest.raises(InputError, match=message):
         read_timeline(labels.split(), periods, None)
+
+
+def spans(labels, periods=None, **options):
+    timeline = read_timeline(labels, periods, None, **options)
+    return timeline.names[0], *(str(timeline.start(place)) for place in (0, 1))
+
+
+@pytest.mark.parametrize(
+    ("labels", "first"),
+    [
+        ("2020.3 2020.4 2021.1 2021.2", "2020Q3 2020-07-01 2020-10-01"),
+        ("20203 20204 20211", "2020Q3 2020-07-01 2020-10-01"),
+        ("201449 201450 201451", "2014-W49 2014-12-01 2014-12-08"),
+        ("n_202511 n_202512 n_202513", "2025-W11 2025-03-10 2025-03-17"),
+        ("2020-11 2020-12 2020-13", "2020-W11 2020-03-09 2020-03-16"),
+        ("week_202501 week_202502 week_202503", "2025-W01 2024-12-30 2025-01-06"),
+        ("2025-W52 2025-W53 2026-W01", "2025-W52 2025-12-21 2025-12-28"),
+        ("2025-W53 2026-W01 2026-W02", "2025-W53 2025-12-28 2026-01-04"),
+        ("9/29/20 9/30/20 10/1/20", "2020-09-29 2020-09-29 2020-09-30"),
+        ("X29.9.20 X30.9.20 X1.10.20", "2020-09-29 2020-09-29 2020-09-30"),
+        ("11/1/20 12/1/20 1/1/21", "2020-11 2020-11-01 2020-12-01"),
+        ("30-Jan-21 31-Jan-21 01-Feb-21", "2021-01-30 2021-01-30 2021-01-31"),
+        ("2021/22_Q3 2021/22_Q4 2022/23_Q1", "2021/22_Q3 2021-10-01 2022-01-01"),
+        ("2020-S1 2020-S2 2021-S1", "2020-S1 2020-01-01 2020-07-01"),
+        ("2019-20 2020-21 2021-22", "2019-20 2019-04-01 2020-04-01"),
+        ("2019/2020 2020/2021 2021/2022", "2019/2020 2019-04-01 2020-04-01"),
+        ("2020-03-31 2020-06-30 2020-09-30", "2020-03 2020-01-01 2020-04-01"),
+        ("2020-03 2020-06 2020-09", "2020-03 2020-01-01 2020-04-01"),
+        ("2020-03-01 2020-06-01 2020-09-01", "2020-03 2020-03-01 2020-06-01"),
+        ("2020-06-30 2021-06-30 2022-06-30", "2020 2019-07-01 2020-07-01"),
+        ("age_1_4_2019 age_1_4_2020 age_1_4_2021", "2019 2019-01-01 2020-01-01"),
+    ],
+)
+def test_every_period_has_its_true_start(labels, first):
+    labels, (name, *starts) = labels.split(), first.split()
+    assert spans(labels) == (name.replace("_", " "), *starts)
+    assert read_periods(pd.Series(labels[::-1]), None)[0].tolist()[0] == len(labels) - 1
+    timeline = read_timeline(labels, None, None)
+    assert timeline.locate(timeline.name(7)) == 7
+
+
+@pytest.mark.parametrize("freq", ["Q-MAR", "Q-NOV", "Y-JUN", "W-SAT", "W-WED"])
+def test_pandas_periods_may_start_at_any_time(freq):
+    periods = pd.period_range("1920-12-27", periods=200, freq=freq)
+    timeline = read_timeline(range(200), periods, None)
+    assert [timeline.start(t) for t in range(200)] == list(periods.start_time.date)
+    assert (
+        timeline.locate(periods[77].end_time.date())
+        == timeline.locate(periods[77])
+        == 77
+    )
+
+
+@pytest.mark.parametrize(
+    ("labels", "doubt"),
+    [
+        ("202501 202502 202503", "could as well be weeks"),
+        ("2020.1 2020.2 2020.3 2020.4", "could as well be quarters"),
+        ("1/1/21 2/1/21 3/1/21", "dayfirst=True"),
+    ],
+)
+def test_real_doubt_is_reported(labels, doubt):
+    with pytest.warns(SpatialQuantileWarning, match=doubt):
+        assert read_timeline(labels.split(), None, None).unit == "month"
+
+
+def test_a_header_or_an_argument_settles_the_doubt():
+    assert spans(["1/1/21", "2/1/21", "3/1/21"], dayfirst=True)[2] == "2021-01-02"
+    for header, cells, name in [
+        ("year_week", [202501, 202502], "2025-W01"),
+        ("Quarter", [2020.1, 2020.2], "2020Q1"),
+        ("month", [202501, 202502], "202501"),
+    ]:
+        assert read_periods(pd.Series(cells, name=header), None)[1][0] == name

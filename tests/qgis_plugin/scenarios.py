@@ -100,6 +100,17 @@ def awkward():
     )
 
 
+def other_files():
+    common = {"INPUT": "town.gpkg", "COLUMNS": [], "KEY": "code", "TIME": "when"}
+    common.update(VALUE="n", FREQ=4, MODEL=1, EXTRA=SHORT)
+    table = {"TABLE": "totals.csv", "CUMULATIVE": True, "ADD_UP": True, "ABSENT": 1}
+    return [
+        run(**common, **table),
+        run(**common, EVENTS="cases.csv", ONCE_PER="case id", OUTPUT="events.gpkg"),
+        run(COLUMNS=[], OUTPUT="none.gpkg"),
+    ]
+
+
 def series_in_a_model():
     """The second step of the model takes the first one's result."""
     given = core.QgsProcessingModelChildParameterSource

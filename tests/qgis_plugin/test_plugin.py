@@ -17,6 +17,7 @@ import pytest
 from typer.testing import CliRunner
 
 from spatial_quantile.cli import app
+from tests.data.published.towns import long, poisson, town
 from tests.helpers import grid_frame, grid_series, quick_fit
 from tests.qgis import QGIS_PYTHON, require_qgis
 
@@ -229,3 +230,14 @@ def test_qgis_process(folder):
 
 def test_layers_that_are_no_files_are_passed_over(folder):
     assert play(folder, "layers_that_are_no_files") == ["areas.gpkg"]
+
+
+def test_a_table_of_running_totals_and_a_file_of_events(folder):
+    town().to_file(folder / "town.gpkg")
+    counts = poisson(9)
+    long(counts.cumsum(axis=1)).to_csv(folder / "totals.csv")
+    pd.concat([long(counts)] * 2).to_csv(folder / "cases.csv", index_label="case id")
+    assert "Choose the fields" in play(folder, "other_files")[2]["error"]
+    for name in "out.gpkg", "events.gpkg":
+        found = gpd.read_file(folder / name, layer="areas").filter(like="2021-W")
+        np.testing.assert_array_equal(found, counts.reshape(36, 4, 7).sum(axis=2))

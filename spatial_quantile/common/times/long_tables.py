@@ -68,7 +68,7 @@ def read_periods(
 
 def _by_header(names: dict[str, str], label: Hashable) -> dict[str, str]:
     """Under the header "week", 202501 is no month, and its name must show that."""
-    if not (names and (unit := unit_named(label))):
+    if not names or (unit := unit_named(label)) in (None, "month"):
         return names
     distinct = [*dict.fromkeys(names.values())]
     # A dash, as in 2025-01, would pass for a month's even beside the word.

@@ -297,7 +297,7 @@ def _year_last_readings(
             periods = coarsest(days)
             steps = np.diff(np.unique([*map(Calendar.of(periods).number, periods)]))
             # The years of 1/3/21 to 28/3/21 would be as even as its days.
-            span = steps.mean() / np.median(steps) if len(steps) else 1
+            span = steps.mean() / steps.min() if len(steps) else 1
             readings[(*periods,)] = span * (1 + 2 * (periods[0].unit == "year"))
     least = min(readings.values(), default=0)
     return [[*own] for own, span in readings.items() if span < 2 * least]

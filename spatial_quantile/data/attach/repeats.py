@@ -96,7 +96,7 @@ class Repeats(NamedTuple):
         values, cell = np.nan_to_num(values), pd.factorize(self.cell)[0]
         whole = np.bincount(cell, values)
         for label, column in self.rows.items() if self.is_later.any() else ():
-            codes, names = pd.factorize(column.astype(str))
+            codes, names = pd.factorize(column.astype(str).fillna(""))
             if not 1 < len(names) <= min(MOST_CATEGORIES, len(cell) / 2):
                 continue
             shares = np.bincount(codes, values) / (values.sum() or 1)

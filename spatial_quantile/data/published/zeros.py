@@ -134,8 +134,17 @@ def _silent_runs(counts: Array, usual: Array, cycle: int, n_scans: int) -> Mask:
     sides = between(start - reach, start), between(end, end + reach)
     others = between(0 * start, start) + between(end, end + last)
     ratios = [np.where(w > 0, n / (w + 1e-300), np.inf) for n, w in (*sides, others)]
-    ratio, evidence = np.min(ratios, axis=0), sides[0][0] + sides[1][0]
-    shape = 1 / (_variation(counts, usual) + 1 / (evidence + 1e-9))
+    # The nearest periods have few events to go by, so they are given the doubt.
+    nearest = between(start - LEAST_BESIDE, start), between(end, end + LEAST_BESIDE)
+    lately = np.min([(n + 2) / (w + 1e-300) for n, w in nearest], axis=0)
+    ratio = np.minimum(np.min(ratios, axis=0), lately)
+    evidence = np.where(ratio < lately, np.add(*sides)[0], np.add(*nearest)[0] + 2)
+    # An epidemic's weeks follow each other closely, while its seasons differ widely.
+    lengths = 2 ** np.arange(max(int(np.log2(last)), 1))
+    blocks = (np.diff(sums[:, :, ::length]) for length in lengths)
+    variations = np.maximum.accumulate([_variation(*own) for own in blocks])
+    variation = variations[np.searchsorted(lengths, end - start, "right") - 1]
+    shape = 1 / (variation + 1 / (evidence + 1e-9))
     chance = (1 + inside * ratio / shape) ** -shape
     is_silent = chance * counts.size * n_scans < FALSE_ALARMS
     for shift in (cycle, -cycle) if cycle else ():
