@@ -49,7 +49,9 @@ def read_weights(rows: pd.DataFrame, value: Hashable) -> NDArray[np.float64]:
             f"{weights[broken][0]:g} in {name_rows(rows.index, broken)}. For values "
             f"measured at points, use {either('`fit_points`', '--measurements')}."
         )
-    if (blank := np.isnan(weights)).any():
+    if (blank := np.isnan(weights)).all():
+        raise InputError(f"Column {label!r} is empty. Leave out {option('value')}.")
+    if blank.any():
         warn(
             f"{label!r} has no value in {name_rows(rows.index, blank)}, so the counts "
             "of those areas are left as not observed in those periods."
