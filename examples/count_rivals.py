@@ -42,15 +42,23 @@ class NormalEffects(LIKELIHOODS["counts"]):
         super().update(draw_scales, carry)
 
 
-def bym(frame, years, schedule, seed):
-    """Draws from Besag, York and Mollié's model, with our negative binomial."""
+def bym(frame, years, schedule, seed, withheld=None):
+    """Draws from Besag, York and Mollié's model, with our negative binomial.
+
+    Given the range `withheld`, each empty cell lies within it.
+    """
     LIKELIHOODS["bym"] = NormalEffects
     graph, n = build_graph(frame), len(frame)
     area, nothing = np.arange(n).repeat(len(years)), np.empty((n, 0))
+    cases, bounds = frame[years].to_numpy(float).ravel(), None
+    if withheld:
+        bounds = np.where(np.isnan(cases)[:, np.newaxis], withheld, np.nan)
+        cases = np.nan_to_num(cases, nan=sum(withheld) // 2)
     counts = Counts(
         Region(graph, area, nothing, nothing),
-        frame[years].to_numpy(float).ravel(),
+        cases,
         frame.population.to_numpy(float)[area],
+        bounds,
     )
     prior = NormalEdges(
         difference_operator(graph, 0),

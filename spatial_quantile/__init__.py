@@ -13,6 +13,8 @@ from spatial_quantile.errors import (
     SpatialQuantileWarning,
 )
 from spatial_quantile.fitting import fit, fit_points
+from spatial_quantile.groups.fitting import fit_groups
+from spatial_quantile.groups.result import GroupFit
 from spatial_quantile.loading import load
 from spatial_quantile.readers.tables.reading import read_table
 from spatial_quantile.result import QuantileFit
@@ -28,11 +30,13 @@ if not (Path(__file__).parent / "data_loaders").is_dir():
 __version__ = VERSION
 __all__ = [
     "ConvergenceWarning",
+    "GroupFit",
     "InputError",
     "QuantileFit",
     "SeriesFit",
     "SpatialQuantileWarning",
     "fit",
+    "fit_groups",
     "fit_points",
     "fit_series",
     "load",

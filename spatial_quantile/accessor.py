@@ -12,7 +12,10 @@ from spatial_quantile.common.progress import Callback
 from spatial_quantile.data.attach.counting import count
 from spatial_quantile.data.attach.joining import join_table
 from spatial_quantile.data.attach.widening import widen
+from spatial_quantile.data.groups.reading import expected
 from spatial_quantile.geometry.hexagons import grid
+from spatial_quantile.groups.fitting import fit_groups
+from spatial_quantile.groups.result import GroupFit
 from spatial_quantile.result import QuantileFit
 from spatial_quantile.series.fitting import fit_series
 from spatial_quantile.series.result import SeriesFit
@@ -54,6 +57,7 @@ class SpatialQuantileAccessor:
         per: Any = None,
         per_unit: float = 1,
         transform: str | None = None,
+        withheld: tuple[int, int] | None = None,
         cumulative: bool | None = None,
         unlikely_zeros: str | None = None,
         graph: Any = "knn",
@@ -123,6 +127,7 @@ class SpatialQuantileAccessor:
         per: Any = None,
         per_unit: float = 1,
         transform: str | None = None,
+        withheld: tuple[int, int] | None = None,
         cumulative: bool | None = None,
         unlikely_zeros: str | None = None,
         covariates: Any = None,
@@ -138,6 +143,42 @@ class SpatialQuantileAccessor:
         client: Any = None,
     ) -> SeriesFit:
         return _forward(fit_series, **locals())
+
+    @_documented_as(fit_groups)
+    def fit_groups(
+        self,
+        groups: Mapping[Any, Any],
+        p: float | Iterable[float] = (0.5, 0.9),
+        *,
+        per: Any = None,
+        per_unit: float = 1,
+        withheld: tuple[int, int] | None = None,
+        cumulative: bool | None = None,
+        unlikely_zeros: str | None = None,
+        graph: Any = "knn",
+        k: int = 5,
+        snap: float | None = None,
+        covariates: Any = None,
+        interval: float = 0.95,
+        calibrate: bool = True,
+        draws: int | None = None,
+        tune: int | None = None,
+        thin: int | None = None,
+        chains: int = 4,
+        cores: int | None = None,
+        seed: int | None = None,
+        progress_bar: bool = True,
+        callback: Callback | None = None,
+        backend: str = "auto",
+        client: Any = None,
+    ) -> GroupFit:
+        return _forward(fit_groups, **locals())
+
+    @_documented_as(expected)
+    def expected(
+        self, groups: Mapping[Any, Any], *, per: Any, withheld: Any = None
+    ) -> pd.DataFrame:
+        return _forward(expected, **locals())
 
     @_documented_as(join_table)
     def join_table(
@@ -160,6 +201,7 @@ class SpatialQuantileAccessor:
         time: Any,
         value: Hashable,
         *,
+        by: Any = None,
         freq: str | None = None,
         add_up: bool = False,
         absent: str | None = None,
@@ -179,6 +221,7 @@ class SpatialQuantileAccessor:
         time: Any,
         freq: str = "year",
         *,
+        by: Any = None,
         value: Hashable | None = None,
         once_per: Any = None,
         dayfirst: bool | None = None,

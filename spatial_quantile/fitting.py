@@ -18,6 +18,7 @@ def fit(
     per: Any = None,
     per_unit: float = 1,
     transform: str | None = None,
+    withheld: tuple[int, int] | None = None,
     cumulative: bool | None = None,
     unlikely_zeros: str | None = None,
     graph: Any = "knn",
@@ -57,6 +58,9 @@ def fit(
         Results are per this many of `per`, as in ``per_unit=100_000``.
     transform : {"log1p", "log", "sqrt"}, optional
         Applied after `per`. Results come back in the units before it.
+    withheld : pair of int, optional
+        The least and the greatest count that the publisher withholds, as in ``(1, 9)``.
+        It applies to the cells that a reader found marked, or else to all empty ones.
     cumulative : bool, optional
         Whether the values are running totals, whose rises are to be fitted. By default
         they are not, with a warning if they look so.
@@ -72,7 +76,8 @@ def fit(
         default only hairline gaps do.
     model : str
         ``"counts"`` is for whole numbers of events, with `per` as the exposure, and
-        adds each area's ``rate``. ``"auto"`` blends several models by held-out loss,
+        adds each area's ``rate``. ``"shares"`` does so for so many out of `per`.
+        ``"auto"`` blends several models by held-out loss,
         and is the most accurate for other values. ``"horseshoe"``, ``"half-cauchy"``
         and ``"laplace"`` are the paper's trend filters, and ``"sar"``, ``"gp"`` (up to
         1,500 areas) and ``"additive"`` its rivals.

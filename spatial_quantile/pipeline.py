@@ -94,6 +94,7 @@ def plan_fit(
     client: Any,
     cumulative: bool | None = None,
     unlikely_zeros: str | None = None,
+    withheld: Any = None,
     **others: Any,
 ) -> FitPlan:
     """Read and check all the arguments of `fit`, or of `fit_points`."""
@@ -102,16 +103,21 @@ def plan_fit(
     engine = Engine(settings, cores, client, Progress(progress_bar, callback))
     family = model_family(settings.model)
     if len(given) == 1:
-        are_counts = family.holds_events or (False if transform == "log" else None)
-        said = Conventions(cumulative, unlikely_zeros, are_counts, family.holds_events)
+        is_open = settings.fits_each_level and transform != "log"
+        are_counts = None if is_open else family.holds_events
+        said = Conventions(
+            cumulative, unlikely_zeros, are_counts, family.holds_events, withheld
+        )
         observations = Settling(frame, said).read(*given, per, transform, per_unit)
     else:
         points, value = given
         observations = read_point_observations(
             frame, points, value, per, transform, per_unit
         )
+    shown, observations = observations, observations.with_withheld()
     _require_room_for_chains(observations, settings)
     family.check(observations, frame.index, "model")
+    family = family.suited_to(observations)
     engine.progress.advance()
     neighbours = build_graph(frame, graph, k, snap)
     screened = family.screen(observations, frame.index)
@@ -139,13 +145,13 @@ def plan_fit(
             f"{some(left_out)}."
         )
     warn_of_far_tails(region, settings)
-    if advice := advice_on_data(observations, settings):
+    if advice := advice_on_data(shown, settings):
         warn(advice)
     warn_if_slow(region, settings, engine.cores)
     kept = np.flatnonzero(usable)
     part, rows = region.part(kept)
     return FitPlan(
-        Inputs(frame.copy(), observations, neighbours, settings, family),
+        Inputs(frame.copy(), shown, neighbours, settings, family),
         Task(part, kept, screened.take(rows), linear, engine),
         bool(advice),
     )

@@ -184,7 +184,7 @@ class QuantileFit(Result[Fitted]):
         For the level 0.9 they are ``q90``, the interval ``q90_lo`` to ``q90_hi``, the
         posterior standard deviation ``q90_sd``, and the diagnostics ``q90_rhat`` and
         ``q90_ess``. ``n_obs`` counts the area's values. A count fit adds ``rate``,
-        with the same endings.
+        with the same endings, ``mean_count`` and ``rate_reliability``.
 
         Parameters
         ----------
@@ -235,11 +235,14 @@ class QuantileFit(Result[Fitted]):
         draws = self._fitted.draws[self._fitted.name(p)]
         return draws.on_scale(one_of("scale", scale, SCALES))
 
-    def exceedance(self, threshold: float, p: Level = None) -> pd.Series:
-        """The probability that each area's quantile is above a threshold.
+    def exceedance(
+        self, threshold: float, p: Level = None, *, low: bool = False
+    ) -> pd.Series:
+        """The probability that each area's quantile is above a threshold, or below it.
 
         The threshold is in the user's units, after `per` and before `transform`. A
-        count fit goes by the rate unless `p` is given.
+        count fit goes by the rate unless `p` is given. With `low`, it is the
+        probability of being below the threshold.
 
         Examples
         --------
@@ -249,7 +252,7 @@ class QuantileFit(Result[Fitted]):
         ['St. Louis City', 'St. Clair']
         """
         name = self._fitted.name(p, self._fitted.main_name)
-        shares = self._fitted.exceedance(threshold, name)
+        shares = self._fitted.exceedance(threshold, name, low)
         return pd.Series(shares, self._fitted.frame.index, name="exceedance")
 
     def hotspots(
@@ -260,6 +263,7 @@ class QuantileFit(Result[Fitted]):
         threshold: float | None = None,
         probability: float = DEFAULT_PROBABILITY,
         points: gpd.GeoDataFrame | None = None,
+        low: bool = False,
     ) -> gpd.GeoDataFrame:
         """Clusters of neighbouring areas that are surely above a threshold.
 
@@ -276,6 +280,8 @@ class QuantileFit(Result[Fitted]):
             How sure it must be that an area is above the threshold.
         points : GeoDataFrame, optional
             Places with a ``name``, in any CRS, to name the clusters after.
+        low : bool
+            Whether to look for the lowest areas, which are surely below a threshold.
 
         Returns
         -------
@@ -293,7 +299,7 @@ class QuantileFit(Result[Fitted]):
         0     1        2
         """
         fitted, name = self._fitted, self._fitted.name(p, self._fitted.main_name)
-        hot = find_hot_areas(fitted, name, top, threshold, probability)
+        hot = find_hot_areas(fitted, name, top, threshold, probability, low)
         found = find_hotspots(fitted, hot, points)
         if found.empty:
             warn(hot.why_none(fitted))
@@ -337,6 +343,7 @@ class QuantileFit(Result[Fitted]):
         frame: pd.DataFrame | None = None,
         per: Any = ...,
         false_alarms: float = 0.01,
+        withheld: tuple[int, int] | None = None,
     ) -> gpd.GeoDataFrame:
         """Find the areas that came in above their own level in a new year.
 
@@ -348,6 +355,9 @@ class QuantileFit(Result[Fitted]):
             As for `score`.
         false_alarms : float
             The greatest share of unchanged areas that may raise an alert.
+        withheld : pair of int, optional
+            The range of the withheld counts, if it is not the fit's. Such a count is
+            judged at the least that it can be.
 
         Returns
         -------
@@ -365,7 +375,7 @@ class QuantileFit(Result[Fitted]):
         """
         from spatial_quantile.analysis.monitoring.alerts import monitor
 
-        return monitor(self._fitted, column, p, frame, per, false_alarms)
+        return monitor(self._fitted, column, p, frame, per, false_alarms, withheld)
 
     def plot(
         self,
@@ -376,6 +386,7 @@ class QuantileFit(Result[Fitted]):
         show: str = "estimate",
         top: float = DEFAULT_TOP,
         threshold: float | None = None,
+        low: bool = False,
         scheme: Scheme = None,
         n_classes: int = DEFAULT_CLASSES,
         palette: Palette = DEFAULT_PALETTE,
@@ -401,6 +412,8 @@ class QuantileFit(Result[Fitted]):
             The share of areas that may be hot, as for `hotspots`.
         threshold : float, optional
             For exceedance and the hotspots, in the user's units.
+        low : bool
+            Whether those look for the lowest areas.
         scheme : {"fisher_jenks", "quantiles", "equal_interval"} or list of breaks
         n_classes : int
         palette : colormap or list of colours
@@ -459,6 +472,7 @@ class QuantileFit(Result[Fitted]):
         show: str = "estimate",
         top: float = DEFAULT_TOP,
         threshold: float | None = None,
+        low: bool = False,
         scheme: Scheme = None,
         n_classes: int = DEFAULT_CLASSES,
         palette: Palette = DEFAULT_PALETTE,
@@ -504,6 +518,7 @@ class QuantileFit(Result[Fitted]):
         show: str = "estimate",
         top: float = DEFAULT_TOP,
         threshold: float | None = None,
+        low: bool = False,
         scheme: Scheme = None,
         n_classes: int = DEFAULT_CLASSES,
         palette: Palette = DEFAULT_PALETTE,

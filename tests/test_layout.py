@@ -12,7 +12,7 @@ PACKAGE = ROOT / "spatial_quantile"
 LAYERS = [
     *("version", "errors", "common", "geometry", "readers", "data", "graph", "sampler"),
     *("models", "analysis", "output", "pipeline", "result", "fitting"),
-    *("series", "loading", "accessor"),
+    *("series", "groups", "loading", "accessor"),
     *("data_loaders", "qgis_plugin", "workflows", "cli", "__main__", "__init__"),
 ]
 SOURCES = {

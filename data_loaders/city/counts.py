@@ -95,12 +95,9 @@ def make_counts(
     rng = np.random.default_rng(None if seed is None else whole_number("seed", seed, 0))
 
     sites = scatter_sites(n, rng)
-    # Towns cluster, so part of an area's size is regional.
-    size = 0.5 * smooth_field(sites, rng) + np.sqrt(0.75) * rng.standard_normal(n)
-    population = MEDIAN_POPULATION * np.exp(POPULATION_SPREAD * size)
-    population = population.clip(*POPULATION_RANGE).round().astype(int)
+    population = draw_population(sites, rng)
     log_risk = waves * smooth_field(sites, rng) + districts * district_field(sites, rng)
-    planted = _plant_peaks(sites, rng)
+    planted = plant_peaks(sites, rng)
     rates = rate * np.exp(log_risk + own * rng.standard_normal(n)) * PEAK_RISK**planted
 
     law = _count_law(noise, rates * population)
@@ -111,7 +108,16 @@ def make_counts(
     return frame, TrueCounts(pd.Series(rates), pd.Series(planted), law)
 
 
-def _plant_peaks(sites: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def draw_population(sites: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    # Towns cluster, so part of an area's size is regional.
+    size = 0.5 * smooth_field(sites, rng) + np.sqrt(0.75) * rng.standard_normal(
+        len(sites)
+    )
+    population = MEDIAN_POPULATION * np.exp(POPULATION_SPREAD * size)
+    return population.clip(*POPULATION_RANGE).round().astype(int)
+
+
+def plant_peaks(sites: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     n = len(sites)
     planted = np.zeros(n, dtype=bool)
     seats = rng.choice(sites, round(n / AREAS_PER_BLOCK), replace=False)

@@ -8,6 +8,7 @@ import pandas as pd
 from spatial_quantile.analysis.fitted import Fitted
 from spatial_quantile.models.draws import RATE
 from spatial_quantile.models.posterior import Run
+from spatial_quantile.models.settings import Settings
 
 
 def _run(fit: Fitted) -> Run:
@@ -21,13 +22,16 @@ def effects_table(levels: Sequence[float], names: Sequence[Hashable]) -> pd.Data
 
 
 def coefficients(fit: Fitted) -> pd.DataFrame:
-    run, interval = _run(fit), fit.settings.interval
-    table = effects_table(fit.settings.levels, run.covariates)
+    return run_effects(_run(fit), fit.settings, RATE in fit.draws)
+
+
+def run_effects(run: Run, settings: Settings, are_ratios: bool) -> pd.DataFrame:
+    table, interval = effects_table(settings.levels, run.covariates), settings.interval
     if run.effects is not None:
         ends = [(1 - interval) / 2, (1 + interval) / 2]
         table["mean"] = run.effects.mean(axis=(1, 2)).ravel()
         table["lo"], table["hi"] = np.quantile(run.effects, ends, (1, 2)).reshape(2, -1)
-    return np.exp(table) if RATE in fit.draws else table
+    return np.exp(table) if are_ratios else table
 
 
 def candidates(fit: Fitted) -> pd.DataFrame:

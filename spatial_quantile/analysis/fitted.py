@@ -16,7 +16,7 @@ from spatial_quantile.data.attach.columns import attach_results, beside_users
 from spatial_quantile.data.observations import Observations
 from spatial_quantile.errors import InputError, some
 from spatial_quantile.graph.area_graph import AreaGraph
-from spatial_quantile.models.draws import RATE, Draws
+from spatial_quantile.models.draws import RATE, RELIABILITY, Draws, ShareDraws
 from spatial_quantile.models.posterior import Posterior, Run, SeriesPeriod
 from spatial_quantile.models.settings import Settings
 from spatial_quantile.version import VERSION
@@ -107,16 +107,44 @@ class Fitted(Inputs):
                 columns.append(self.draws[name].convert(own, scale))
             columns.append((found.data_sd if is_data else found.sd).copy())
             columns += self.diagnostics(name)
-        columns.append(self.observations.counts)
+        columns.append(self.observations.n_known)
         named = dict(zip(column_names(self.estimates), columns, strict=True))
         totals = self.once("totals", lambda: self.family.find_totals(self.draws))
-        return named | dict(zip(self.family.totals, map(np.copy, totals), strict=True))
+        named |= dict(zip(self.family.totals, map(np.copy, totals), strict=True))
+        return named | (
+            {RELIABILITY: self._reliability()} if RATE in self.draws else {}
+        )
+
+    def _reliability(self) -> np.ndarray:
+        """The rate over its interval's width. A share goes by its rarer outcome."""
+        found, draws = self.estimates[RATE], self.draws[RATE]
+        size = found.mean
+        if isinstance(draws, ShareDraws):
+            size = np.minimum(size, draws.unit - size)
+        return size / np.where(found.hi > found.lo, found.hi - found.lo, np.nan)
+
+    @property
+    def middle(self) -> float | None:
+        """1 for a ratio, and for counts over those that were expected."""
+        own = self.observations
+        if self.family.holds_events and own.exposure is not None and own.per != "km2":
+            ratio = own.raw.sum() / max(own.exposure.sum(), 1e-300)
+            is_named = "expect" in str(own.per).casefold()
+            if own.per_unit == 1 and (is_named or 0.8 < ratio < 1.25):
+                return 1.0
+        return self.family.middle
 
     def columns_beside_input(self, scale: str = "data") -> dict[str, np.ndarray]:
-        return beside_users(self.frame, self.columns(scale), self.family.totals)
+        return beside_users(
+            self.frame, self.columns(scale), (*self.family.totals, RELIABILITY)
+        )
 
-    def exceedance(self, threshold: Any, name: str) -> np.ndarray:
-        """Each area's probability of lying above a threshold in the data's units."""
+    def exceedance(self, threshold: Any, name: str, low: bool = False) -> np.ndarray:
+        """Each area's probability of lying above a threshold, or if `low` below it."""
+        if low:
+            # A draw equal to the threshold does not lie below it.
+            limit = np.nextafter(finite_number("threshold", threshold), -np.inf)
+            return 1 - self.exceedance(limit, name)
         limit, draws = finite_number("threshold", threshold), self.draws[name]
         limits = np.full(len(self.frame), limit)
         return self.once((name, limit), lambda: draws.exceedance(limits)).copy()

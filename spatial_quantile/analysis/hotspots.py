@@ -28,23 +28,40 @@ class HotAreas(NamedTuple):
     probability: float
     # Whether the threshold comes from `top`.
     is_relative: bool
+    # Whether the chances are of being below it.
+    low: bool = False
+
+    @property
+    def side(self) -> str:
+        return "below" if self.low else "above"
+
+    @property
+    def noun(self) -> str:
+        return "Low spot" if self.low else "Hotspot"
 
     def why_none(self, fit: Fitted) -> str:
         """Explain an empty result, with the way out."""
         surest, estimate = np.nanmax(self.chance, initial=0), fit.estimate(self.name)
+        if surest < 0.5 and not self.is_relative and self.low:
+            return (
+                f"There is no low spot, as the threshold, {self.threshold:,.4g}, is "
+                f"low for {self.name}: the lowest estimate is "
+                f"{np.nanmin(estimate):,.4g}. Raise it."
+            )
         if surest < 0.5 and not self.is_relative:
             return (
                 f"There is no hotspot, as the threshold, {self.threshold:,.4g}, is "
                 f"high for {self.name}: the highest estimate is "
                 f"{np.nanmax(estimate):,.4g}. Lower it."
             )
+        move = f"{'raise' if self.low else 'lower'} `threshold`"
         way_out = either(
-            "Lower `probability`, or "
-            f"{'raise `top`' if self.is_relative else 'lower `threshold`'}.",
-            "The highest areas cannot be told from the next.",
+            f"Lower `probability`, or {'raise `top`' if self.is_relative else move}.",
+            f"The {'lowest' if self.low else 'highest'} areas cannot be told from the "
+            "next.",
         )
         return (
-            f"There is no hotspot: no area's {self.name} is above the "
+            f"There is no hotspot: no area's {self.name} is {self.side} the "
             f"threshold, {self.threshold:,.4g}, with a probability of "
             f"{self.probability:.0%}. The surest has {np.floor(100 * surest):.0f}%. "
             f"{way_out}"
@@ -57,25 +74,26 @@ def find_hot_areas(
     top: Any = DEFAULT_TOP,
     threshold: Any = None,
     probability: Any = DEFAULT_PROBABILITY,
+    low: bool = False,
 ) -> HotAreas:
     """Settle the threshold, if the user gave none."""
     top = arguments.probability("top", top)
     if probability != 1:
         probability = arguments.probability("probability", probability)
     if threshold is not None:
-        chance = fit.exceedance(threshold, name)
-        return HotAreas(name, float(threshold), chance, probability, False)
-    estimate = fit.estimate(name)
-    threshold = float(np.nanquantile(estimate, 1 - top))
-    chance = fit.exceedance(threshold, name)
-    if np.sum(chance >= probability) <= np.sum(estimate > threshold) / 2:
-        lower = _beneath_block(fit, name, threshold)
-        if lower is not None:
-            threshold, chance = lower, fit.exceedance(lower, name)
-    return HotAreas(name, threshold, chance, probability, True)
+        chance = fit.exceedance(threshold, name, low)
+        return HotAreas(name, float(threshold), chance, probability, False, low)
+    estimate, sign = fit.estimate(name), -1 if low else 1
+    threshold = float(np.nanquantile(estimate, top if low else 1 - top))
+    chance = fit.exceedance(threshold, name, low)
+    if np.sum(chance >= probability) <= np.sum(sign * estimate > sign * threshold) / 2:
+        beyond = _beneath_block(fit, name, threshold, sign)
+        if beyond is not None:
+            threshold, chance = beyond, fit.exceedance(beyond, name, low)
+    return HotAreas(name, threshold, chance, probability, True, low)
 
 
-def _beneath_block(fit: Fitted, name: str, threshold: float) -> float | None:
+def _beneath_block(fit: Fitted, name: str, threshold: float, sign: int) -> float | None:
     """Look for an even block on the scale where the errors are most alike."""
     transform, deviation = fit.observations.transform, fit.estimates[name].sd
     if not fit.family.is_transformed:
@@ -87,17 +105,17 @@ def _beneath_block(fit: Fitted, name: str, threshold: float) -> float | None:
         return None
     values = to_fitted(fit.estimate(name), transform)
     lower = beneath_even_block(
-        values, deviation, float(to_fitted(threshold, transform))
+        sign * values, deviation, sign * float(to_fitted(threshold, transform))
     )
-    return None if lower is None else float(to_data(lower, transform))
+    return None if lower is None else float(to_data(sign * lower, transform))
 
 
 def find_hotspots(fit: Fitted, areas: HotAreas, points: Any = None) -> gpd.GeoDataFrame:
     """Give a row for each cluster, the highest peak first."""
     estimate, chance = fit.estimate(areas.name), areas.chance
     hot = np.flatnonzero(chance >= areas.probability)
-    # Highest first, so that a cluster's first area is its peak.
-    hot = hot[np.argsort(-estimate[hot], kind="stable")]
+    # The furthest out first, so that a cluster's first area is its peak.
+    hot = hot[np.argsort(estimate[hot] * (1 if areas.low else -1), kind="stable")]
     cluster, _ = pd.factorize(fit.graph.subgraph(hot).components)
     members = [hot[cluster == number] for number in np.unique(cluster)]
     peaks = np.array([own[0] for own in members], dtype=int)

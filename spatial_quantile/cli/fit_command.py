@@ -5,8 +5,12 @@ from typing import Annotated
 
 from spatial_quantile.cli import flag_groups as groups
 from spatial_quantile.cli.flags import files_flag, flag
-from spatial_quantile.cli.reporting import dry_run_if, report_fit
+from spatial_quantile.cli.reporting import dry_run_if, report_fit, report_groups
+from spatial_quantile.errors import InputError
 from spatial_quantile.models import settings
+from spatial_quantile.workflows.inputs import require_with
+
+DEFAULT_MODEL = "horseshoe"
 
 
 def fit(
@@ -16,7 +20,7 @@ def fit(
     measurements: Annotated[
         list[Path] | None, files_flag("Points with a --value each, such as sales.")
     ] = None,
-    model: Annotated[str, flag(", ".join(settings.MODELS) + ".")] = "horseshoe",
+    model: Annotated[str, flag(", ".join(settings.MODELS) + ".")] = DEFAULT_MODEL,
     order: Annotated[int, flag("0 for flat patches, up to 3 for smooth.")] = 1,
     covariates: Annotated[
         list[str] | None, flag("A column that enters linearly. Repeatable.")
@@ -30,9 +34,17 @@ def fit(
     tile_size: Annotated[
         int | None, flag("Fit a larger map than this in tiles.")
     ] = None,
+    standard: Annotated[
+        str | None,
+        flag("With --by ages, adjust to us2000, esp2013 or who2000.", metavar="NAME"),
+    ] = None,
     show: Annotated[
-        str, flag("What to map: estimate, rate or uncertainty.")
-    ] = "estimate",
+        str | None,
+        flag(
+            "What to map: estimate, rate or uncertainty.  [default: estimate, and rate "
+            "with --by]"
+        ),
+    ] = None,
     maps: groups.MapFlags,
 ) -> None:
     """Fit the areas of a boundary file, and write maps and data.
@@ -48,6 +60,12 @@ def fit(
           --per population --per-unit 100000 --show rate --out result.gpkg
 
     \b
+    For an age-adjusted rate, from a table that withholds small counts:
+      spatial-quantile fit counties.gpkg --table deaths.txt --on GEOID=Code \\
+          --value Deaths --per Population --by Age --standard us2000 \\
+          --withheld 1-9 --per-unit 100000 --out rates.html
+
+    \b
     With the values in another file:
       a wide table   --table crime.xlsx --on CODE --columns '20*'
       a long table   --table crime.csv --on CODE --time year --value offences
@@ -55,16 +73,29 @@ def fit(
       measurements   --measurements sales.gpkg --value price
     """
     # This loads the map libraries, which --help should not wait for.
-    from spatial_quantile.workflows.fit_files import fit_files
+    from spatial_quantile.workflows.fit_files import fit_files, fit_group_files
 
     sources = inputs.sources(fitting.progress_bar, covariates, measurements)
-    arguments = fitting.arguments(model=model, order=order, calibrate=calibrate)
+    require_with("standard", standard, by=sources.by or None)
+    arguments = fitting.arguments(calibrate=calibrate, backend=backend)
     arguments |= {"tune": tune, "thin": thin, "chains": chains}
-    arguments |= {"backend": backend, "tile_size": tile_size}
-    paths, options = outputs.out or [], vars(maps) | {"show": show}
+    paths, overwrite = outputs.out or [], outputs.overwrite
+    options = vars(maps) | {"show": show or ("rate" if sources.by else "estimate")}
+    rest = options, paths, overwrite, outputs.dry_run
+    if sources.by:
+        is_other = model not in (DEFAULT_MODEL, "counts") or order != 1 or tile_size
+        if arguments.pop("transform") or is_other:
+            raise InputError(
+                "--by fits the groups' counts in one model. Leave out --model, "
+                "--order, --transform and --tile-size."
+            )
+        with dry_run_if(outputs.dry_run, paths):
+            joint = fit_group_files(sources, arguments, standard, *rest)
+        if joint:
+            report_groups(*joint, paths, overwrite)
+        return
+    arguments |= {"model": model, "order": order, "tile_size": tile_size}
     with dry_run_if(outputs.dry_run, paths):
-        found = fit_files(
-            sources, arguments, options, paths, outputs.overwrite, outputs.dry_run
-        )
+        found = fit_files(sources, arguments, *rest)
     if found:
-        report_fit(*found, paths, outputs.overwrite)
+        report_fit(*found, paths, overwrite)

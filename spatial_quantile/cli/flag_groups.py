@@ -3,6 +3,7 @@
 A command takes a group as one argument, and its fields become the flags.
 """
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -16,6 +17,7 @@ from spatial_quantile.cli.flags import (
     flag,
 )
 from spatial_quantile.cli.reporting import progress_callback
+from spatial_quantile.data.withheld import Range, check_range
 from spatial_quantile.errors import InputError
 from spatial_quantile.workflows.inputs import LayerFile, PointSource, TableFormat
 from spatial_quantile.workflows.monitoring import NewPeriods
@@ -25,6 +27,14 @@ Text = str | None
 Texts = list[str] | None
 Files = list[Path] | None
 KEY = "The key to join on: KEY, AREA_KEY=TABLE_KEY, or AREA_KEY=state+county."
+WithheldFlag = Annotated[
+    Text, flag("The range of the counts that are withheld: 1-9.", metavar="LOW-HIGH")
+]
+
+
+def read_range(text: Text) -> Range | None:
+    ends = re.fullmatch(r" *(\d{1,9}) *(?:-|–|,|to) *(\d{1,9}) *", text or "")
+    return check_range((int(ends[1]), int(ends[2])) if ends else text)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,6 +106,14 @@ class InputFlags:
             "each row stands for."
         ),
     ] = None
+    by: Annotated[
+        Texts,
+        flag(
+            "A column of ages, sexes or kinds, to tell groups apart. Repeatable.",
+            metavar="COLUMN",
+        ),
+    ] = None
+    withheld: WithheldFlag = None
     add_up: Annotated[
         bool, flag("Add up a table's rows for one area and period.", "--add-up")
     ] = False
@@ -183,6 +201,8 @@ class InputFlags:
             columns=self.columns or (),
             per=self.per or (),
             covariates=covariates or (),
+            by=self.by or (),
+            withheld=read_range(self.withheld),
             table=self.table or None,
             on=self.on or None,
             form=self.files.table_format(
@@ -217,11 +237,17 @@ class NewPeriodFlags:
     on: Annotated[Text, flag(KEY, metavar="KEY")] = None
     files: FileFlags
 
-    def periods(self, columns: list[str]) -> NewPeriods:
+    def periods(self, columns: list[str], withheld: Text = None) -> NewPeriods:
         frame = self.files.layer_file(self.frame) if self.frame else None
         form = self.files.table_format(self.files.encoding)
         return NewPeriods(
-            columns, self.per or (), self.table or None, frame, self.on, form
+            columns,
+            self.per or (),
+            self.table or None,
+            frame,
+            self.on,
+            form,
+            read_range(withheld),
         )
 
 
@@ -263,6 +289,9 @@ class MapFlags:
     threshold: Annotated[
         float | None, flag("The level above which an area is hot, in place of --top.")
     ] = None
+    low: Annotated[
+        bool, flag("Outline the lowest areas, not the highest.", "--low")
+    ] = False
     title: Annotated[Text, flag("The maps' title.")] = None
     legend_title: Annotated[Text, flag("The legend's title.")] = None
     credit: Annotated[Text, flag("A line of credit under the maps.")] = None

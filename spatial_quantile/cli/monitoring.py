@@ -9,14 +9,16 @@ import pandas as pd
 import typer
 
 from spatial_quantile.cli import flags
-from spatial_quantile.cli.flag_groups import NewPeriodFlags
+from spatial_quantile.cli.flag_groups import NewPeriodFlags, WithheldFlag
 from spatial_quantile.cli.flags import flag
 from spatial_quantile.cli.reporting import Writers, print_rows, writing_first
 from spatial_quantile.common.arguments import probability
 from spatial_quantile.common.levels import level_name
 from spatial_quantile.data.attach.columns import attach_results
 from spatial_quantile.errors import InputError, counted, some
+from spatial_quantile.groups.result import GroupFit
 from spatial_quantile.loading import load
+from spatial_quantile.result import QuantileFit
 from spatial_quantile.series.result import SeriesFit
 from spatial_quantile.workflows.inputs import LayerFile
 from spatial_quantile.workflows.monitoring import NewPeriods, monitor_file, score_file
@@ -43,7 +45,7 @@ def score(
     """
     saved, years = new.saved, new.periods(columns)
     _check_outputs(out or [], overwrite, (".csv", ".parquet"), saved, years)
-    result = load(saved)
+    result = _load(saved)
     if isinstance(result, SeriesFit):
         raise InputError(
             f"{saved} is a series. To score its forecast, save that with "
@@ -65,6 +67,7 @@ def monitor(
     false_alarms: Annotated[
         float, flag("The share of unchanged areas that may raise an alert.")
     ] = 0.01,
+    withheld: WithheldFlag = None,
     out: Annotated[
         list[Path] | None,
         flag(
@@ -86,16 +89,25 @@ def monitor(
     """
     from spatial_quantile.output.formats import DATA_FORMATS
 
-    saved, years = new.saved, new.periods([column])
+    saved, years = new.saved, new.periods([column], withheld)
     _check_outputs(out or [], overwrite, DATA_FORMATS, saved, years)
     probability("false_alarms", false_alarms)
-    result = load(saved)
+    result = _load(saved)
     areas, report = result.areas, monitor_file(result, years, p, false_alarms)
     noun = "forecast" if isinstance(result, SeriesFit) else "trend"
     level = level_name(result.levels[-1] if p is None else p), noun
     table = attach_results(areas, report) if out else report
     with writing_first(_writers(table, out or [], overwrite)):
         _print_alerts(report, areas, level, false_alarms)
+
+
+def _load(saved: Path) -> QuantileFit | SeriesFit:
+    if isinstance(result := load(saved), GroupFit):
+        raise InputError(
+            f"{saved} holds several groups, and new values are set against one fit. "
+            "Save a series with `series --by`, or fit one group with --where."
+        )
+    return result
 
 
 def _check_outputs(

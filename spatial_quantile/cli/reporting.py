@@ -29,6 +29,7 @@ from spatial_quantile.errors import (
 from spatial_quantile.models.draws import RATE
 from spatial_quantile.result import QuantileFit
 from spatial_quantile.series.result import SeriesFit
+from spatial_quantile.workflows.groups import GroupResult
 
 Writers = Mapping[Path, Callable[[], None]]
 
@@ -137,6 +138,14 @@ def report_fit(
         _print_hotspots(fit, maps)
 
 
+def report_groups(
+    result: GroupResult, maps: dict[str, Any], paths: Sequence[Path], overwrite: bool
+) -> None:
+    with writing_first(_writers(result, maps, paths, overwrite)):
+        typer.echo(_printable(result.fits.summary()))
+        _print_hotspots(result.shown, maps, result.title)
+
+
 def report_series(
     series: SeriesFit,
     maps: dict[str, Any],
@@ -163,13 +172,18 @@ def report_series(
 def _print_patterns(series: SeriesFit, maps: dict[str, Any]) -> None:
     from spatial_quantile.output.content import area_names
 
-    history = series.hotspot_history(top=maps["top"], threshold=maps["threshold"])
+    history = series.hotspot_history(
+        top=maps["top"], threshold=maps["threshold"], low=maps["low"]
+    )
     table = pd.DataFrame(series.change()).assign(
         area=area_names(series.areas, or_codes=True), pattern=history["pattern"].array
     )
     n_of = Counter([*table["pattern"], *table["direction"]])
     kinds = ("emerging", "persistent", "fading", "sporadic")
-    typer.echo(f"\nHot areas: {', '.join(f'{n_of[kind]:,} {kind}' for kind in kinds)}")
+    which = "Low" if maps["low"] else "Hot"
+    typer.echo(
+        f"\n{which} areas: {', '.join(f'{n_of[kind]:,} {kind}' for kind in kinds)}"
+    )
     typer.echo(
         f"Against the whole map: {n_of['rising']:,} rising, {n_of['falling']:,} falling"
     )
@@ -186,15 +200,16 @@ def print_written(path: Path) -> None:
     typer.echo(f"{WRITTEN}{path}")
 
 
-def _print_hotspots(fit: QuantileFit, maps: dict[str, Any]) -> None:
+def _print_hotspots(fit: QuantileFit, maps: dict[str, Any], title: str = "") -> None:
     from spatial_quantile.output.content import area_names, plain_title
 
     with holding_warnings() as reasons:
         found = fit.hotspots(
-            **{n: maps[n] for n in {"top", "threshold", "points"} & {*maps}}
+            **{n: maps[n] for n in {"top", "threshold", "points", "low"} & {*maps}}
         )
-    title = plain_title(RATE if RATE in fit else level_name(fit.levels[-1])).lower()
-    typer.echo(f"\n{counted(len(found), 'hotspot')} in the {title}")
+    title = title or plain_title(RATE if RATE in fit else level_name(fit.levels[-1]))
+    noun = "low spot" if maps.get("low") else "hotspot"
+    typer.echo(f"\n{counted(len(found), noun)} in the {title.lower()}")
     if found.empty:
         typer.echo(reasons[-1].message)
     else:

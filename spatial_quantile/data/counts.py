@@ -15,6 +15,8 @@ ROUNDING = 1e-9
 LARGEST_COUNT = 1e13
 # A count is wild beyond this many times the area's next highest, plus a few.
 WILD_FACTOR, WILD_MARGIN = 20, 5
+# Under this share of their denominator, shares are as good as counts.
+LARGE_SHARE, LEAST_SHARES = 0.25, 10
 
 
 def are_counts(observations: Observations) -> bool:
@@ -40,6 +42,41 @@ def check_counts(
                 f"{counted(int(faulty.sum()), 'value is', 'values are')} {fault}: "
                 f"{cells}. {way_out}"
             )
+
+
+def check_shares(
+    observations: Observations, index: pd.Index, argument: str, name: str
+) -> None:
+    """Refuse values that cannot be so many out of so many."""
+    asked, trials = option(argument, name), observations.exposure
+    if trials is None or observations.per == "km2":
+        raise InputError(
+            f"{asked} takes so many out of so many. Name the column of the whole, such "
+            f"as all children or all tests, in {option('per')}."
+        )
+    check_counts(observations, index, argument, name)
+    if (over := observations.raw > trials * (1 + ROUNDING)).any():
+        cells = name_cells(observations, index, np.flatnonzero(over), raw=True)
+        raise InputError(
+            f"{asked} takes counts that are part of their {option('per')}, but "
+            f"{counted(int(over.sum()), 'is', 'are')} above it: {cells}. Correct that. "
+            f"If one person can have several events, use {option(argument, 'counts')}."
+        )
+
+
+def warn_if_shares(observations: Observations) -> None:
+    trials, raw = observations.exposure, observations.raw
+    if trials is None or observations.per == "km2" or len(raw) < LEAST_SHARES:
+        return
+    share, is_within = raw.sum() / trials.sum(), (raw <= trials).mean() >= 0.99
+    if share > LARGE_SHARE and is_within and not (trials % 1).any():
+        warn(
+            f"The counts are {share:.0%} of their {option('per')} and hardly ever "
+            "above it, so they look like shares. As counts they get too wide "
+            f"intervals, which can pass 100%. Use {option('model', 'shares')}, or in "
+            f"a series {option('family', 'shares')}.",
+            cause="shares",
+        )
 
 
 def list_faults(

@@ -13,8 +13,18 @@ from spatial_quantile.common.options import either, option, subject
 from spatial_quantile.common.times.ordering import time_order
 from spatial_quantile.data.no_data import NO_DATA, blank_codes, warn_of_heaps
 from spatial_quantile.data.transforms import check_transform, to_fitted
+from spatial_quantile.data.withheld import (
+    Range,
+    Withheld,
+    advice_on_range,
+    find_withheld,
+    mark_empty,
+)
 from spatial_quantile.errors import InputError, counted, some, warn
 from spatial_quantile.geometry.shapes import areas_km2
+from spatial_quantile.readers.tables.withheld import Marks, is_marked
+
+NO_PEOPLE = "no people and no events"
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +55,12 @@ class Observations:
         Each area's last denominator above 0, even if it has no value; or else NaN.
     published : ndarray or None
         The columns as areas by periods, if they had to be changed to give `raw`.
-    cumulative, unlikely_zeros
+    cumulative, unlikely_zeros, withheld_range
         What the user said of them, which holds for later periods too.
+    withheld : Withheld or None
+        The cells that have no entry here, since only their range is known.
+    bounds : ndarray or None
+        After `with_withheld`: those cells' ranges by entry, and NaN for the others.
     """
 
     values: NDArray[np.float64]
@@ -63,6 +77,9 @@ class Observations:
     published: NDArray[np.float64] | None = None
     cumulative: bool | None = None
     unlikely_zeros: str | None = None
+    withheld_range: Range | None = None
+    withheld: Withheld | None = None
+    bounds: NDArray[np.float64] | None = None
 
     @property
     def counts(self) -> NDArray[np.int64]:
@@ -97,7 +114,44 @@ class Observations:
             exposure=None if self.exposure is None else self.exposure[entries],
             area=self.area[entries],
             period=self.period[entries],
+            bounds=None if self.bounds is None else self.bounds[entries],
         )
+
+    @property
+    def n_known(self) -> NDArray[np.int64]:
+        """The number of each area's values that are shown or withheld."""
+        hidden = self.withheld.area if self.withheld else self.area[:0]
+        return self.counts + np.bincount(hidden, minlength=self.n_areas)
+
+    def marked_table(self) -> NDArray[np.float64]:
+        """The `table` of the raw values, with a mark for each withheld one."""
+        table = self.table(self.raw)
+        if hidden := self.withheld:
+            low, high = hidden.bounds.T
+            table[hidden.area, hidden.period] = Marks(low, high - low, 0).as_values()
+        return table
+
+    def with_withheld(self) -> "Observations":
+        """For a model: with an entry for each withheld count, at a first guess."""
+        if not (hidden := self.withheld):
+            return self
+        guess = np.round(hidden.bounds @ [2 / 3, 1 / 3])
+        merged = replace(
+            self,
+            values=np.append(
+                self.values,
+                to_fitted(guess / hidden.exposure * self.per_unit, self.transform),
+            ),
+            raw=np.append(self.raw, guess),
+            exposure=None
+            if self.exposure is None
+            else np.append(self.exposure, hidden.exposure),
+            area=np.append(self.area, hidden.area),
+            period=np.append(self.period, hidden.period),
+            withheld=None,
+            bounds=np.r_[np.full((len(self.raw), 2), np.nan), hidden.bounds],
+        )
+        return merged.take(np.lexsort((merged.period, merged.area)))
 
     def table(self, entries: NDArray[np.float64]) -> NDArray[np.float64]:
         """Lay an entry for each value out as areas by columns, NaN if unobserved."""
@@ -124,6 +178,9 @@ def read_observations(
     per_unit: object = 1,
     *,
     settle: Callable[..., NDArray[np.float64]] | None = None,
+    withheld: Range | None = None,
+    takes_ranges: bool = False,
+    has_marks: bool = False,
 ) -> Observations:
     """Read, divide and transform the columns. The frame is left as it is.
 
@@ -138,6 +195,12 @@ def read_observations(
     per_unit : float
     settle : callable, optional
         Gives each period's own values, from the table, its labels and denominators.
+    withheld : pair of int, optional
+        The range of a withheld count.
+    takes_ranges : bool
+        Whether the model can use withheld counts. Otherwise they are not observed.
+    has_marks : bool
+        Whether other columns of the same table mark their withheld counts.
     """
     n_rows = count_rows(frame)
     check_transform(transform)
@@ -149,8 +212,10 @@ def read_observations(
             "Check the filter or join that made it."
         )
     table = np.column_stack([numeric_column(frame, label) for label in labels])
-    table = raw = published = blank_codes(table, labels, frame.index)
-    if np.isnan(table).all():
+    table = raw = published = blank_codes(
+        table if has_marks else mark_empty(table, withheld), labels, frame.index
+    )
+    if np.isnan(table).all() and not is_marked(table).any():
         raise InputError(
             f"There are no observations: every value of {some(labels)} is missing. "
             "Check the join that made them, or choose other columns."
@@ -161,6 +226,15 @@ def read_observations(
     if settle:
         table = raw = settle(table, labels, 1.0 if per is None else denominators)
     warn_of_heaps(table, labels, frame.index)
+    hidden = None
+    if takes_ranges:
+        sizes = 1.0 if denominators is None else denominators
+        hidden = find_withheld(table, sizes, withheld, labels, frame.index)
+    if np.isnan(table).all() and not hidden:
+        raise InputError(
+            f"There are no observations: every value of {some(labels)} is withheld. "
+            f"{advice_on_range()}"
+        )
     if denominators is not None:
         table = _divide(table, denominators, unit, frame.index, resolved_per)
     for label, values in zip(labels, table.T, strict=True):
@@ -180,7 +254,11 @@ def read_observations(
         transform=transform,
         per_unit=unit,
         latest_exposure=None if denominators is None else _latest(denominators, labels),
-        published=None if np.array_equal(raw, published, True) else published,
+        published=None
+        if np.array_equal(raw, published, True) and not hidden
+        else published,
+        withheld_range=withheld,
+        withheld=hidden,
     )
 
 
@@ -265,7 +343,7 @@ def _divide(
     usable = denominators > 0
     with np.errstate(over="ignore"):
         rates = table / np.where(usable, denominators, np.nan) * unit
-    if np.isnan(rates).all():
+    if np.isnan(rates).all() and not (is_marked(table) & usable).any():
         raise InputError(
             f"There are no observations: the denominator ({option('per', per)}) is "
             "zero or missing wherever there is a value. Choose another "
@@ -286,7 +364,11 @@ def _divide(
             f"{name_rows(index, lost.any(axis=1))}, which leaves "
             f"{counted(int(lost.sum()), 'value')} unobserved{cases}.",
             # A missing denominator has often been reported as a code already.
-            cause=NO_DATA if (denominators != 0).all() else None,
+            cause=NO_DATA
+            if (denominators != 0).all()
+            else None
+            if n_cases
+            else NO_PEOPLE,
         )
     return rates
 

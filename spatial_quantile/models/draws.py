@@ -12,7 +12,7 @@ from spatial_quantile.data.transforms import to_data, to_fitted
 Array = NDArray[np.float64]
 Areas = slice | NDArray[np.intp]
 
-RATE, MEAN_COUNT = "rate", "mean_count"
+RATE, MEAN_COUNT, RELIABILITY = "rate", "mean_count", "rate_reliability"
 # Draws are worked through in blocks of about this many, which stay in the cache.
 BLOCK_SIZE = 200_000
 
@@ -116,6 +116,16 @@ class LogDraws(Draws):
 
     def _average(self, ranked: Array) -> Array:
         return np.exp(np.log(ranked).mean(axis=1))
+
+
+@dataclass(frozen=True, eq=False)
+class ShareDraws(Draws):
+    """Log odds of a share, which is shown per `unit`."""
+
+    unit: float
+
+    def in_data_units(self, areas: Areas = slice(None)) -> Array:
+        return self.unit / (1 + np.exp(-self.stored[..., areas], dtype=float))
 
 
 def _ranked(draws: NDArray[np.floating]) -> Array:

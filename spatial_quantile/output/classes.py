@@ -24,6 +24,8 @@ POINT_COLOUR = "#1a1a1a"
 # Okabe and Ito's colours, which are safe for colour-blind readers.
 LINE_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 MAX_CLASSES = 20
+UNOBSERVED_COLOUR, UNOBSERVED_LABEL = "#333333", "No observed value"
+DIVERGING_PALETTE, LOW_PALETTE = "RdBu_r", "YlOrRd_r"
 
 # Deterministic schemes only, so that every output of a fit has the same classes.
 SCHEMES = {
@@ -63,11 +65,13 @@ def classify(
     n_classes: int = DEFAULT_CLASSES,
     palette: str | Sequence[str] = DEFAULT_PALETTE,
     skewed: bool = False,
+    middle: float | None = None,
 ) -> Classes:
     """Class the finite values by a named scheme, or at the given breaks.
 
     For `skewed` values Fisher-Jenks sees square roots. On the values themselves it
     would put most of a map in one class, and on logarithms it would hide the peaks.
+    Colours diverge from any `middle`.
     """
     finite = np.sort(values[np.isfinite(values)])
     if not len(finite):
@@ -85,7 +89,41 @@ def classify(
         labels[0] = f"Up to {labels[0]}"
     if inner and inner[-1] >= most:
         labels[-1] = f"Over {labels[-1]}"
-    return Classes(bounds, _colours(palette, len(labels)), tuple(labels))
+    stops = None if middle is None else _diverging_stops(inner, bounds, middle)
+    return Classes(bounds, _colours(palette, len(labels), stops), tuple(labels))
+
+
+def ratio_breaks(values: Array, n_classes: int) -> list[float] | None:
+    """Round breaks that treat a half and a double alike, if ratios lie about 1."""
+    logs = np.log(values[np.isfinite(values) & (values > 0)])
+    side = (whole_number("n_classes", n_classes, 1) - 1) // 2
+    if not (0 < side < MAX_CLASSES / 2 and len(logs) and logs.min() < 0 < logs.max()):
+        return None
+    reach = max(np.quantile(np.abs(logs), 0.98), 0.05)
+    rises = np.expm1(reach * (np.arange(side) + 0.5) / side)
+    decimals = np.ceil(-np.log10(rises / 3)).astype(int).tolist()
+    factors = [
+        round(1 + rise, n) for rise, n in zip(rises.tolist(), decimals, strict=True)
+    ]
+    return [
+        *factors,
+        *(
+            float(f"{1 / f:.{max(n, 2)}g}")
+            for f, n in zip(factors, decimals, strict=True)
+        ),
+    ]
+
+
+def _diverging_stops(
+    inner: list[float], bounds: Sequence[float], middle: float
+) -> Array:
+    """A class that holds the middle is neutral, and the rest deepen away from it."""
+    steps = np.arange(len(inner) + 1.0) - np.searchsorted(inner, middle)
+    if middle in inner or bounds[-1] < middle:
+        steps[steps <= 0] -= 1
+    elif bounds[0] > middle:
+        steps += 1
+    return 0.5 + 0.45 * steps / max(np.abs(steps).max(), 1)
 
 
 def _find_breaks(ranked: Array, scheme: str, n_classes: int, skewed: bool) -> Array:
@@ -136,7 +174,7 @@ def _given_breaks(scheme: Any) -> Array:
     return breaks
 
 
-def _colours(palette: Any, count: int) -> tuple[str, ...]:
+def _colours(palette: Any, count: int, stops: Any = None) -> tuple[str, ...]:
     ramp: Callable[[float], Any]
     if isinstance(palette, str) and palette in matplotlib.colormaps:
         ramp = matplotlib.colormaps[palette]
@@ -155,7 +193,8 @@ def _colours(palette: Any, count: int) -> tuple[str, ...]:
             "palette must name a Matplotlib colormap, such as 'YlOrRd' or 'viridis', "
             f"or be a list of colours, not {palette!r}."
         )
-    stops = np.linspace(0, 1, count) if count > 1 else [0.3]
+    if stops is None:
+        stops = np.linspace(0, 1, count) if count > 1 else [0.3]
     return tuple(to_hex(ramp(float(stop))) for stop in stops)
 
 

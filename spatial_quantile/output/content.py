@@ -22,11 +22,14 @@ from spatial_quantile.geometry.shapes import rows_with_shapes
 from spatial_quantile.models.draws import RATE
 from spatial_quantile.models.posterior import SeriesPeriod
 from spatial_quantile.output.classes import (
+    DIVERGING_PALETTE,
+    LOW_PALETTE,
     Classes,
     classify,
     format_number,
+    ratio_breaks,
 )
-from spatial_quantile.output.options import MapOptions
+from spatial_quantile.output.options import DEFAULT_PALETTE, MapOptions
 
 SHOWN = ("estimate", RATE, "uncertainty", "exceedance")
 PROBABILITY_BREAKS = (0.05, 0.2, 0.5, 0.8, 0.95)
@@ -46,6 +49,8 @@ class Panel:
     # None for a map of a whole series, which outlines nothing.
     hot: HotAreas | None
     hotspots: gpd.GeoDataFrame
+    # The positions of the areas that have an estimate, but no value of their own.
+    unobserved: Sequence[int] = ()
 
 
 @dataclass(frozen=True)
@@ -65,25 +70,23 @@ def gather_content(fit: Fitted, options: MapOptions) -> MapContent:
     places = check_mappable(fit.frame, options)
     chosen, alike = choose_names(fit, options)
     mapped, legend_title = _mapped_values(fit, options, alike)
-    default_scheme: Any = (
-        PROBABILITY_BREAKS if options.show == "exceedance" else "fisher_jenks"
-    )
     # Every fitted level counts, shown or not, so that all outputs share their classes.
     pooled = np.concatenate([values for _, values in mapped.values()])
-    classes = classify(
-        np.append(pooled, [0, 1]) if options.show == "exceedance" else pooled,
-        default_scheme if options.scheme is None else options.scheme,
-        options.n_classes,
-        options.palette,
-        skewed=fit.observations.transform is not None,
-    )
+    if options.show == "exceedance":
+        breaks = PROBABILITY_BREAKS if options.scheme is None else options.scheme
+        classes = classify(
+            np.append(pooled, [0, 1]), breaks, options.n_classes, options.palette
+        )
+    else:
+        classes = classify_estimates(fit, pooled, options)
 
     @cache
     def hotspots_of(name: str) -> tuple[HotAreas, gpd.GeoDataFrame]:
-        hot = find_hot_areas(fit, name, options.top, options.threshold)
+        hot = find_hot_areas(fit, name, options.top, options.threshold, low=options.low)
         found = find_hotspots(fit, hot, places)
         return hot, found if options.hotspots else found.iloc[:0]
 
+    is_unobserved = fit.observations.n_known == 0
     by_rate = RATE in fit.draws and options.p is None
     panels = [
         Panel(
@@ -91,6 +94,7 @@ def gather_content(fit: Fitted, options: MapOptions) -> MapContent:
             quantity_title(fit, name),
             *mapped[name],
             *hotspots_of(RATE if by_rate else name),
+            np.flatnonzero(is_unobserved & ~np.isnan(mapped[name][1])).tolist(),
         )
         for name in chosen
     ]
@@ -102,6 +106,22 @@ def gather_content(fit: Fitted, options: MapOptions) -> MapContent:
         places,
         options,
     )
+
+
+def classify_estimates(fit: Fitted, values: Any, options: MapOptions) -> Classes:
+    """The default colours diverge for a ratio, and are darkest where the user looks."""
+    scheme, palette, middle = options.scheme, options.palette, None
+    if options.show != "uncertainty":
+        middle = fit.middle
+        if middle is not None and scheme is None:
+            scheme = ratio_breaks(values, options.n_classes)
+        if not (isinstance(palette, str) and palette == DEFAULT_PALETTE):
+            middle = None
+        elif middle is not None or options.low:
+            palette = LOW_PALETTE if middle is None else DIVERGING_PALETTE
+    skewed = fit.observations.transform is not None
+    scheme = "fisher_jenks" if scheme is None else scheme
+    return classify(values, scheme, options.n_classes, palette, skewed, middle)
 
 
 def check_mappable(frame: pd.DataFrame, options: MapOptions) -> gpd.GeoDataFrame | None:
@@ -118,7 +138,8 @@ def choose_names(fit: Fitted, options: MapOptions) -> tuple[list[str], list[str]
     """The quantities to draw, and those that share their classes."""
     show = one_of("show", options.show, SHOWN)
     given = None if options.p is None else [*map(fit.name, check_levels(options.p))]
-    if show == RATE or (show == "exceedance" and RATE in fit.draws and given is None):
+    by_rate = fit.family.leads_with_rate or (show == "exceedance" and RATE in fit.draws)
+    if show == RATE or (by_rate and given is None):
         return [fit.name(RATE)], [RATE]
     return given or fit.level_names, fit.level_names
 
@@ -136,13 +157,20 @@ def _mapped_values(
         return deviations, f"Standard deviation, {units}"
     if options.threshold is None:
         raise InputError("show='exceedance' needs a threshold, in the data's units.")
-    chances = {n: (f"{n}_exc", fit.exceedance(options.threshold, n)) for n in names}
-    return chances, f"Probability above {format_number(options.threshold, 6)} ({units})"
+    chances = {
+        n: (f"{n}_exc", fit.exceedance(options.threshold, n, options.low))
+        for n in names
+    }
+    side = "below" if options.low else "above"
+    return (
+        chances,
+        f"Probability {side} {format_number(options.threshold, 6)} ({units})",
+    )
 
 
 def quantity_title(fit: Fitted, name: str) -> str:
     if not isinstance(period := fit.origin, SeriesPeriod):
-        return plain_title(name)
+        return (name == RATE and fit.family.rate_title) or plain_title(name)
     noun = "forecast" if period.is_forecast else "trend"
     return f"{plain_title(name, noun)}, {period.name}"
 

@@ -27,6 +27,7 @@ class MapOptions:
     show: str = "estimate"
     top: float = DEFAULT_TOP
     threshold: float | None = None
+    low: bool = False
     scheme: Scheme = None
     n_classes: int = DEFAULT_CLASSES
     palette: Palette = DEFAULT_PALETTE

@@ -1,6 +1,8 @@
 """What a dry run says would be fitted."""
 
 from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -37,6 +39,15 @@ def record_plan(inputs: Inputs, model: str) -> None:
     if not observations.is_point_data:
         _record_totals(observations)
     record("Graph", f"{graph.rule}: {counted(graph.n_edges, 'edge')}")
+
+
+def record_group_plan(inputs: Inputs, groups: Mapping[Any, Observations]) -> None:
+    periods = counted(len(inputs.observations.labels), "period")
+    record("Would fit", f"{len(groups)} groups together, for {periods}")
+    for name, own in groups.items():
+        hidden = f", and {len(own.withheld.area):,} withheld" if own.withheld else ""
+        record("", f"{name!r}: {_describe(own.raw)}{hidden}")
+    record("Graph", f"{inputs.graph.rule}: {counted(inputs.graph.n_edges, 'edge')}")
 
 
 def _record_totals(observations: Observations) -> None:

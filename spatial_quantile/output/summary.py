@@ -2,19 +2,24 @@
 
 import html
 import textwrap
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from spatial_quantile.analysis.convergence import judge_convergence
-from spatial_quantile.analysis.effects import coefficients
-from spatial_quantile.analysis.fitted import Fitted
+from spatial_quantile.analysis.convergence import judge_convergence, judge_groups
+from spatial_quantile.analysis.effects import coefficients, run_effects
+from spatial_quantile.analysis.fitted import Fitted, Inputs
 from spatial_quantile.common.levels import level_name
 from spatial_quantile.errors import counted, some
 from spatial_quantile.graph.area_graph import AreaGraph
 from spatial_quantile.models.draws import RATE
 from spatial_quantile.models.posterior import Run, SeriesPeriod
 from spatial_quantile.models.priors import PRIORS
+
+if TYPE_CHECKING:
+    from spatial_quantile.analysis.groups import FittedGroups
+    from spatial_quantile.models.families.base import Family
 
 LINE_WIDTH = 88
 
@@ -51,13 +56,43 @@ def summarise_fit(fit: Fitted) -> Summary:
         return make_summary("QuantileFit", rows)
     rows += [
         ("Model", _model(fit, origin)),
-        ("Sampling", _sampling(fit, origin)),
+        ("Sampling", _sampling(fit, origin, fit.draws[fit.main_name].stored.shape[1])),
         *levels,
-        *describe_effects(coefficients(fit), RATE in fit.draws),
+        *describe_effects(coefficients(fit), fit.family),
         *_candidates(origin),
         ("Verdict", judge_convergence(fit).words),
     ]
     return make_summary("QuantileFit", rows)
+
+
+def summarise_groups(fits: "FittedGroups") -> Summary:
+    first, periods = fits.groups[0], counted(len(fits.observations.labels), "period")
+    unit = fits.observations.per_unit
+    data = (
+        f"{counted(len(fits.frame), 'area')}, {counted(len(fits.names), 'group')}, "
+        f"{periods}"
+    )
+    rows = [
+        ("Data", data + f"; rates per {unit:,.12g}" * (unit != 1)),
+        ("Graph", describe_graph(fits.graph)),
+        ("Sampling", _sampling(fits, first.run, first.log_rates.shape[1])),
+    ]
+    heading = "Groups"
+    for name, own, rates in zip(
+        fits.names, fits.groups, fits.mean_rates(), strict=True
+    ):
+        least, median, most = unit * np.nanquantile(rates, [0, 0.5, 1])
+        hidden = own.observations.withheld
+        text = f"{name!r}: {counted(round(own.observations.raw.sum()), 'event')}"
+        text += f" and {counted(len(hidden.area), 'withheld count')}" if hidden else ""
+        text += f"; median rate {median:,.4g}, from {least:,.4g} to {most:,.4g}"
+        rows.append((heading, f"{text}; loading {own.loadings.mean():.2f}"))
+        effects = describe_effects(
+            run_effects(own.run, fits.settings, True), fits.family
+        )
+        rows += [("", f"  rate ratio of {text}") for _, text in effects]
+        heading = ""
+    return make_summary("GroupFit", [*rows, ("Verdict", judge_groups(fits).words)])
 
 
 def make_summary(title: str, rows: list[tuple[str, str]]) -> Summary:
@@ -89,7 +124,9 @@ def describe_data(fit: Fitted) -> str:
         parts.append(f"per {many}{some(per if isinstance(per, tuple) else [per])}")
     if observations.transform and fit.family.is_transformed:
         parts.append(f"fitted as {observations.transform}")
-    if unobserved := int((observations.counts == 0).sum()):
+    if hidden := observations.withheld:
+        parts.append(f"{len(hidden.area):,} more withheld")
+    if unobserved := int((observations.n_known == 0).sum()):
         parts.append(f"{counted(unobserved, 'area')} with no value")
     if unestimated := int(np.isnan(fit.estimate(fit.main_name)).sum()):
         parts.append(f"{unestimated:,} with no estimate")
@@ -117,8 +154,8 @@ def _model(fit: Fitted, run: Run) -> str:
     )
 
 
-def _sampling(fit: Fitted, run: Run) -> str:
-    settings, n_draws = fit.settings, fit.draws[fit.main_name].stored.shape[1]
+def _sampling(fit: Inputs, run: Run, n_draws: int) -> str:
+    settings = fit.settings
     if run.backend == "none":
         return "none needed, as every value is the same"
     tiles = f"{run.n_tiles:,} tiles, " if run.n_tiles > 1 else ""
@@ -143,11 +180,12 @@ def _level(fit: Fitted, name: str) -> tuple[str, str]:
     return name, text
 
 
-def describe_effects(table: pd.DataFrame, are_ratios: bool) -> list[tuple[str, str]]:
+def describe_effects(table: pd.DataFrame, family: "Family") -> list[tuple[str, str]]:
+    are_ratios = RATE in family.quantities
     # A rate ratio is the same at every level.
     shown = table[~table.index.droplevel("p").duplicated()] if are_ratios else table
     rows: list[tuple[str, str]] = []
-    heading = "Rate ratios" if are_ratios else "Effects"
+    heading = family.ratio_noun if are_ratios else "Effects"
     for (p, label), mean, lo, hi in shown.itertuples():
         level, digits = ("", 4) if are_ratios else (f"{level_name(p)}, ", 3)
         text = f"{mean:.{digits}g} ({lo:.{digits}g} to {hi:.{digits}g})"

@@ -34,6 +34,7 @@ class FitAlgorithm(CommandAlgorithm):
                 "horseshoe: the published method": "horseshoe",
                 "counts: numbers of crimes or cases": "counts",
                 "auto: prices, rates and other measurements": "auto",
+                "shares: so many out of the denominator": "shares",
             },
         ),
         *shared.DENOMINATOR,
@@ -49,6 +50,21 @@ class FitAlgorithm(CommandAlgorithm):
         ),
         *shared.ADVANCED,
         *shared.PUBLISHED,
+        *shared.RATES,
+        Choice(
+            "STANDARD",
+            "--standard",
+            "Standard population",
+            "With a group column of ages, this gives the age-adjusted rate. Without a "
+            "standard, groups of people give the relative risk.",
+            options={
+                "None": None,
+                "United States, 2000": "us2000",
+                "Europe, 2013": "esp2013",
+                "World (WHO), 2000 to 2025": "who2000",
+            },
+            is_advanced=True,
+        ),
     ]
     destinations = [
         Destination(

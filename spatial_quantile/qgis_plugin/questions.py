@@ -156,6 +156,12 @@ class Text(Question):
         return [text] if text else []
 
 
+class Names(Question):
+    def values(self, answers: Answers) -> list[Any]:
+        names = answers.read("String", self.name).split(";")
+        return [name.strip() for name in names if name.strip()]
+
+
 class File(Question):
     def _definition(self) -> Any:
         return QgsProcessingParameterFile(self.name, self.label, optional=True)

@@ -33,6 +33,7 @@ class SeriesAlgorithm(CommandAlgorithm):
                 "Decide from the values": "auto",
                 "Counts: numbers of crimes or cases": "counts",
                 "Continuous: prices, rates and other measurements": "continuous",
+                "Shares: so many out of the denominator": "shares",
             },
         ),
         *shared.DENOMINATOR,
@@ -65,6 +66,7 @@ class SeriesAlgorithm(CommandAlgorithm):
         ),
         *shared.ADVANCED,
         *shared.PUBLISHED,
+        *shared.RATES,
     ]
     destinations = [
         Destination(

@@ -11,6 +11,7 @@ from .questions import (
     File,
     Levels,
     MoreFlags,
+    Names,
     Number,
     PerArea,
     Question,
@@ -206,6 +207,37 @@ PUBLISHED: list[Question] = [
         "Zeros that chance cannot explain",
         "They arise where a district sent no figures, or was merged into another.",
         options={"Keep, with a warning": None, "Missing": "missing", "Keep": "keep"},
+        **_advanced,
+    ),
+]
+RATES: list[Question] = [
+    Text(
+        "TABLE_PER",
+        "--per",
+        "Denominator column",
+        "The table's column of populations, in place of a field of the layer.",
+        **_advanced,
+    ),
+    Names(
+        "BY",
+        "--by",
+        "Group column",
+        "The file's column of ages, sexes or kinds of offence. Put a semicolon between "
+        "several.",
+        **_advanced,
+    ),
+    Text(
+        "WITHHELD",
+        "--withheld",
+        "Range of the withheld counts",
+        "Write 1-9 if the publisher hides the counts from 1 to 9.",
+        **_advanced,
+    ),
+    Switch(
+        "LOW",
+        "--low",
+        "Outline the lowest areas",
+        "For a share such as vaccination, where the low pockets matter.",
         **_advanced,
     ),
 ]

@@ -133,6 +133,12 @@ class Chain:
     scales: NDArray[np.float64] | None = None
     # For counts, which are not standardised: each one's mean at a log rate of 0.
     exposure: NDArray[np.float64] | None = None
+    # For shares: each count's trials. `exposure` is then its odds at a link of 0.
+    trials: NDArray[np.float64] | None = None
+    # Each withheld count's least and greatest value, and NaN for the others.
+    bounds: NDArray[np.float64] | None = None
+    # For a joint model, each group's own chain. This one is then of their totals.
+    groups: tuple["Chain", ...] = ()
 
     def given(self, offset: NDArray[np.float64]) -> "Chain":
         """The task that is left once an offset to θ is known for each value."""

@@ -8,12 +8,14 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from spatial_quantile.sampler.cholesky.precision import Solver, SolverFactory
 from spatial_quantile.sampler.cholesky.team import Team
+from spatial_quantile.sampler.groups import JointSweep
 from spatial_quantile.sampler.lanes.compilation import native_width
 from spatial_quantile.sampler.problem import Chain, Problem, Schedule
 from spatial_quantile.sampler.run_length import is_enough
@@ -89,7 +91,12 @@ class _Run:
         threads = cores if problem.n_areas >= MIN_AREAS_FOR_THREADS else 1
         width = lane_width(len(chains), threads)
         parts = [slice(first, first + width) for first in range(0, len(chains), width)]
-        sweeps = [Sweep(problem, chains[part], width) for part in parts]
+        self._cores, self.team = threads, Team(threads)
+        make_sweep: Any = Sweep
+        if chains[0].groups:
+            alone = partial(make_solver, width, Team(1))
+            make_sweep = partial(JointSweep, team=self.team, make_solver=alone)
+        sweeps = [make_sweep(problem, chains[part], width) for part in parts]
         self.arrays = [
             np.empty((len(chains), n_draws, len(rows)), np.float32)
             for rows in sweeps[0].current()
@@ -99,7 +106,6 @@ class _Run:
             for sweep, part in zip(sweeps, parts, strict=True)
         ]
         self._threads = min(threads, len(parts))
-        self._cores, self.team = threads, Team(threads)
         self._make_solver = partial(make_solver, width, self.team)
         self._own = threading.local()
         self.pool = ThreadPoolExecutor(self._threads)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 from spatial_quantile.sampler.cholesky.precision import Solver
 from spatial_quantile.sampler.lanes.compilation import kernel
 from spatial_quantile.sampler.lanes.streams import open_streams
-from spatial_quantile.sampler.lanes.variates import fill_normal
+from spatial_quantile.sampler.lanes.variates import HUGE, fill_normal
 from spatial_quantile.sampler.lanes.vectors import LaneArray, fma, splat, sqrt
 from spatial_quantile.sampler.likelihoods import LIKELIHOODS
 from spatial_quantile.sampler.likelihoods.base import DataLanes
@@ -86,7 +87,7 @@ class Sweep:
             problem.density,
         )
         own_levels = self._start_near(values)
-        self._likelihood = LIKELIHOODS[problem.likelihood](data, chains)
+        self.likelihood: Any = LIKELIHOODS[problem.likelihood](data, chains)
         self._stretch = None
         scale_prior, component = problem.prior.scale_prior, problem.component
         if scale_prior and component is not None and chains[0].scales is None:
@@ -99,14 +100,14 @@ class Sweep:
             self._make_peak_move = partial(
                 PeakMove, problem, data, weights, own_levels, local_prior
             )
-        self._scales = (self.sigma2, self.prior_state, self._likelihood.scales)
+        self._scales = (self.sigma2, self.prior_state, self.likelihood.scales)
         ends = np.cumsum([len(rows) for rows in self._scales])
         for lane, chain in enumerate(chains):
             if chain.scales is not None:
                 parts = np.split(chain.scales, ends[:-1])
                 for rows, fixed in zip(self._scales, parts, strict=True):
                     rows.values[:, lane] = fixed
-        self._likelihood.start()
+        self.likelihood.start()
         self._finish_weights()
 
     def _start_near(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -120,7 +121,7 @@ class Sweep:
             counts = np.bincount(area[seen], minlength=n)
             totals = np.bincount(area[seen], own[seen], n)
             np.divide(totals, counts, out=means[:, lane], where=counts > 0)
-            if component is not None:
+            if component is not None and self._problem.density is None:
                 unanchored[:, lane] = np.bincount(component, counts)[component] == 0
         self._unanchored = np.nonzero(unanchored) if unanchored.any() else None
         self.theta.values[:] = np.nan_to_num(means)
@@ -128,10 +129,10 @@ class Sweep:
 
     def step(self, solver: Solver) -> None:
         self._sweeps += 1
-        is_fresh = self._sweeps % self._likelihood.fresh_every == 0
+        is_fresh = self._sweeps % self.likelihood.fresh_every == 0
         overrelax = self._sweeps > FRESH_SWEEPS and not is_fresh
         self._prior_lanes.overrelax = overrelax
-        carry = OVERRELAXATION if overrelax and self._likelihood.overrelaxes else 0.0
+        carry = OVERRELAXATION if overrelax and self.likelihood.overrelaxes else 0.0
         _prepare_draw(
             self._streams,
             self.sigma2,
@@ -153,18 +154,20 @@ class Sweep:
         if self._stretch and is_due:
             self._stretch.move()
         self._problem.prior.update(self._prior_lanes, self.prior_state)
-        self._likelihood.update(not self._prior_lanes.scales_fixed, carry)
+        self.likelihood.update(not self._prior_lanes.scales_fixed, carry)
         self._finish_weights()
 
     def current(self) -> list[NDArray[np.float64]]:
         """The estimand, the covariates' effects and the scales, a column a lane."""
         scales = np.concatenate([rows.values for rows in self._scales])
-        return [self._likelihood.estimand.values, self.effects.values, scales]
+        return [self.likelihood.estimand.values, self.effects.values, scales]
 
     def _finish_weights(self) -> None:
         if len(self._vague_weights):
-            self._vague_weights[:] = self.sigma2.values / VAGUE_VARIANCE
+            variance = VAGUE_VARIANCE if self.likelihood.has_effects else 1 / HUGE
+            self._vague_weights[:] = self.sigma2.values / variance
         # A component whose values are all held out would make the precision singular.
+        # Counts have a prior that prevents that.
         if self._unanchored:
             self._weights.values[self._unanchored] = 1.0
 

@@ -34,13 +34,14 @@ def backtest(series: FittedSeries, n: Any) -> pd.DataFrame:
             f"{option('n', len(targets))}."
         )
     workers, family, rows = Workers(default_cores(), Progress()), series.family, {}
-    places = np.array(timeline.places)[observations.period]
+    known = observations.with_withheld()
+    places = np.array(timeline.places)[known.period]
     for place in targets[-int(n) :]:
         last = pd.DataFrame(values[:, :place].T).ffill().to_numpy()[-1]
         scored = ~np.isnan(values[:, place] + last)
         if not scored.any():
             continue
-        earlier = observations.take(np.flatnonzero(places < place))
+        earlier = known.take(np.flatnonzero(places < place))
         panel = make_panel(earlier, timeline, series.graph, family, None).resized(place)
         panel = replace(panel, season=timeline.season_until(place))
         panel, _ = regress(panel, [own.resized(place) for own in series.covariates])

@@ -21,6 +21,7 @@ def fit_series(
     per: Any = None,
     per_unit: float = 1,
     transform: str | None = None,
+    withheld: tuple[int, int] | None = None,
     cumulative: bool | None = None,
     unlikely_zeros: str | None = None,
     covariates: Any = None,
@@ -54,9 +55,12 @@ def fit_series(
     season : float, optional
         The periods in a cycle, or 1 for none. By default it is the calendar's (4, 12,
         52, or 7 for days) if the series covers two cycles.
-    family : {"auto", "counts", "continuous"}
-        Whether the values are numbers of events, with `per` as their exposure. The
-        summary says which ``"auto"`` took them for.
+    family : {"auto", "counts", "shares", "continuous"}
+        Counts are numbers of events, with `per` as their exposure, and shares are so
+        many out of `per`. The summary says which ``"auto"`` took the values for.
+    withheld : pair of int, optional
+        The least and the greatest count that the publisher withholds, as in ``(1, 9)``.
+        It applies to the cells that a reader found marked, or else to all empty ones.
     cumulative : bool, optional
         Whether the values are running totals, whose rises are to be fitted. By default
         they are not, with a warning if they look so.

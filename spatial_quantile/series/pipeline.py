@@ -81,6 +81,7 @@ def plan_series(
     dayfirst: bool | None,
     cumulative: bool | None,
     unlikely_zeros: str | None,
+    withheld: Any,
     per: Any,
     per_unit: Any,
     transform: str | None,
@@ -108,9 +109,11 @@ def plan_series(
     labels = tuple(labels[column] for column in order)
     timeline = replace(timeline, places=tuple(sorted(timeline.places)))
     are_counts = False if transform == "log" else None
+    if withheld is not None and family == "auto":
+        family = FAMILIES[0]
     if one_of("family", family, ("auto", *FAMILIES)) != "auto":
         are_counts = family_named(family).holds_events
-    said = Conventions(cumulative, unlikely_zeros, are_counts, corrects=True)
+    said = Conventions(cumulative, unlikely_zeros, are_counts, True, withheld)
     observations = Settling(frame, said, timeline).read(
         list(labels), per, transform, per_unit
     )
@@ -121,12 +124,18 @@ def plan_series(
         settings = replace(settings, draws=int(np.clip(room, LEAST_DRAWS, MOST_DRAWS)))
     require_room(n_areas, n_periods, settings.draws)
     linear = read_period_covariates(frame, covariates, observations, timeline)
-    chosen = _choose_family(family, observations, frame.index)
+    chosen = _choose_family(family, observations, frame.index).suited_to(observations)
+    if not chosen.holds_events:
+        observations = replace(observations, withheld=None, withheld_range=None)
     workers.progress.advance()
     neighbours = build_graph(frame, graph, k, snap)
     panel = make_panel(observations, timeline, neighbours, chosen, frame.index)
     check_periods(panel, timeline)
-    if len(left_out := frame.index[~neighbours.linked_to(observations.area)]):
+    if len(
+        left_out := frame.index[
+            ~neighbours.linked_to(np.flatnonzero(observations.n_known))
+        ]
+    ):
         warn(
             f"No estimate (NaN) for {counted(len(left_out), 'area')} with no value and "
             f"no link to an area that has one: {some(left_out)}."

@@ -90,7 +90,12 @@ class SeriesFit(Result["FittedSeries"]):
         return coefficients(self._fitted)
 
     def update(
-        self, columns: Any, *, frame: pd.DataFrame | None = None, per: Any = ...
+        self,
+        columns: Any,
+        *,
+        frame: pd.DataFrame | None = None,
+        per: Any = ...,
+        withheld: tuple[int, int] | None = None,
     ) -> "SeriesFit":
         """A new series with later periods added. This one is not changed.
 
@@ -108,6 +113,8 @@ class SeriesFit(Result["FittedSeries"]):
         per : label, list or glob, optional
             The new denominators. By default they are the fitted ones' successors, such
             as ``population_2025``, or else the latest.
+        withheld : pair of int, optional
+            The range of the withheld counts, if it is not the series' own.
 
         Examples
         --------
@@ -116,7 +123,7 @@ class SeriesFit(Result["FittedSeries"]):
         """
         from spatial_quantile.series.updating import update
 
-        return SeriesFit(update(self._fitted, columns, frame, per))
+        return SeriesFit(update(self._fitted, columns, frame, per, withheld))
 
     def at(self, period: Any = None) -> QuantileFit:
         """One period, by default the last, as estimated from all of them.
@@ -205,6 +212,7 @@ class SeriesFit(Result["FittedSeries"]):
         *,
         top: float = DEFAULT_TOP,
         threshold: float | None = None,
+        low: bool = False,
         probability: float = DEFAULT_PROBABILITY,
     ) -> gpd.GeoDataFrame:
         """Whether each area is a new, a lasting or a former hotspot.
@@ -230,7 +238,7 @@ class SeriesFit(Result["FittedSeries"]):
         """
         from spatial_quantile.analysis.series.history import find_patterns
 
-        columns = find_patterns(self._fitted, p, top, threshold, probability)
+        columns = find_patterns(self._fitted, p, top, threshold, probability, low)
         return on_areas(self._fitted.frame, columns)
 
     def monitor(
@@ -241,6 +249,7 @@ class SeriesFit(Result["FittedSeries"]):
         frame: pd.DataFrame | None = None,
         per: Any = ...,
         false_alarms: float = 0.01,
+        withheld: tuple[int, int] | None = None,
     ) -> gpd.GeoDataFrame:
         """Find the areas that came in above their forecast in a new period.
 
@@ -257,7 +266,7 @@ class SeriesFit(Result["FittedSeries"]):
         """
         from spatial_quantile.analysis.series.alerts import monitor
 
-        return monitor(self._fitted, column, p, frame, per, false_alarms)
+        return monitor(self._fitted, column, p, frame, per, false_alarms, withheld)
 
     def backtest(self, n: int = 3) -> pd.DataFrame:
         """Forecast each of the last `n` periods from the earlier ones alone.
@@ -310,6 +319,7 @@ class SeriesFit(Result["FittedSeries"]):
         periods: Any = None,
         top: float = DEFAULT_TOP,
         threshold: float | None = None,
+        low: bool = False,
         points: gpd.GeoDataFrame | None = None,
         ax: Any = None,
         scheme: Scheme = None,
@@ -376,6 +386,7 @@ class SeriesFit(Result["FittedSeries"]):
         show: str | None = None,
         top: float = DEFAULT_TOP,
         threshold: float | None = None,
+        low: bool = False,
         points: gpd.GeoDataFrame | None = None,
         tooltip: Any = None,
         tiles: Any = None,
@@ -414,6 +425,7 @@ class SeriesFit(Result["FittedSeries"]):
         periods: Any = None,
         top: float = DEFAULT_TOP,
         threshold: float | None = None,
+        low: bool = False,
         points: gpd.GeoDataFrame | None = None,
         tooltip: Any = None,
         tiles: Any = None,

@@ -25,6 +25,7 @@ from spatial_quantile.data.period_covariates import Covariate
 from spatial_quantile.data.published.settling import Conventions, Settling
 from spatial_quantile.data.timeline import Timeline
 from spatial_quantile.data.transforms import to_fitted
+from spatial_quantile.data.withheld import check_range, find_withheld
 from spatial_quantile.errors import (
     Held,
     InputError,
@@ -37,6 +38,7 @@ from spatial_quantile.models.execution.engine import check_cores
 from spatial_quantile.models.series.model import Earlier
 from spatial_quantile.models.series.panel import Array, make_panel
 from spatial_quantile.models.series.screening import check_periods
+from spatial_quantile.readers.tables.withheld import is_marked
 from spatial_quantile.series.pipeline import SeriesPlan, require_room
 
 # The constants are learnt again once a series has grown by this factor.
@@ -52,8 +54,20 @@ class Column(NamedTuple):
     exposure: Array
 
 
-def update(series: FittedSeries, columns: Any, frame: Any, per: Any) -> FittedSeries:
+def update(
+    series: FittedSeries, columns: Any, frame: Any, per: Any, withheld: Any = None
+) -> FittedSeries:
     """Give the series that `SeriesFit.update` describes."""
+    if withheld is not None:
+        Conventions(
+            series.observations.cumulative,
+            None,
+            series.family.holds_events,
+            True,
+            withheld,
+        )
+        own = replace(series.observations, withheld_range=check_range(withheld))
+        series = replace(series, observations=own)
     areas, before = later.laid_over(series, frame), _fitted_columns(series)
     labels = resolve_columns(series.frame if frame is None else frame, columns)
     places = _find_places(series, labels, is_own=frame is None)
@@ -111,7 +125,8 @@ def _fitted_columns(series: FittedSeries) -> dict[int, Column]:
     is_each = isinstance(own.per, tuple) and len(own.per) == len(places)
     pers: Any = own.per if is_each else [own.per] * len(places)
     published = own.table(own.raw) if own.published is None else own.published
-    tables = published.T, pers, own.table(own.exposure_or_one).T
+    every = own.with_withheld()
+    tables = published.T, pers, every.table(every.exposure_or_one).T
     return dict(zip(places, map(Column, own.labels, *tables), strict=True))
 
 
@@ -191,9 +206,10 @@ def _read(
 
 
 def _revised(period: str, old: Column, new: Column) -> Column:
-    given = ~np.isnan(new.raw)
+    given = ~np.isnan(new.raw) | is_marked(new.raw)
     is_resized = (new.exposure != old.exposure) & ~np.isnan(old.exposure)
-    changed = given & ((new.raw != old.raw) | is_resized)
+    is_same = (new.raw == old.raw) | (is_marked(new.raw) & is_marked(old.raw))
+    changed = given & (~is_same | is_resized)
     if not changed.any():
         return old
     raw, exposure = np.where(given, [new.raw, new.exposure], [old.raw, old.exposure])
@@ -292,6 +308,10 @@ def _gather(
         check_domain(own, frame.index, label, old.transform)
     cells = area, period = np.nonzero(~np.isnan(table))
     exposures, published = np.array(exposure).T, np.array(raw).T
+    # Reading each new column has reported on these already.
+    with holding_warnings():
+        parts = table, exposures, old.withheld_range, labels, frame.index
+        hidden = find_withheld(*parts) if series.family.holds_events else None
     new = replace(
         old,
         values=to_fitted(table[cells] / exposures[cells] * old.per_unit, old.transform),
@@ -299,7 +319,10 @@ def _gather(
         area=area,
         period=period,
         labels=labels,
-        published=None if np.array_equal(table, published, True) else published,
+        published=None
+        if np.array_equal(table, published, True) and not hidden
+        else published,
+        withheld=hidden,
     )
     if old.per is None:
         return new

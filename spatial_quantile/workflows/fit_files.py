@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,18 +11,23 @@ import geopandas as gpd
 from spatial_quantile.analysis.summaries import column_names
 from spatial_quantile.common.arguments import one_of
 from spatial_quantile.common.levels import check_levels, level_name
-from spatial_quantile.errors import InputError, warn
-from spatial_quantile.models.draws import RATE
+from spatial_quantile.data.groups.standards import STANDARDS, find_weights
+from spatial_quantile.errors import InputError, holding_warnings, warn
+from spatial_quantile.groups.pipeline import plan_groups
+from spatial_quantile.models.draws import MEAN_COUNT, RATE, RELIABILITY
+from spatial_quantile.models.families import FAMILIES
 from spatial_quantile.models.settings import model_family
 from spatial_quantile.output.files import check_width
 from spatial_quantile.output.options import MapOptions, SeriesOptions, check_hot_options
-from spatial_quantile.output.plan import record_plan
+from spatial_quantile.output.plan import record_group_plan, record_plan
 from spatial_quantile.output.series.content import check_series_options
 from spatial_quantile.output.series.files import SERIES_COLUMNS
 from spatial_quantile.pipeline import plan_fit
 from spatial_quantile.result import QuantileFit
 from spatial_quantile.series.pipeline import plan_series
 from spatial_quantile.series.result import SeriesFit
+from spatial_quantile.workflows.groups import GroupResult, choose_result, with_expected
+from spatial_quantile.workflows.inputs import require_with
 from spatial_quantile.workflows.outputs import check_outputs
 from spatial_quantile.workflows.sources import (
     Sources,
@@ -57,7 +63,10 @@ def fit_files(
     if one_of("show", maps["show"], SHOWN_BY_FLAG) == RATE and RATE not in others:
         raise InputError("--show rate needs --model counts as well.")
     results = column_names([*map(level_name, check_levels(arguments["p"])), *others])
-    results += model_family(arguments["model"]).totals
+    results += [
+        *model_family(arguments["model"]).totals,
+        *[RELIABILITY] * (RATE in others),
+    ]
     values, places = _read(sources, outputs, results, is_dry)
     given: Arguments = {"columns": values.columns, **sources.conventions}
     if values.measurements is not None:
@@ -68,6 +77,45 @@ def fit_files(
         plan = plan_fit(values.areas, **arguments | given | {"client": client})
         record_plan(plan.inputs, str(plan))
         return None if is_dry else (QuantileFit(plan.run()), maps | {"points": places})
+
+
+def fit_group_files(
+    sources: Sources,
+    arguments: Arguments,
+    standard: str | None,
+    maps: Arguments,
+    outputs: Sequence[Path],
+    overwrite: bool,
+    is_dry: bool = False,
+) -> tuple[GroupResult, Arguments] | None:
+    """The same for `fit_groups`. A `standard` is that of the adjusted rate to map."""
+    check_outputs(outputs, overwrite, sources.files)
+    check_sources(sources)
+    check_hot_options(MapOptions(**maps))
+    one_of("show", maps["show"], SHOWN_BY_FLAG)
+    if standard is not None:
+        one_of("standard", standard, tuple(STANDARDS))
+        require_with("standard", standard, per=sources.per or None)
+    results = column_names([*map(level_name, check_levels(arguments["p"])), RATE])
+    values, places = _read(
+        sources, outputs, [*results, MEAN_COUNT, RELIABILITY], is_dry
+    )
+    assert values.groups
+    if standard is not None:
+        # Making the result will give any warning.
+        with holding_warnings():
+            find_weights(standard, [*values.groups.groups])
+    given = {
+        **values.groups._asdict(),
+        "covariates": values.covariates,
+        **sources.conventions,
+    }
+    with _connect(None if is_dry else arguments["client"]) as client:
+        plan = plan_groups(values.areas, **arguments | given | {"client": client})
+        record_group_plan(plan.inputs, plan.groups)
+        if is_dry:
+            return None
+        return choose_result(plan.run(), standard), maps | {"points": places}
 
 
 def fit_series_files(
@@ -82,8 +130,21 @@ def fit_series_files(
     check_outputs(outputs, overwrite, sources.files)
     check_sources(sources)
     check_series_options(SeriesOptions(**maps))
+    require_with("by", sources.by or None, per=sources.per or None)
+    if sources.by and (
+        arguments["per_unit"] != 1 or arguments["family"] not in ("auto", FAMILIES[0])
+    ):
+        raise InputError(
+            "With --by, a series is of counts over those expected, where 1 is as "
+            "expected. Leave out --per-unit and --family."
+        )
     results = column_names([*map(level_name, check_levels(arguments["p"])), RATE])
     values, places = _read(sources, outputs, [*SERIES_COLUMNS, *results], is_dry)
+    if values.groups:
+        areas, observed, expected = with_expected(
+            values.areas, values.groups, sources.withheld
+        )
+        values = replace(values, areas=areas, columns=observed, per=expected)
     with _connect(None if is_dry else arguments["client"]) as client:
         given = {"per": values.per, "covariates": values.covariates, "client": client}
         given |= {"dayfirst": sources.form.dayfirst, **sources.conventions}

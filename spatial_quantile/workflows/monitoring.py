@@ -9,6 +9,7 @@ import pandas as pd
 
 from spatial_quantile.common.headers import find_header
 from spatial_quantile.data.attach.joining import join_table
+from spatial_quantile.data.withheld import Range
 from spatial_quantile.errors import InputError, counted
 from spatial_quantile.readers.tables.combining import combine
 from spatial_quantile.readers.tables.converting import with_marks_read
@@ -29,6 +30,7 @@ class NewPeriods:
     frame: LayerFile | None
     on: str | None
     form: TableFormat
+    withheld: Range | None = None
 
     def __post_init__(self) -> None:
         if self.table and self.frame:
@@ -64,7 +66,9 @@ def monitor_file(
     areas, new = result.areas, _read_new(result, years)
     label = inputs.one_header(areas if new is None else new, years.columns[0])
     per = _denominator(areas, new, years.per)
-    report = result.monitor(label, p, frame=new, per=per, false_alarms=false_alarms)
+    report = result.monitor(
+        label, p, frame=new, per=per, false_alarms=false_alarms, withheld=years.withheld
+    )
     return report.drop(columns="geometry")
 
 
@@ -75,6 +79,11 @@ def _read_new(
     areas, fitted_per = result.areas, result.per
     usual = [fitted_per] if isinstance(fitted_per, str) else []
     request = years.form.request([*years.columns, *years.per, *usual])
+    # The fit may know the range, and asks for it if not.
+    request = replace(
+        request,
+        has_range="rate" in (result.at() if isinstance(result, SeriesFit) else result),
+    )
     if years.table and years.on:
         keys, readings = _keys(areas, years.on)
         tables, new_key = read_keyed(years.table, readings, request, years.form.sheets)

@@ -11,6 +11,7 @@ from spatial_quantile.readers.layers.sources import dataset_on_disk
 from spatial_quantile.readers.tables.files import tables_in_folder
 from spatial_quantile.result import QuantileFit
 from spatial_quantile.series.result import SeriesFit
+from spatial_quantile.workflows.groups import GroupResult
 from spatial_quantile.workflows.inputs import LayerFile
 
 SAVED_FIT = ".sq"
@@ -49,9 +50,13 @@ def _would_replace(target: Path, other: Path) -> bool:
 
 
 def write_output(
-    result: QuantileFit | SeriesFit, path: Path, overwrite: bool, **maps: Any
+    result: QuantileFit | SeriesFit | GroupResult,
+    path: Path,
+    overwrite: bool,
+    **maps: Any,
 ) -> None:
+    saved, shown = result[:2] if isinstance(result, GroupResult) else (result, result)
     if path.suffix.lower() == SAVED_FIT:
-        result.save(path, overwrite=overwrite)
+        saved.save(path, overwrite=overwrite)
     else:
-        result.to_file(path, overwrite=overwrite, **maps)
+        shown.to_file(path, overwrite=overwrite, **maps)

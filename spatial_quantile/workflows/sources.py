@@ -13,13 +13,16 @@ from spatial_quantile.common.headers import fold
 from spatial_quantile.common.options import flags_renamed
 from spatial_quantile.common.selection import Selection
 from spatial_quantile.data.attach.counting import Rules, count_events, read_events
+from spatial_quantile.data.attach.grouping import Grouping
 from spatial_quantile.data.attach.widening import TableRules
+from spatial_quantile.data.withheld import Range
 from spatial_quantile.errors import InputError, counted, some, warn
 from spatial_quantile.geometry.hexagons import grid
 from spatial_quantile.geometry.places import read_places
 from spatial_quantile.readers.points import Points, read_points
 from spatial_quantile.readers.tables.cells import NotThatTableError, Request
 from spatial_quantile.readers.tables.converting import with_marks_read, with_text_read
+from spatial_quantile.workflows.groups import GroupColumns, pair_groups
 from spatial_quantile.workflows.inputs import (
     LayerFile,
     PointSource,
@@ -45,6 +48,8 @@ class Sources:
     form: TableFormat = TableFormat()
     time: str | None = None
     value: str | None = None
+    by: Sequence[str] = ()
+    withheld: Range | None = None
     add_up: bool = False
     absent: str | None = None
     cumulative: bool | None = None
@@ -72,7 +77,7 @@ class Sources:
         return Rules(
             *(self.freq or "year", self.form.dayfirst, self.timezone),
             *(self.empty_periods, None, self.value, self.once_per),
-            *(self.serial_dates, self.unlikely_zeros),
+            *(self.serial_dates, self.unlikely_zeros, Grouping.of([*self.by])),
         )
 
     @property
@@ -92,11 +97,15 @@ class Sources:
         return {
             "cumulative": False if is_done else self.cumulative,
             "unlikely_zeros": zeros,
+            "withheld": self.withheld,
         }
 
     def request(self) -> Request:
         value = [self.value] if self.value else []
-        return self.form.request([*self.columns, *self.per, *self.covariates, *value])
+        request = self.form.request(
+            [*self.columns, *self.per, *self.covariates, *value]
+        )
+        return replace(request, has_range=self.withheld is not None)
 
 
 @dataclass(frozen=True)
@@ -108,6 +117,8 @@ class Values:
     per: Any
     covariates: list[Hashable] | None
     measurements: gpd.GeoDataFrame | None = None
+    # With ``--by``, these take the place of `columns` and `per`.
+    groups: GroupColumns | None = None
 
 
 def check_sources(sources: Sources) -> None:
@@ -117,6 +128,13 @@ def check_sources(sources: Sources) -> None:
         raise InputError(
             "--measurements fits the points' own --value. Leave out --events, "
             "--columns and --time."
+        )
+    if sources.measurements and (sources.by or sources.withheld):
+        raise InputError("--by and --withheld are for counts, not for --measurements.")
+    if sources.by and (sources.columns or not (sources.events or (table and value))):
+        raise InputError(
+            "--by names a column of --events, or of a --table that has a --value. "
+            "Give one of those, and no --columns."
         )
     require_with("table", table, on=sources.on)
     require_with("on", sources.on, table=table)
@@ -148,7 +166,7 @@ def check_sources(sources: Sources) -> None:
     _ = sources.rules, sources.table_rules, sources.request()
     if not points:
         require_with("time", time, table=table, value=value)
-        require_with("value", value, table=table, time=time)
+        require_with("value", value, table=table, time=time or sources.by or None)
 
 
 def read_areas(sources: Sources) -> gpd.GeoDataFrame:
@@ -178,6 +196,7 @@ def read_labels(sources: Sources, areas: gpd.GeoDataFrame) -> gpd.GeoDataFrame |
 def read_values(sources: Sources, areas: gpd.GeoDataFrame) -> Values:
     """Join, widen or count, and find the columns that the flags name."""
     request, measurements = sources.request(), None
+    grouping = Grouping.of([*sources.by])
     events, event_key = _read_events(sources, areas, request)
     if sources.measurements:
         with sources.measurements.flags(request):
@@ -191,14 +210,16 @@ def read_values(sources: Sources, areas: gpd.GeoDataFrame) -> Values:
     before = areas = with_marks_read(
         areas, replace(request, name=sources.areas.path.name)
     )
-    areas, per = _with_tables(sources, areas, request)
+    areas, per = _with_tables(sources, areas, request, grouping)
     if measurements is not None and sources.value:
         columns = [one_header(measurements, sources.value, "value")]
     else:
         if events and sources.events and sources.time:
-            before, rules = areas, replace(sources.rules, on=event_key)
+            before, rules = areas, replace(sources.rules, on=event_key, by=grouping)
             with sources.events.flags():
                 areas = count_events(areas, events, sources.time, rules)
+        if grouping:
+            return _grouped_values(sources, areas, grouping, request)
         columns = _choose_columns(sources, before, areas)
     divisors = denominator(areas if measurements is None else measurements, per)
     covariates = (
@@ -219,6 +240,21 @@ def read_values(sources: Sources, areas: gpd.GeoDataFrame) -> Values:
             columns if sources.measurements else _without_empty_ends(areas, columns)
         )
     return Values(areas, columns, divisors, covariates, measurements)
+
+
+def _grouped_values(
+    sources: Sources, areas: gpd.GeoDataFrame, grouping: Grouping, request: Request
+) -> Values:
+    stem = "count" if sources.events else sources.value or ""
+    found = pair_groups(areas, grouping, stem, sources.per)
+    covariates = (
+        headers(areas, sources.covariates, "covariates") if sources.covariates else None
+    )
+    numbers = [*(found.per if isinstance(found.per, list) else ()), *(covariates or ())]
+    areas = with_text_read(
+        areas, numbers, replace(request, name=sources.areas.path.name)
+    )
+    return Values(areas, [], None, covariates, groups=found)
 
 
 def _without_empty_ends(
@@ -257,7 +293,7 @@ def _read_events(
 
 
 def _with_tables(
-    sources: Sources, areas: gpd.GeoDataFrame, request: Request
+    sources: Sources, areas: gpd.GeoDataFrame, request: Request, grouping: Grouping
 ) -> tuple[gpd.GeoDataFrame, Sequence[str]]:
     """The areas with the tables' columns, and the denominators' names among them."""
     if not (sources.table and sources.on):
@@ -268,10 +304,14 @@ def _with_tables(
         sources.table,
         sources.on,
         request,
-        sources.table_rules,
+        replace(
+            sources.table_rules,
+            by=grouping,
+            freq=None if sources.events and grouping else sources.freq,
+        ),
         sheets=sources.form.sheets,
         time=sources.time if is_long else None,
-        value=sources.value or "",
+        value="" if sources.events else sources.value or "",
         per=sources.per,
     )
     if not is_long:

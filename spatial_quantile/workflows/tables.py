@@ -91,14 +91,16 @@ def add_tables(
 ) -> pd.DataFrame:
     """Join wide tables and, given `time`, widen those that have that column.
 
-    The denominators in `per` are widened too, if a long table has them.
+    The denominators in `per` are widened too, if a long table has them. So is a table
+    with a column that the `rules` group by.
     """
     is_one_table = (
         len(paths) == 1 and paths[0].is_file() and paths[0].suffix.lower() != ".zip"
     )
 
     def read_all(times: list[str]) -> list[tuple[Key, list[Table], Key]]:
-        own = replace(request, texts=[*times, time] if time else ())
+        texts = [*times, *filter(None, [time]), *map(str, rules.by.by)]
+        own = replace(request, texts=texts)
         if time and is_one_table and len(sheets or ()) < 2:
             own = replace(own, keys=times)
         found = []
@@ -111,6 +113,9 @@ def add_tables(
         times = [*map(str, time_labels(time, table.headers))] if time else []
         return times if all(map(table.has, times)) else []
 
+    def long_by(table: Table) -> tuple[Any, ...]:
+        return *times_of(table), *rules.by.within(table.headers).by
+
     read = with_time(read_all, time)
     # A mistyped selection would otherwise show only as repeated keys.
     request.selection.check()
@@ -120,19 +125,32 @@ def add_tables(
             tables = _dated_by_name(tables, time)
         keys: Any = (area_key, key)
         headers |= dict.fromkeys(name for table in tables for name in table.headers)
-        if wide := [table for table in tables if not times_of(table)]:
+        if wide := [table for table in tables if not long_by(table)]:
             if time and (lacking := [one.name for one in wide if one.has(value)]):
                 raise _no_column(time, lacking, wide[0].headers)
             frame = join_rows(
                 frame, combine(wide, key, request), keys, rules.add_up, per
             )
-        if long := [*filter(times_of, tables)]:
-            table = combine(long, [*key, *times_of(long[0])], request)
-            if own := [n for n in (value, *per) if fold(n) in map(fold, table.columns)]:
+        for labels in dict.fromkeys(filter(None, map(long_by, tables))):
+            long = [table for table in tables if long_by(table) == labels]
+            table, is_dated = combine(long, [*key, *labels], request), times_of(long[0])
+            if time and not is_dated and long[0].has(value):
+                raise _no_column(time, [long[0].name], long[0].headers)
+            if own := [
+                n for n in (value, *per) if n and fold(n) in map(fold, table.columns)
+            ]:
+                grouped = replace(rules, by=rules.by.within(long[0].headers))
                 frame = widen_rows(
-                    frame, table, keys, time, own, rules, own[0] == value
+                    frame,
+                    table,
+                    keys,
+                    time if is_dated else None,
+                    own,
+                    grouped,
+                    own[0] == value,
                 )
-    for needed in (*map(str, time_labels(time, headers)), value) if time else ():
+    times = [*map(str, time_labels(time, headers))] if time else []
+    for needed in (*times, value) if value and (time or rules.by) else ():
         if fold(needed) not in map(fold, headers):
             raise _no_column(needed, [path.name for path in paths], list(headers))
     return frame

@@ -23,12 +23,19 @@ from spatial_quantile.errors import InputError, some, warn
 from spatial_quantile.models.draws import RATE
 from spatial_quantile.models.families.base import Units
 from spatial_quantile.models.posterior import SeriesPeriod
+from spatial_quantile.readers.tables.withheld import is_marked, read_marks
 
 DRAWS_USED = 200
 
 
 def monitor(
-    fit: Fitted, column: Any, p: Any, frame: Any, per: Any, false_alarms: Any
+    fit: Fitted,
+    column: Any,
+    p: Any,
+    frame: Any,
+    per: Any,
+    false_alarms: Any,
+    withheld: Any = None,
 ) -> gpd.GeoDataFrame:
     """Give a row for each area, as `QuantileFit.monitor` describes."""
     if isinstance(fit.origin, SeriesPeriod):
@@ -38,7 +45,7 @@ def monitor(
         )
     level = fit.name(p if p is None else probability("p", p))
     false_alarms = probability("false_alarms", false_alarms)
-    new = read_new_column(fit, column, frame, per)
+    new = read_new_column(fit, column, frame, per, withheld)
     judged = judged_areas(fit, new, level)
     if fit.origin.shapes is None:
         values = np.where(judged, new.fitted[:, 0], np.nan)
@@ -48,8 +55,11 @@ def monitor(
     return list_alerts(fit, new, level, surprise, false_alarms)
 
 
-def read_new_column(fit: Fitted, column: Any, frame: Any, per: Any) -> NewValues:
-    new = read_new_values(fit, column, frame, per, "column")
+def read_new_column(
+    fit: Fitted, column: Any, frame: Any, per: Any, withheld: Any
+) -> NewValues:
+    """A withheld count is judged at the least that it can be."""
+    new = read_new_values(fit, column, frame, per, "column", withheld=withheld)
     if len(new.labels) > 1:
         raise InputError(
             f"{option('column')} names {some(new.labels)}. Monitor one column at a "
@@ -61,7 +71,9 @@ def read_new_column(fit: Fitted, column: Any, frame: Any, per: Any) -> NewValues
             f"{name_rows(fit.frame.index, negative)}, which no count can be. If that "
             "is a code for missing, replace it with NaN."
         )
-    return new
+    least = read_marks(new.raw).low / np.nan_to_num(new.exposure, nan=1)
+    least *= np.where(np.isnan(new.exposure), 1, fit.observations.per_unit)
+    return new._replace(data=np.where(is_marked(new.raw), least, new.data))
 
 
 def judged_areas(fit: Fitted, new: NewValues, level: str) -> NDArray[np.bool_]:
@@ -94,7 +106,7 @@ def list_alerts(
     # A draw equal to the value, as a clipped 0 is, does not lie below it.
     just_under = np.nextafter(observed, -np.inf)
     table = {
-        "observed": observed,
+        "observed": np.where(is_marked(new.raw[:, 0]), np.nan, observed),
         "expected": expected,
         "probability": 1 - fit.draws[level].exceedance(just_under),
         "p_value": surprise.p_value,
@@ -119,7 +131,9 @@ def _against_rates(
     for place in zip(*np.unravel_index(chosen, shapes.shape), strict=True):
         one = replace(rates, stored=rates.stored[place]).in_data_units()
         means = family.from_data(one, units)
-        p_value += family.tail(np.maximum(counts, 1e-9) - 1, means, shapes[place])
+        p_value += family.chance_above(
+            np.maximum(counts, 1e-9) - 1, means, shapes[place], exposure
+        )
         mean += means / len(chosen)
     # The score only orders p-values that have rounded to 0.
     score = np.sqrt(counts) - np.sqrt(mean)

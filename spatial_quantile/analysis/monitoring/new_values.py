@@ -15,7 +15,9 @@ from spatial_quantile.common.columns import numeric_column, resolve_columns
 from spatial_quantile.common.options import either, option
 from spatial_quantile.data.observations import read_observations
 from spatial_quantile.data.published.running_totals import period_counts
+from spatial_quantile.data.published.settling import Conventions
 from spatial_quantile.data.timeline import quiet_timeline
+from spatial_quantile.data.withheld import check_range
 from spatial_quantile.errors import InputError, some, warn
 from spatial_quantile.geometry.shapes import has_geometry
 
@@ -31,7 +33,7 @@ class NewValues(NamedTuple):
     fitted: Array
     # NaN too if the values were not divided.
     exposure: Array
-    # As they were given.
+    # As they were given, with a mark where a count is withheld.
     raw: Array
 
 
@@ -43,8 +45,14 @@ def read_new_values(
     argument: str = "columns",
     *,
     revises: bool = False,
+    withheld: Any = None,
 ) -> NewValues:
     """Read columns of `frame`, or of the fitted frame. ``per=...`` is the fit's."""
+    if not fit.family.has_own_values:
+        raise InputError(
+            "An adjusted rate or a ratio has no counts of its own to set new ones "
+            "against. Use one group's fit, or their total."
+        )
     source = fit.frame if frame is None else frame
     if not isinstance(source, pd.DataFrame):
         raise InputError(
@@ -73,16 +81,28 @@ def read_new_values(
     settle = (
         partial(_rises, fit) if fit.observations.cumulative and not revises else None
     )
+    takes_ranges = fit.family.holds_events and not fit.observations.cumulative
+    Conventions(fit.observations.cumulative, None, takes_ranges, True, withheld)
+    stated = check_range(withheld) or fit.observations.withheld_range
     unit = 1 if per is None else fit.observations.per_unit
     new = read_observations(
-        aligned, list(labels), list(divisors) or per, transform, unit, settle=settle
+        aligned,
+        list(labels),
+        list(divisors) or per,
+        transform,
+        unit,
+        settle=settle,
+        withheld=stated,
+        takes_ranges=takes_ranges,
     )
     if not revises:
         _warn_if_fitted(fit, labels, table)
-    exposure = np.full(len(new.raw), np.nan) if new.exposure is None else new.exposure
-    return NewValues(
-        labels, *map(new.table, (new.rates, new.values, exposure, new.raw))
+    every = new.with_withheld()
+    exposure = (
+        np.full(len(every.raw), np.nan) if every.exposure is None else every.exposure
     )
+    tables = new.table(new.rates), new.table(new.values), every.table(exposure)
+    return NewValues(labels, *tables, new.marked_table())
 
 
 def _rises(fit: Inputs, totals: Array, labels: Labels, _exposure: Any) -> Array:

@@ -16,7 +16,13 @@ from spatial_quantile.models.series.trend import MOST_STEPS
 
 
 def monitor(
-    series: FittedSeries, column: Any, p: Any, frame: Any, per: Any, false_alarms: Any
+    series: FittedSeries,
+    column: Any,
+    p: Any,
+    frame: Any,
+    per: Any,
+    false_alarms: Any,
+    withheld: Any = None,
 ) -> gpd.GeoDataFrame:
     """Give a row for each area, as `SeriesFit.monitor` describes."""
     false_alarms = probability("false_alarms", false_alarms)
@@ -24,7 +30,7 @@ def monitor(
     fit = periods.forecast_at(series, 1, exposure)
     level = fit.name(p if p is None else probability("p", p))
     new = alerts.read_new_column(
-        fit, column, frame, _latest(series) if per is ... else per
+        fit, column, frame, _latest(series) if per is ... else per, withheld
     )
     steps = steps_ahead(series, new.labels[0])
     if series.covariates:
@@ -32,7 +38,7 @@ def monitor(
     exposure = np.where(np.isnan(new.exposure[:, 0]), exposure, new.exposure[:, 0])
     fit = periods.forecast_at(series, steps, exposure)
     judged = alerts.judged_areas(fit, new, level)
-    values = series.family.from_data(new.data[:, 0], series.units(exposure))
+    values = series.family.to_link_values(new.data[:, 0], series.units(exposure))
     offset = series.family.offset(np.log(exposure))
     found = series.forecaster.surprise(np.nan_to_num(values), steps, offset)
     p_value, score = np.where(judged, found, np.nan)

@@ -73,7 +73,7 @@ def change_draws(series: FittedSeries, first: int, against_map: bool) -> Array:
     def level(place: int, map_at: int) -> Array:
         own = paths.own(place) - paths.seasonal[place, :, np.newaxis]
         effect = paths.effect_draws[map_at] - paths.season[map_at]
-        return paths.centre + paths.scale * (own + effect)
+        return series.family.comparable(paths.centre + paths.scale * (own + effect))
 
     start = level(first, series.last if against_map else first)
     end = level(series.last, series.last)
@@ -96,6 +96,9 @@ def _trend_scores(series: FittedSeries, first: int, against_map: bool) -> Array:
     family, offset = series.family, series.family.offset(np.log(series.exposure))
     values = series.timeline.table(observations, family.response(observations))
     values = ((values - paths.centre) / paths.scale)[:, since]
+    if hidden := observations.withheld:
+        # The counts that are left would show only the ups, or only the zeros.
+        values[hidden.area] = np.nan
 
     def scores(expected: Array) -> Array:
         links = expected + offset[:, since]
@@ -115,7 +118,7 @@ def _trend_scores(series: FittedSeries, first: int, against_map: bool) -> Array:
     )
     if not against_map:
         relative = scores(expected - (trend[-1] - trend[first]) * time)
-    return relative / max(usual, 1)
+    return family.direction * relative / max(usual, 1)
 
 
 def _ratio(above: Array, below: Array) -> Array:

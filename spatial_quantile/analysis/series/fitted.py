@@ -54,7 +54,7 @@ class FittedSeries(Inputs):
     @cached_property
     def exposure(self) -> Array:
         """Areas by periods, with the nearest known one where there is none."""
-        return self.timeline.exposure(self.observations)
+        return self.timeline.exposure(self.observations.with_withheld())
 
     @cached_property
     def observed(self) -> Array:
@@ -63,7 +63,7 @@ class FittedSeries(Inputs):
 
     @cached_property
     def has_estimate(self) -> NDArray[np.bool_]:
-        return self.graph.linked_to(self.observations.area)
+        return self.graph.linked_to(np.flatnonzero(self.observations.n_known))
 
     def place(self, period: Any, argument: str = "period") -> int:
         """The position of a period, given by its name, its column's or a date in it."""

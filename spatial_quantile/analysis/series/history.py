@@ -22,26 +22,43 @@ SURELY_COLD, BEYOND_DOUBT = 0.2, 0.99
 
 
 def find_patterns(
-    series: FittedSeries, p: Any, top: Any, threshold: Any, probability: Any
+    series: FittedSeries,
+    p: Any,
+    top: Any,
+    threshold: Any,
+    probability: Any,
+    low: bool = False,
 ) -> dict[str, Any]:
     """Give the columns that `SeriesFit.hotspot_history` describes."""
     latest = latest_fit(series)
     name = latest.name(p, latest.main_name)
-    found = find_hot_areas(latest, name, top, threshold, probability)
-    question = name, float(top), threshold and float(threshold), found.probability
+    found = find_hot_areas(latest, name, top, threshold, probability, low)
+    question = (
+        name,
+        float(top),
+        threshold and float(threshold),
+        found.probability,
+        bool(low),
+    )
     return series.once(("patterns", *question), lambda: _patterns(series, *question))
 
 
 def _patterns(
-    series: FittedSeries, name: str, top: float, threshold: Any, probability: float
+    series: FittedSeries,
+    name: str,
+    top: float,
+    threshold: Any,
+    probability: float,
+    low: bool,
 ) -> dict[str, Any]:
     levels = tuple(p for p in series.settings.levels if level_name(p) == name)
     chances = np.empty((series.last + 1, len(series.frame)))
     for place, chance in enumerate(chances):
         fit = fit_at(series, place, levels)
-        chance[:] = find_hot_areas(fit, name, top, threshold, probability).chance
+        chance[:] = find_hot_areas(fit, name, top, threshold, probability, low).chance
     hot = chances >= probability
-    rise = (change_draws(series, 0, against_map=threshold is None) > 0).mean(axis=1)
+    changes = change_draws(series, 0, against_map=threshold is None)
+    rise = (changes < 0 if low else changes > 0).mean(axis=1)
     is_lasting = ((hot | (chances > 0.5)).mean(axis=0) >= LIKELY_SHARE) & (
         hot.mean(axis=0) >= SURE_SHARE
     )

@@ -85,9 +85,8 @@ def forecast_at(series: FittedSeries, steps: int, exposure: Array) -> Fitted:
     )
     offset = family.offset(np.log(exposure))
     found, _ = forecaster.predict(steps, offset)
-    quantiles = np.sort(
-        [forecaster.quantiles(p, steps, offset) for p in levels], axis=0
-    )
+    found_levels = [forecaster.quantiles(p, steps, offset) for p in levels]
+    quantiles = np.sort(found_levels, axis=0)[:: family.direction]
     settings = series.settings
     links, moves = forecaster.draw_links(
         series.graph, steps, settings.draws, settings.seed
@@ -120,7 +119,7 @@ def future_exposure(series: FittedSeries, per: Any, areas: Any = None) -> Array:
         )
     given = read_denominators(series.frame if areas is None else areas, per, 1)[1][:, 0]
     # An area that never had a denominator, such as a park, is no news.
-    if (lacking := ~(given > 0) & (observations.counts > 0)).any():
+    if (lacking := ~(given > 0) & (observations.n_known > 0)).any():
         warn(
             f"{option('per', per)} is 0 or missing in "
             f"{name_rows(series.frame.index, lacking)}, so the forecast there is for "

@@ -44,6 +44,8 @@ def coefficients(series: FittedSeries) -> pd.DataFrame:
         reach = stdtrit(DEGREES, (1 + series.settings.interval) / 2)
         errors = np.outer(np.sqrt(np.diag(found.covariance)), [0, -reach, reach])
         effects = series.paths.scale * (found.slopes[:, np.newaxis] + errors)
+        effects = series.family.comparable_slopes(effects)
+        effects[:, 1:].sort(axis=1)
         table[:] = np.tile(effects, (len(levels), 1))
     return np.exp(table) if RATE in series.family.quantities else table
 

@@ -1,7 +1,8 @@
 """Count dated events into areas and periods."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import geopandas as gpd
@@ -28,6 +29,7 @@ from spatial_quantile.data.attach import event_rows
 from spatial_quantile.data.attach.columns import attach_columns, require_room
 from spatial_quantile.data.attach.event_days import read_days
 from spatial_quantile.data.attach.given_tables import are_paths, with_time
+from spatial_quantile.data.attach.grouping import Grouping
 from spatial_quantile.data.attach.keys import Keys, match_rows, read_keys, split_on
 from spatial_quantile.data.published.settling import Conventions, Settling
 from spatial_quantile.errors import InputError, counted, some, warn
@@ -47,6 +49,7 @@ from spatial_quantile.readers.points import (
     read_points,
 )
 from spatial_quantile.readers.tables.cells import SAMPLE_ROWS, Request
+from spatial_quantile.readers.tables.withheld import is_marked, marked_sum
 
 EMPTY_PERIODS = ("zero", "missing")
 OVERLAP_SHARE, LEAST_OVERLAP = 0.35, 10
@@ -58,6 +61,7 @@ def count(
     time: Any,
     freq: str = "year",
     *,
+    by: Any = None,
     value: Hashable | None = None,
     once_per: Any = None,
     dayfirst: bool | None = None,
@@ -90,10 +94,12 @@ def count(
     freq : {"year", "quarter", "month", "week", "epiweek", "day"}
         Every period from the first event's to the last's gets a column. A week is
         ISO's, from Monday, and an epiweek is CDC's, from Sunday.
+    by : label or list of labels, optional
+        The columns of kinds or ages. The result has ``count_<group>_<period>``.
     value : label, optional
         The column that says how many events each row stands for.
     once_per : label or list of labels, optional
-        The column of incident numbers. Rows that share one count once.
+        The column of incident numbers. Rows that share one count once, in a group.
     dayfirst : bool, optional
         Whether 01/02/2024 is in February. Needed only if no date settles it.
     serial_dates : bool
@@ -131,7 +137,7 @@ def count(
     """
     rules = Rules(
         *(freq, dayfirst, timezone, empty_periods, on),
-        *(value, once_per, serial_dates, unlikely_zeros),
+        *(value, once_per, serial_dates, unlikely_zeros, Grouping.of(by)),
     )
     if on is None:
         read_polygons(frame)
@@ -177,6 +183,7 @@ class Rules:
     once_per: Any = None
     serial_dates: bool = False
     unlikely_zeros: str | None = None
+    by: Grouping = field(default_factory=Grouping)
 
     def __post_init__(self) -> None:
         check_frequency(self.freq)
@@ -193,7 +200,8 @@ def read_events(files: PointFiles, time: Any, rules: Rules) -> Points:
     request = replace(
         files.request,
         # An incident's number may be blank, which a key may not.
-        texts=[*map(str, numbers), str(rules.once_per)] * bool(numbers),
+        texts=[*map(str, numbers), str(rules.once_per)] * bool(numbers)
+        + [*map(str, rules.by.by)],
         needed=() if rules.value is None else [str(rules.value)],
         zero=() if rules.value is None else files.request.zero,
         columns=(),
@@ -240,9 +248,13 @@ def count_events(
         unknown, lack = np.array(keys.texts) == "", "code"
     # A year that was never geocoded is as absent as one that was left out.
     placed = area != NOWHERE
-    used = np.flatnonzero(dated)[placed]
+    is_used = dated.copy()
+    is_used[dated] = placed
+    groups = rules.by.read(rows, "the events", is_used)
+    placed, used = groups.number[dated] >= 0, np.flatnonzero(groups.number >= 0)
     if rules.once_per is not None:
-        is_first = event_rows.first_rows(rows.iloc[used], rules.once_per, days[used])
+        incident = [*time_labels(rules.once_per, rows), *groups.labels]
+        is_first = event_rows.first_rows(rows.iloc[used], incident, days[used])
         placed[placed], used = is_first, used[is_first]
     area, days, n_periods = area[placed], days[used], len(periods.names)
     if rules.value is None:
@@ -250,10 +262,13 @@ def count_events(
     periods = replace(periods, position=periods.position[placed])
     absent = find_absent(days, periods, rules.freq, rules.empty_periods)
 
-    weights = None if weights is None else weights[used]
-    cell = area * n_periods + periods.position
-    counts = np.bincount(cell, weights, len(frame) * n_periods).reshape(-1, n_periods)
-    _record(rules, len(rows), float(np.nansum(counts[:, ~absent])))
+    shape = len(groups.names), len(frame), n_periods
+    require_room(shape[0] * shape[1], n_periods, way_out)
+    cell = np.ravel_multi_index((groups.number[used], area, periods.position), shape)
+    add_up = partial(np.bincount, cell, minlength=np.prod(shape))
+    by_group = add_up() if weights is None else marked_sum(weights[used], add_up)
+    counts = (by_group := by_group.reshape(shape)).sum(axis=0)
+    _record(rules, len(rows), float(np.nansum(by_group[..., ~absent])))
     if unknown.any():
         warn(
             f"The areas have no {lack} in {name_rows(frame.index, unknown)}, where "
@@ -267,19 +282,23 @@ def count_events(
     said = Conventions(False, rules.unlikely_zeros, are_counts=True)
     table = Settling(frame, said)(table, labels)
     table[np.ix_(~unknown, is_empty)] = 0
-    columns = {
-        label: pd.arrays.IntegerArray(
-            np.nan_to_num(own).astype(np.int64), np.isnan(own)
-        )
-        if unknown.any()
-        else own
-        if np.isnan(own).any()
-        else own.astype(np.int64)
-        for label, own in zip(labels, table.T, strict=True)
-    }
+    if rules.by:
+        # What was left out of the total is left out of each group.
+        is_lost = (np.isnan(table) & ~np.isnan(counts)) | unknown[:, np.newaxis]
+        table = np.where(is_lost | absent, np.nan, by_group).reshape(-1, n_periods)
+    named = rules.by.columns("count", groups.names, periods.names, table)
+    columns = {label: _as_counts(own, unknown.any()) for label, own in named.items()}
     result = attach_columns(frame, pd.DataFrame(columns), "the counts")
     note_weeks(result, rules.freq)
     return result
+
+
+def _as_counts(column: NDArray[np.float64], are_nullable: bool) -> Any:
+    """Whole numbers, unless that would lose the marks of withheld counts."""
+    whole, blank = np.nan_to_num(column).astype(np.int64), np.isnan(column)
+    if are_nullable and not is_marked(column).any():
+        return pd.arrays.IntegerArray(whole, blank)
+    return column if blank.any() else whole
 
 
 def _notice(
@@ -293,7 +312,7 @@ def _notice(
     """Look at the other columns of the `first` rows that count, for what a row is."""
     places = pd.Index(first).get_indexer(sample.index)
     codes = [] if rules.on is None else split_on(rules.on)[1]
-    known = {*map(fold, [*time_labels(time, sample), *codes])}
+    known = {*map(fold, [*time_labels(time, sample), *codes, *rules.by.by])}
     others = pd.DataFrame(sample).select_dtypes(exclude="geometry")[places >= 0]
     others = others.loc[
         :, ~others.columns.map(fold).isin(known) & ~others.columns.duplicated()

@@ -15,6 +15,7 @@ from spatial_quantile.common.times.dates import NO_DATE
 from spatial_quantile.common.times.split_dates import time_labels
 from spatial_quantile.data.no_data import blank_codes
 from spatial_quantile.errors import InputError, counted, some, warn
+from spatial_quantile.readers.tables.withheld import is_marked
 
 Days = NDArray[np.datetime64]
 
@@ -49,7 +50,7 @@ def read_weights(rows: pd.DataFrame, value: Hashable) -> NDArray[np.float64]:
             f"{weights[broken][0]:g} in {name_rows(rows.index, broken)}. For values "
             f"measured at points, use {either('`fit_points`', '--measurements')}."
         )
-    if (blank := np.isnan(weights)).all():
+    if (blank := np.isnan(weights) & ~is_marked(weights)).all():
         raise InputError(f"Column {label!r} is empty. Leave out {option('value')}.")
     if blank.any():
         warn(

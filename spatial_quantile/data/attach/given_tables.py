@@ -9,14 +9,18 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from spatial_quantile.common.headers import is_requested
+from spatial_quantile.common.headers import fold, is_requested
 from spatial_quantile.common.selection import select_rows
 from spatial_quantile.common.times.split_dates import time_labels
 from spatial_quantile.errors import InputError, holding_warnings
 from spatial_quantile.readers.tables.cells import NotThatTableError, Request
-from spatial_quantile.readers.tables.converting import with_marks_read
+from spatial_quantile.readers.tables.converting import with_cells_read, with_marks_read
 from spatial_quantile.readers.tables.formats.sheets import to_cell
-from spatial_quantile.readers.tables.marks import Meanings, list_marks
+from spatial_quantile.readers.tables.marks import (
+    Meanings,
+    is_suppression_mark,
+    list_marks,
+)
 from spatial_quantile.readers.tables.reading import read_table
 
 Read = TypeVar("Read")
@@ -35,9 +39,10 @@ def selected_table(
     missing: Any,
     value: Hashable | None = None,
     time: Any = None,
+    by: Sequence[Hashable] = (),
 ) -> pd.DataFrame:
     if isinstance(table, pd.DataFrame):
-        keys = [*keys, *([] if time is None else time_labels(time, table))]
+        keys = [*keys, *by, *([] if time is None else time_labels(time, table))]
         request = Request(
             name="the table",
             zero=list_marks("zero", zero),
@@ -53,8 +58,24 @@ def selected_table(
             if (request.zero or request.missing)
             and meanings.among(map(to_cell, column.astype(object).dropna()))
         ]
-        return with_marks_read(
+        table = with_marks_read(
             table, replace(request, needed=marked, keys=list(map(str, keys)))
+        )
+        # pandas leaves a column as text if it has a mark such as "Suppressed".
+        withheld = [
+            label
+            for label, column in table.items()
+            if value is not None
+            and fold(label) == fold(value)
+            and column.dtype.kind not in "fiub"
+            if any(map(is_suppression_mark, column.dropna().unique()))
+        ]
+        return (
+            with_cells_read(
+                table, withheld, replace(request, needed=[*map(str, withheld)])
+            )
+            if withheld
+            else table
         )
     if not are_paths(table):
         raise InputError(
@@ -62,7 +83,7 @@ def selected_table(
             f"a {type(table).__name__}."
         )
     names, options = (
-        [*map(str, keys)],
+        [*map(str, [*keys, *by])],
         {"where": where, "zero": zero, "missing": missing},
     )
     if value is None:
@@ -83,11 +104,11 @@ def selected_table(
 
 def with_time(read: Callable[[list[str]], Read], time: Any) -> Read:
     """Read files by the columns that `time` names, which ``year+month`` leaves open."""
-    parts = [*map(str, time_labels(time))]
+    parts = [] if time is None else [*map(str, time_labels(time))]
     try:
         return read(parts)
     except NotThatTableError as error:
-        if len(parts) == 1 or isinstance(time, list):
+        if len(parts) <= 1 or isinstance(time, list):
             raise
         with suppress(NotThatTableError):
             return read([time])

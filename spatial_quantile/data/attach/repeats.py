@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from spatial_quantile.common.options import either, option
 from spatial_quantile.errors import InputError, counted, some, warn
+from spatial_quantile.readers.tables.withheld import is_marked, marked_sum
 
 Array = NDArray[np.float64]
 Numbers = NDArray[np.intp]
@@ -51,7 +52,13 @@ class Repeats(NamedTuple):
             shared[values].select_dtypes("number").abs().to_numpy(float, na_value=0)
         )
         is_wrong = differs[values].any(axis=1)
-        if is_wrong.any() or (others and numbers.max(initial=0) < LEAST_TELLING):
+        # Two withheld counts need not be the same.
+        if (
+            is_wrong.any()
+            or is_marked(shared[values].select_dtypes(float).to_numpy()).any()
+            and others
+            or (others and numbers.max(initial=0) < LEAST_TELLING)
+        ):
             wrong = is_wrong.index[is_wrong] if is_wrong.any() else cell
             named = self.name(np.flatnonzero(is_later & np.isin(self.cell, wrong)))
             hint = f" They differ in {some(others)}." if others else ""
@@ -70,10 +77,15 @@ class Repeats(NamedTuple):
     def add_up(self, values: Array, size: int, label: Hashable) -> Array:
         """By cell. A sum is missing if any of its rows is."""
         self._refuse_totals(values)
-        sums = self._sums(values, size)
-        has_gap = np.isnan(sums) & (self._sums(np.isfinite(values) * 1.0, size) > 0)
+        sums = marked_sum(values, lambda own: self._sums(own, size))
+        is_blank = np.isnan(values) & ~is_marked(values)
+        has_gap = (
+            np.isnan(sums)
+            & ~is_marked(sums)
+            & (self._sums(np.isfinite(values) * 1.0, size) > 0)
+        )
         if has_gap.any():
-            rows = np.flatnonzero(has_gap[self.cell] & np.isnan(values))
+            rows = np.flatnonzero(has_gap[self.cell] & is_blank)
             warn(
                 f"Left {counted(int(has_gap.sum()), 'sum')} of {label!r} as not "
                 f"observed, since a row has no value: {self.name(rows)}."

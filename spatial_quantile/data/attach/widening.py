@@ -1,7 +1,7 @@
 """Turn a long table, with a row for each area and period, into columns."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from spatial_quantile.common.times.serials import read_serials, serial_advice
 from spatial_quantile.common.times.split_dates import time_column, time_labels
 from spatial_quantile.data.attach.columns import Frame, attach_table, require_room
 from spatial_quantile.data.attach.given_tables import selected_table
+from spatial_quantile.data.attach.grouping import Grouping, Name
 from spatial_quantile.data.attach.keys import (
     match_rows,
     read_keys,
@@ -43,6 +44,7 @@ def widen(
     time: Any,
     value: Hashable,
     *,
+    by: Any = None,
     freq: str | None = None,
     add_up: bool = False,
     absent: str | None = None,
@@ -66,9 +68,12 @@ def widen(
         `join_table`.
     time : label or list of labels
         The table's column of periods: years, dates or names. A list is for a date in
-        parts, as in ``["year", "month"]``.
+        parts, as in ``["year", "month"]``. With `by`, None means that it has no
+        periods.
     value : label
         The table's column of numbers.
+    by : label or list of labels, optional
+        The table's columns of ages, sexes or kinds. Each group gets its own columns.
     freq : {"year", "quarter", "month", "week", "epiweek", "day"}, optional
         Add the periods up into these. An ``"epiweek"`` is CDC's, from Sunday.
     add_up : bool
@@ -90,7 +95,8 @@ def widen(
     Returns
     -------
     DataFrame or GeoDataFrame
-        With the columns ``<value>_<period>`` in period order.
+        With the columns ``<value>_<period>`` in period order, or with `by`
+        ``<value>_<group>_<period>``.
 
     Examples
     --------
@@ -102,8 +108,17 @@ def widen(
     >>> list(wide.columns[-2:])
     ['cases_2023', 'cases_2024']
     """
-    rules = TableRules(freq, add_up, absent, cumulative, dayfirst, serial_dates)
-    table = selected_table(table, split_on(on)[1], where, zero, missing, value, time)
+    rules = TableRules(
+        freq, add_up, absent, cumulative, dayfirst, serial_dates, Grouping.of(by)
+    )
+    if time is None and (freq or cumulative or not rules.by):
+        raise InputError(
+            f"{option('time')} must name the table's column of periods. For a table "
+            "with a row for each area, use `join_table`."
+        )
+    table = selected_table(
+        table, split_on(on)[1], where, zero, missing, value, time, rules.by.by
+    )
     return widen_rows(frame, table, on, time, [value], rules)
 
 
@@ -117,6 +132,7 @@ class TableRules:
     cumulative: bool | None = None
     dayfirst: bool | None = None
     serial_dates: bool = False
+    by: Grouping = field(default_factory=Grouping)
 
     def __post_init__(self) -> None:
         Conventions(self.cumulative)
@@ -138,7 +154,8 @@ def widen_rows(
     """The `values` are denominators, but for the first if the table `has_events`."""
     areas, rows = read_keys(frame, table, on)
     times = [
-        find_header(table, n, "time", "the table") for n in time_labels(time, table)
+        find_header(table, n, "time", "the table")
+        for n in (() if time is None else time_labels(time, table))
     ]
     labels = [find_header(table, value, "value", "the table") for value in values]
     if len({*rows.columns, *times, labels[0]}) <= len(rows.columns) + len(times):
@@ -153,25 +170,36 @@ def widen_rows(
             blank_codes(own[:, np.newaxis], [label], table.index)[:, 0]
             for own, label in zip(numbers, labels, strict=True)
         ]
-    column = time_column(table, time, "the table")
-    column = read_serials(column) if rules.serial_dates else column
-    periods, names = read_periods(column, rules.dayfirst, rows.texts)
-    if names and all(map(serial_advice, names)):
-        advice = serial_advice(names[0])
-        warn(f"Column {column.name!r} holds {names[0]}, taken as a name. {advice}")
     located = match_rows(areas, rows)
-    used = _usable(located, periods, column)
+    periods, names, used = _read_time(table, time, rules, rows.texts, located)
+    groups = rules.by.read(table, "the table", used)
+    if {*groups.labels} & {*rows.columns, *times, *labels}:
+        raise InputError(
+            f"{option('by')} must name a column of its own, such as the ages."
+        )
+    used, n_groups = groups.number >= 0, len(groups.names)
     present, places = np.unique(periods[used], return_inverse=True)
-    names, shape = [names[period] for period in present], (len(frame), len(present))
-    require_room(*shape, f"Check that {column.name!r} holds periods.")
-    cell = located[used] * len(names) + places
+    # The groups' areas follow one another.
+    names, shape = [names[n] for n in present], (n_groups * len(frame), len(present))
+    require_room(*shape, f"Check that {some(times)} holds periods.")
+    cell = (groups.number * len(frame) + located)[used] * len(names) + places
 
     def name(chosen: NDArray[np.intp]) -> str:
         first = chosen[~pd.Index(cell[chosen]).duplicated()]
-        keys = (rows.texts[row] for row in np.flatnonzero(used)[first])
-        return some(zip(keys, (names[place] for place in places[first]), strict=True))
+        return some(
+            (
+                rows.texts[row],
+                *groups.names[groups.number[row]],
+                *filter(None, [names[place]]),
+            )
+            for row, place in zip(
+                np.flatnonzero(used)[first], places[first], strict=True
+            )
+        )
 
-    others = pd.DataFrame(table).drop(columns=[*rows.columns, *times], errors="ignore")
+    others = pd.DataFrame(table).drop(
+        columns=[*rows.columns, *times, *groups.labels], errors="ignore"
+    )
     repeats = Repeats(cell, others.loc[used, ~others.columns.duplicated()], name)
     tables = _by_cell(
         repeats, labels, [own[used] for own in numbers], shape, rules, has_events
@@ -180,7 +208,7 @@ def widen_rows(
     has_row = np.bincount(cell, minlength=np.prod(shape)).reshape(shape) > 0
     if has_events:
         _record(labels[0], rules, repeats, numbers[0][used])
-        has_key = np.array(areas.texts) != ""
+        has_key = np.tile(np.array(areas.texts) != "", n_groups)
         tables[0] = absences.fill(
             tables[0], has_row, has_key, rules.absent, rules.cumulative
         )
@@ -188,22 +216,32 @@ def widen_rows(
         tables[has_events:] = [
             absences.nearest(own, has_row) for own in tables[has_events:]
         ]
-    wide = _in_periods(
-        frame,
-        dict(zip(values, tables, strict=True)),
-        names,
-        rules,
-        has_events,
-        column.name,
+    stacked = (
+        frame.iloc[np.tile(np.arange(len(frame)), n_groups)] if rules.by else frame
     )
+    by_value, label = dict(zip(values, tables, strict=True)), "+".join(map(str, times))
+    wide = _in_periods(stacked, by_value, names, groups.names, rules, has_events, label)
     result = attach_table(frame, wide)
-    note_weeks(result, "epiweek" if is_cdcs(column.name) else rules.freq)
+    note_weeks(result, "epiweek" if is_cdcs(label) else rules.freq)
     return result
 
 
-def _usable(
-    located: NDArray[np.intp], periods: NDArray[np.intp], column: pd.Series
-) -> NDArray[np.bool_]:
+def _read_time(
+    table: pd.DataFrame,
+    time: Any,
+    rules: TableRules,
+    keys: Sequence[str],
+    located: NDArray[np.intp],
+) -> tuple[NDArray[np.intp], list[str], NDArray[np.bool_]]:
+    """Each row's period, the periods' names, and the rows that can be used."""
+    if time is None:
+        return np.zeros(len(table), np.intp), [""], located >= 0
+    column = time_column(table, time, "the table")
+    column = read_serials(column) if rules.serial_dates else column
+    periods, names = read_periods(column, rules.dayfirst, keys)
+    if names and all(map(serial_advice, names)):
+        advice = serial_advice(names[0])
+        warn(f"Column {column.name!r} holds {names[0]}, taken as a name. {advice}")
     undated, used = (located >= 0) & (periods < 0), (located >= 0) & (periods >= 0)
     if not used.any():
         raise InputError(
@@ -215,7 +253,7 @@ def _usable(
             f"Left out {counted(int(undated.sum()), 'row')} of the table with no "
             f"{column.name!r}: {name_rows(column.index, undated)}."
         )
-    return used
+    return periods, names, used
 
 
 def _by_cell(
@@ -257,13 +295,18 @@ def _in_periods(
     frame: pd.DataFrame,
     tables: dict[Hashable, Array],
     names: list[str],
+    groups: list[Name],
     rules: TableRules,
     has_events: bool,
     time: Hashable,
 ) -> pd.DataFrame:
     """The tables as columns: for longer periods, and with each period's own count."""
     is_sparse, value = rules.absent == "zero", next(iter(tables))
-    longer = rules.freq and lengthen(names, rules.freq, rules.dayfirst, is_sparse)
+    longer = (
+        rules.freq
+        and any(names)
+        and lengthen(names, rules.freq, rules.dayfirst, is_sparse)
+    )
     columns: dict[str, Array] = {}
     for label, table in tables.items():
         stem, own = tidy(str(label)), longer.names if longer else names
@@ -291,7 +334,5 @@ def _in_periods(
             if rules.cumulative:
                 labels = [f"{stem}_{name}" for name in own]
                 table = Settling(frame, Conventions(True, "keep"))(table, labels)
-        columns |= {
-            f"{stem}_{name}": one for name, one in zip(own, table.T, strict=True)
-        }
+        columns |= rules.by.columns(stem, groups, own, table)
     return pd.DataFrame(columns)

@@ -18,6 +18,7 @@ from spatial_quantile.common.times.periods import unit_of
 from spatial_quantile.data.guessing import by_name
 from spatial_quantile.data.published.running_totals import without_restarts
 from spatial_quantile.errors import counted, some, warn
+from spatial_quantile.readers.tables.withheld import is_marked, marked_sum
 
 Array = NDArray[np.float64]
 
@@ -50,7 +51,7 @@ class Lengthening:
                 "counts. A sum of rates or prices means little: if they are such, "
                 f"leave {option('freq')} out."
             )
-        sums = self._sums(table)
+        sums = marked_sum(table, self._sums)
         if not self.whole.all():
             partial = np.array(self.names)[~self.whole]
             warn(
@@ -59,7 +60,10 @@ class Lengthening:
                 cause=ABSENT,
             )
         has_gap = (
-            np.isnan(sums) & (self._sums(np.isfinite(table) * 1.0) > 0) & self.whole
+            np.isnan(sums)
+            & ~is_marked(sums)
+            & (self._sums(np.isfinite(table) * 1.0) > 0)
+            & self.whole
         )
         if has_gap.any():
             warn(

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from spatial_quantile.readers.tables.withheld import without_marks
+
 Array = NDArray[np.float64]
 
 LEAST_PERIODS, LEAST_RISES = 4, 30
@@ -60,7 +62,7 @@ def without_restarts(totals: Array) -> Array:
 
 def period_counts(totals: Array) -> Array:
     """NaN where a total is missing, or the one before it, unless nothing was added."""
-    totals = without_restarts(totals)
+    totals = without_restarts(without_marks(totals))
     before, after = _carried(totals), _carried(totals[:, ::-1])[:, ::-1]
     totals = np.where((before == after) | (after == 0), after, totals)
     counts = np.diff(totals, prepend=np.nan)

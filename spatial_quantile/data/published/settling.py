@@ -19,6 +19,7 @@ from spatial_quantile.data.published import running_totals
 from spatial_quantile.data.published.corrections import take_back
 from spatial_quantile.data.published.zeros import find_silences
 from spatial_quantile.data.timeline import Timeline, quiet_timeline
+from spatial_quantile.data.withheld import check_range
 from spatial_quantile.errors import InputError, counted, holding_warnings, some, warn
 from spatial_quantile.geometry.centres import centres
 from spatial_quantile.geometry.shapes import has_geometry
@@ -41,12 +42,24 @@ class Conventions:
     are_counts: bool | None = None
     # Whether a negative value would be a correction, and not a value like any other.
     corrects: bool = False
+    withheld: Any = None
+    has_marks: bool = False
+
+    @property
+    def takes_ranges(self) -> bool:
+        return self.corrects and self.are_counts is not False
 
     def __post_init__(self) -> None:
         if self.cumulative not in (None, True, False):
             raise InputError(
                 f"{option('cumulative')} must be True, False or None, not "
                 f"{self.cumulative!r}."
+            )
+        if check_range(self.withheld) and (self.cumulative or not self.takes_ranges):
+            raise InputError(
+                f"{option('withheld')} is for each period's own counts, with "
+                f"{option('model', 'counts')} or a series of counts. Leave it out, or "
+                "fit those."
             )
         if self.unlikely_zeros is not None:
             one_of("unlikely_zeros", self.unlikely_zeros, UNLIKELY_ZEROS)
@@ -93,9 +106,15 @@ class Settling:
 
     def read(self, columns: object, *others: Any) -> Observations:
         """The arguments are those of `read_observations`."""
-        found, said = (
-            read_observations(self.frame, columns, *others, settle=self),
-            self.conventions,
+        said = self.conventions
+        found = read_observations(
+            self.frame,
+            columns,
+            *others,
+            settle=self,
+            withheld=check_range(said.withheld),
+            takes_ranges=said.takes_ranges,
+            has_marks=said.has_marks,
         )
         return replace(
             found, cumulative=said.cumulative, unlikely_zeros=said.unlikely_zeros

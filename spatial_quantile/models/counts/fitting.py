@@ -1,6 +1,7 @@
 """Fit the count model, and work out each level's quantile from every draw."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -8,14 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.stats import rankdata
 
-from spatial_quantile.models.counts.periods import find_factors, widened
+from spatial_quantile.data.observations import Observations
+from spatial_quantile.models.counts.periods import Factors, find_factors, widened
 from spatial_quantile.models.counts.problem import Counts, shapes_of, smoother_for
 from spatial_quantile.models.families.base import Units
 from spatial_quantile.models.intervals.calibration import moments
-from spatial_quantile.models.posterior import LevelDraws, Posterior
-from spatial_quantile.models.region import Array
+from spatial_quantile.models.posterior import LevelDraws, Posterior, Run
+from spatial_quantile.models.region import Array, Region
 from spatial_quantile.models.task import Task
-from spatial_quantile.sampler.problem import chain_seed
+from spatial_quantile.sampler.densities.base import Density
+from spatial_quantile.sampler.problem import Chain, chain_seed
+from spatial_quantile.sampler.runner import Samples
 
 if TYPE_CHECKING:
     from spatial_quantile.models.families.counts import Counts as CountFamily
@@ -30,44 +34,72 @@ DRAWS_A_BLOCK = 4_000_000
 
 def estimate_rates(family: "CountFamily", task: Task) -> Posterior:
     """Give draws of each level's count at the latest exposure, and of the rate."""
-    region, kept, observations, _, engine = task
-    settings, latest = engine.settings, observations.latest_or_one
+    settings, observations = task.engine.settings, task.observations
+    counts, factors = prepare_counts(task.region, observations)
+    samples = run_chains_of(task, family.density, counts.chain)
+    log_rates = task.on_all_areas(tidy_log_rates(samples.theta, settings.calibrate))
+    effects = np.repeat(samples.effects[np.newaxis], len(settings.levels), axis=0)
+    drawn = LevelDraws(log_rates, effects, samples.interrupted)
+    run = task.describe_run(drawn, 1, shapes=shapes_of(samples))
+    parts = observations, log_rates, counts.overall, factors, run
+    return describe_rates(family, settings.levels, *parts)
+
+
+def prepare_counts(
+    region: Region, observations: Observations
+) -> tuple[Counts, Factors]:
     factors, by_value = find_factors(observations)
-    counts = Counts(region, observations.raw, observations.exposure_or_one * by_value)
-    schedule = engine.schedule(counts.region)
+    exposure = observations.exposure_or_one * by_value
+    return Counts(region, observations.raw, exposure, observations.bounds), factors
+
+
+def run_chains_of(
+    task: Task, density: Density, make_chain: Callable[[np.random.SeedSequence], Chain]
+) -> Samples:
+    region, engine, settings = task.region, task.engine, task.engine.settings
+    schedule = engine.schedule(region)
     seeds = (chain_seed(settings.seed, 0.5, chain) for chain in range(settings.chains))
     engine.expect(settings.chains * schedule.sweeps)
     samples = engine.sample(
-        region, smoother_for(family.density), [*map(counts.chain, seeds)], schedule
+        region, smoother_for(density), [*map(make_chain, seeds)], schedule
     )
     if not samples.theta.size:
         raise KeyboardInterrupt("Stopped during warm-up, so no draws were kept.")
     if samples.interrupted:
         engine.progress.stop()
+    return samples
 
-    draws = np.empty((len(settings.levels) + 1, *samples.theta.shape), np.float32)
-    log_rates = np.clip(
-        samples.theta, -LARGEST_LOG_RATE, LARGEST_LOG_RATE, out=draws[-1]
-    )
-    if settings.calibrate:
-        _lengthen_upper_tails(log_rates)
-    shapes, expected = shapes_of(samples), counts.overall * latest[kept]
-    for p, quantiles in zip(settings.levels, draws, strict=False):
+
+def tidy_log_rates(theta: NDArray[np.float32], calibrate: bool) -> NDArray[np.float32]:
+    """It changes the draws in place."""
+    np.clip(theta, -LARGEST_LOG_RATE, LARGEST_LOG_RATE, out=theta)
+    if calibrate:
+        _lengthen_upper_tails(theta)
+    return theta
+
+
+def describe_rates(
+    family: "CountFamily",
+    levels: Sequence[float],
+    observations: Observations,
+    log_rates: NDArray[np.float32],
+    overall: float,
+    factors: Factors,
+    run: Run,
+) -> Posterior:
+    """Add each level's count. The run's shapes lack the whole map's variation."""
+    latest, shapes = observations.latest_or_one, np.asarray(run.shapes)
+    # A few periods do not show all that the map can do.
+    wider = widened(shapes, factors.variance / len(observations.labels))
+    draws = np.empty((len(levels), *log_rates.shape), np.float32)
+    for p, quantiles in zip(levels, draws, strict=True):
         quantiles_of = partial(family.count_quantiles, p, factors=factors)
-        # A few periods do not show all that the map can do.
-        wider = widened(shapes, factors.variance / len(observations.labels))
-        _fill_quantiles(quantiles, quantiles_of, log_rates, expected, wider)
-    effects = np.repeat(samples.effects[np.newaxis], len(settings.levels), axis=0)
-    run = task.describe_run(
-        LevelDraws(draws, effects, samples.interrupted),
-        1,
-        shapes=widened(shapes, factors.variance),
-    )
+        _fill_quantiles(quantiles, quantiles_of, log_rates, overall * latest, wider)
     units = Units(
-        observations.transform, observations.per_unit, latest, overall=counts.overall
+        observations.transform, observations.per_unit, latest, overall=overall
     )
-    draws = task.on_all_areas(draws)
-    return Posterior(family.label(settings.levels, draws[:-1], draws[-1], units), run)
+    run = replace(run, shapes=widened(shapes, factors.variance))
+    return Posterior(family.label(levels, draws, log_rates, units), run)
 
 
 def _lengthen_upper_tails(log_rates: NDArray[np.float32]) -> None:

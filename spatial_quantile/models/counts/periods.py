@@ -4,7 +4,7 @@ A lockdown or a change in recording is no area's own noise. So each count's expo
 multiplied by its period's factor, and the factors return in the quantiles.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,7 +19,8 @@ TOLERANCE, BUSY_LEVEL, MOST_FACTORS = 0.04, 0.95, 24
 CLEAR = 2.5
 
 
-class Factors(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Factors:
     """Their mean is 1. `shares` are of the periods."""
 
     sizes: Array

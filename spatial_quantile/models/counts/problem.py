@@ -30,6 +30,7 @@ class Counts:
     region: Region
     cases: Array
     exposure: Array
+    bounds: Array | None = None
 
     @cached_property
     def overall(self) -> float:
@@ -41,7 +42,14 @@ class Counts:
     ) -> Chain:
         values = np.where(held_out, np.nan, self.cases)
         expected = self.overall * self.exposure
-        return Chain(0.5, values, seed, spread=self._anchor, exposure=expected)
+        return Chain(
+            0.5,
+            values,
+            seed,
+            spread=self._anchor,
+            exposure=expected,
+            bounds=self.bounds,
+        )
 
     @cached_property
     def _anchor(self) -> Array:

@@ -83,12 +83,14 @@ def _restrict(job: Job, areas: Indices, stream: int) -> Job:
 
     def restricted(chain: Chain) -> Chain:
         key = (*chain.seed.spawn_key, 0, stream)
+        by_value = {
+            n: getattr(chain, n) for n in ("values", "exposure", "trials", "bounds")
+        }
         return replace(
             chain,
-            values=chain.values[rows],
             seed=np.random.SeedSequence(chain.seed.entropy, spawn_key=key),
             spread=None if chain.spread is None else chain.spread[areas],
-            exposure=None if chain.exposure is None else chain.exposure[rows],
+            **{name: own[rows] for name, own in by_value.items() if own is not None},
         )
 
     return replace(job, region=region, chains=[restricted(c) for c in job.chains])

@@ -12,14 +12,17 @@ if TYPE_CHECKING:
 
 # Any of the priors smooths measurements. Each other family is a `model` of its own.
 MEASUREMENTS = "continuous"
+# What a joint fit works out from its groups. No model has this family.
+DERIVED = "derived"
 # A series takes the first that recognises its values. Each file has a `FAMILY`.
 FAMILIES = [
     "counts",
+    "shares",
     MEASUREMENTS,
 ]
 
 
 def family_named(name: str) -> "Family":
-    if name not in FAMILIES:
+    if name not in (*FAMILIES, DERIVED):
         raise LookupError(f"there is no family {name!r}")
     return import_module(f"{__name__}.{name}").FAMILY

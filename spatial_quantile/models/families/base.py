@@ -6,7 +6,8 @@ a thing, and never which family it is.
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from copy import copy
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -80,12 +81,35 @@ class Family(ABC):
     is_transformed = False
     # Whether they are numbers of events, so that a negative one is a correction.
     holds_events = False
+    # Whether a later period's values can be set against a result.
+    has_own_values = True
+    # What the exponentials of its covariates' effects are, and what a change is of.
+    ratio_noun, change_noun = "Rate ratios", ""
+    # -1 if the model is of what the user's values leave over, and so runs against them.
+    direction = 1
+    # The result that means "as expected" or "no difference", if there is one.
+    middle: float | None = None
+    # What its rate is called, if that and not its levels is what a map shows first.
+    rate_title = ""
+
+    @property
+    def leads_with_rate(self) -> bool:
+        return bool(self.rate_title)
 
     @property
     def name(self) -> str:
         return type(self).__module__.rpartition(".")[2]
 
+    def with_(self, **attributes: Any) -> Self:
+        """A copy with other attributes, which are saved with it."""
+        vars(own := copy(self)).update(attributes)
+        return own
+
     # The values.
+
+    def suited_to(self, observations: Observations) -> Self:
+        """The family as it is to be for values that have passed `check`."""
+        return self
 
     def recognises(self, observations: Observations, index: Any) -> bool:
         """Whether ``family="auto"`` should choose this one. It warns if unsure."""
@@ -126,6 +150,26 @@ class Family(ABC):
     @abstractmethod
     def from_data(self, values: Array, units: Units) -> Array:
         """The reverse."""
+
+    def to_link_values(self, values: Array, units: Units) -> Array:
+        """The user's values as a series' `response` has them."""
+        return self.from_data(values, units)
+
+    def level(self, p: float) -> float:
+        """The model's level for one of the user's."""
+        return p if self.direction > 0 else 1 - p
+
+    def comparable(self, links: Array) -> Array:
+        """A series' links on the scale on which a change is a difference."""
+        return links
+
+    def comparable_slopes(self, slopes: Array) -> Array:
+        """The same for covariates' effects."""
+        return slopes
+
+    def density_for(self, values: Array) -> Density:
+        """For a series' filter, whose values may have codes for ranges."""
+        return self.density
 
     def to_summaries(self, values: Array, units: Units) -> Array:
         """The model's values, on the scale on which `label`'s draws are summarised."""

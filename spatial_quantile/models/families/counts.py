@@ -9,7 +9,12 @@ from scipy.special import betainc, betaincinv
 from scipy.stats import nbinom
 
 from spatial_quantile.common.levels import level_name
-from spatial_quantile.data.counts import capped_counts, check_counts
+from spatial_quantile.data.counts import (
+    are_counts,
+    capped_counts,
+    check_counts,
+    warn_if_shares,
+)
 from spatial_quantile.data.guessing import seem_events
 from spatial_quantile.data.observations import Observations
 from spatial_quantile.models.counts.fitting import estimate_rates
@@ -30,6 +35,7 @@ from spatial_quantile.models.families.predictive import (
 from spatial_quantile.models.posterior import Posterior
 from spatial_quantile.models.task import Task
 from spatial_quantile.sampler.densities.base import Density
+from spatial_quantile.sampler.densities.censored import CensoredCounts, least_counts
 from spatial_quantile.sampler.densities.negative_binomial import NegativeBinomial
 from spatial_quantile.sampler.paths.adjustments import redraw_starts
 from spatial_quantile.sampler.paths.moves import PathModel
@@ -44,12 +50,13 @@ SHAPE_RESOLUTION, AREA_SHAPE_RESOLUTION, MOST_SHAPE = 0.02, 0.1, 1e6
 SOME_CASES = 0.5
 MOST_OVERDISPERSION = 1.5
 # With no more in all periods, an area's log rate is far from normal.
-FEW_EVENTS = 10
+FEW_EVENTS, FEW_WITHHELD = 10, 0.25
 HALVINGS = 16
 
 
 class Counts(Family):
-    noun, quantities, totals = "counts", (RATE,), (MEAN_COUNT,)
+    noun, quantities = "counts", (RATE,)
+    totals: tuple[str, ...] = (MEAN_COUNT,)
     holds_events = True
     density: Density = NegativeBinomial()
     priors = SeriesPriors(
@@ -68,6 +75,15 @@ class Counts(Family):
     def tail(self, counts: Array, means: Array, shapes: Any) -> Array:
         """The chance of a count above each of these."""
         return betainc(counts + 1, shapes, means / (means + shapes))
+
+    def chance_above(
+        self, counts: Array, means: Array, shapes: Array, exposure: Array
+    ) -> Array:
+        """The same in a fit, where the exposure may bound the count."""
+        return self.tail(counts, means, shapes)
+
+    def density_for(self, values: Array) -> Density:
+        return CensoredCounts() if (values < 0).any() else self.density
 
     def largest_means(
         self, p: float, counts: Array, shape: Any, factors: Factors = EVEN
@@ -121,12 +137,15 @@ class Counts(Family):
         return quantiles
 
     def recognises(self, observations: Observations, index: Any) -> bool:
-        return seem_events(observations, index)
+        is_stated = observations.withheld and are_counts(observations)
+        return bool(is_stated or seem_events(observations, index))
 
     def check(self, observations: Observations, index: Any, argument: str) -> None:
         check_counts(observations, index, argument, self.name)
 
     def screen(self, observations: Observations, index: Any) -> Observations:
+        if index is not None:
+            warn_if_shares(observations)
         return replace(observations, raw=capped_counts(observations, index))
 
     def estimate(self, task: Task) -> Posterior:
@@ -202,13 +221,15 @@ class Counts(Family):
         return values, np.log(np.where(weight > 0, weight, 1)), np.zeros_like(values)
 
     def correct_paths(self, model: PathModel, paths: Array, rng: Any) -> None:
-        rows = np.flatnonzero(np.nansum(model.values, axis=1) <= FEW_EVENTS)
-        rows = rows[~np.isnan(model.values[rows]).all(axis=1)]
+        # Among zeros, a withheld count or two are most likely the least of their range.
+        values, n_hidden = least_counts(model.values), (model.values < 0).sum(axis=1)
+        is_few = (np.nansum(values, axis=1) <= FEW_EVENTS) & (
+            n_hidden <= FEW_WITHHELD * values.shape[1]
+        )
+        rows = np.flatnonzero(is_few & ~np.isnan(values).all(axis=1))
         own, offset = paths[rows].astype(np.float32), model.offset[rows]
         middle = np.median(own[..., :9], axis=2)
-        excess, weight = self.weigh(
-            model.values[rows], middle + offset, model.noise[rows]
-        )
+        excess, weight = self.weigh(values[rows], middle + offset, model.noise[rows])
         ratios = np.exp((own - middle[..., np.newaxis]).clip(max=60))
         expected = np.einsum("at,atd->ad", weight, ratios)
         starts = paths[rows, 0]

@@ -84,7 +84,7 @@ def build_model(
         down,
         _start(predictors, constants),
         float(MOST_OUTLIERS * expit(constants["outliers"])),
-        family.density,
+        family.density_for(values),
     )
 
 

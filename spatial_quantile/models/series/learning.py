@@ -74,7 +74,7 @@ def learn_constants(
     first_guess: Constants | None = None,
 ) -> Learnt:
     """Fit the areas' constants to some of the rows. `weights` are by period."""
-    values, predictors = panel.values[rows], predictors.take(rows)
+    values, predictors = panel.for_filter[rows], predictors.take(rows)
     build = partial(build_model, values, predictors, family=panel.family)
     priors = list_priors(predictors, panel.family)
     return find_mode(priors, build, ~np.isnan(values) * weights, workers, first_guess)

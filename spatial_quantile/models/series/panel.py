@@ -11,6 +11,8 @@ from spatial_quantile.data.observations import Observations
 from spatial_quantile.data.timeline import Timeline
 from spatial_quantile.graph.area_graph import AreaGraph
 from spatial_quantile.models.families.base import Family
+from spatial_quantile.models.series.withheld import stand_ins
+from spatial_quantile.sampler.densities.censored import encode
 
 # The largest tables here are in single precision, and the rest in double.
 Array = NDArray[Any]
@@ -30,6 +32,9 @@ class Panel:
         What the covariates add to each link.
     season, cycle : float or None
         The periods in a cycle, as a `Timeline` has them.
+    coded : ndarray or None
+        If some of the values only stand in for withheld counts: the same, with a code
+        for each one's range.
     """
 
     values: Array
@@ -41,6 +46,7 @@ class Panel:
     centre: float = 0.0
     scale: float = 1.0
     cycle: float | None = None
+    coded: Array | None = None
 
     @property
     def n_areas(self) -> int:
@@ -54,13 +60,22 @@ class Panel:
     def observed(self) -> NDArray[np.bool_]:
         return ~np.isnan(self.values)
 
+    @property
+    def for_filter(self) -> Array:
+        return self.values if self.coded is None else self.coded
+
     @cached_property
     def offset(self) -> Array:
         return self.family.offset(self.log_exposure) + self.linear
 
     def take(self, cells: Any) -> "Panel":
         """Some of the rows, or of the periods. The graph stays whole."""
-        tables = "values", "log_exposure", "linear"
+        tables = (
+            "values",
+            "log_exposure",
+            "linear",
+            *["coded"] * (self.coded is not None),
+        )
         return replace(self, **{name: getattr(self, name)[cells] for name in tables})
 
     def blocks(self, n_cells: int) -> list[slice]:
@@ -76,6 +91,9 @@ class Panel:
             values=np.pad(self.values[:, :n_periods], padding, constant_values=np.nan),
             log_exposure=np.pad(self.log_exposure[:, :n_periods], padding, mode="edge"),
             linear=np.pad(self.linear[:, :n_periods], padding, mode="edge"),
+            coded=None
+            if self.coded is None
+            else np.pad(self.coded[:, :n_periods], padding, constant_values=np.nan),
         )
 
 
@@ -88,11 +106,22 @@ def make_panel(
     units: tuple[float, float] | None = None,
 ) -> Panel:
     """Given an `index` to name the rows by, it warns of any value that is capped."""
+    observations, coded = observations.with_withheld(), None
     response = family.response(family.screen(observations, index))
     values = timeline.table(observations, response)
     centre, scale = units or family.standardisation(values)
     log_exposure, season = np.log(timeline.exposure(observations)), timeline.season
     values = (values - centre) / scale
+    if observations.bounds is not None:
+        bounds = np.dstack(
+            [timeline.table(observations, b) for b in observations.bounds.T]
+        )
+        values = (
+            stand_ins(values, bounds, np.exp(log_exposure), graph)
+            if np.isfinite(bounds).any()
+            else values
+        )
+        coded = np.where(np.isnan(bounds[..., 0]), values, encode(bounds))
     linear = np.zeros(values.shape, np.float32)
     return Panel(
         values,
@@ -104,4 +133,5 @@ def make_panel(
         centre,
         scale,
         timeline.cycle,
+        coded,
     )

@@ -5,7 +5,6 @@ import numpy as np
 from spatial_quantile.common.times.coverage import ABSENT, PARTIAL_END
 from spatial_quantile.data.timeline import LEAST_PERIODS, Timeline
 from spatial_quantile.errors import InputError, counted, some, warn
-from spatial_quantile.models.draws import RATE
 from spatial_quantile.models.series.baseline import fit_baseline
 from spatial_quantile.models.series.panel import Panel
 from spatial_quantile.models.series.trend import fit_trend
@@ -46,7 +45,7 @@ def _sign_of_partial_report(panel: Panel) -> str | None:
     usual = np.median(reporting[:-1][reporting[:-1] > 0][-5:])
     if reporting[-1] < (1 - SILENT_SHARE) * usual:
         return f"{reporting[-1]:,} areas have a value, where {usual:,.0f} had before"
-    if RATE not in panel.family.quantities:
+    if not panel.family.holds_events:
         return None
     baseline = fit_baseline(panel.resized(panel.n_periods - 1))
     trend = fit_trend(

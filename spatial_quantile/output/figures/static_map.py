@@ -21,6 +21,8 @@ from spatial_quantile.output.classes import (
     MISSING_COLOUR,
     MISSING_LABEL,
     POINT_COLOUR,
+    UNOBSERVED_COLOUR,
+    UNOBSERVED_LABEL,
 )
 from spatial_quantile.output.content import MapContent, Panel
 from spatial_quantile.output.figures import canvas
@@ -34,6 +36,12 @@ PANEL_SQUARE_INCHES = 30
 LEGEND_INCHES = 1.7
 MARGIN = 0.04
 DPI = 200
+HATCHING: dict[str, Any] = {
+    "facecolor": "none",
+    "edgecolor": UNOBSERVED_COLOUR,
+    "hatch": "////",
+    "lw": 0,
+}
 # Past this many areas, their borders would hide their colours.
 MAX_AREAS_WITH_BORDERS = 10_000
 
@@ -180,6 +188,10 @@ def _draw_panel(
     # Filling hotspots again hides the outline's inner half, so small ones show.
     inner_points = shapely.STRtree(shapely.point_on_surface(shapes))
     fill(inner_points.query(hotspots, "intersects")[1], 3)
+    unobserved = shapes[list(panel.unobserved)]
+    canvas.draw_polygons(ax, unobserved, zorder=4, **HATCHING)
+    canvas.draw_points(ax, unobserved, s=dot, zorder=4, **HATCHING)
+    canvas.draw_lines(ax, unobserved, color=UNOBSERVED_COLOUR, lw=0.6, ls=":", zorder=4)
     ax.set_title(panel.title, fontsize=12)
     ax.set_axis_off()
 
@@ -193,9 +205,11 @@ def _legend(content: MapContent) -> dict[str, Any]:
         Patch(facecolor=colour, edgecolor="0.5", lw=0.4, label=label)
         for colour, label in keys
     ]
-    if any(len(panel.hotspots) for panel in panels):
+    if any(panel.unobserved for panel in panels):
+        handles.append(Patch(label=UNOBSERVED_LABEL, **HATCHING))
+    if nouns := [one.hot.noun for one in panels if one.hot and len(one.hotspots)]:
         handles.append(Line2D([], [], color="none", label=" "))
-        handles.append(Patch(fill=False, ec=HOTSPOT_COLOUR, lw=1.4, label="Hotspot"))
+        handles.append(Patch(fill=False, ec=HOTSPOT_COLOUR, lw=1.4, label=nouns[0]))
     return {
         "handles": handles,
         "title": textwrap.fill(content.legend_title, 20),

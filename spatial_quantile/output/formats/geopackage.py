@@ -79,7 +79,13 @@ def _write_styled(dataset: Dataset, path: Path, content: MapContent) -> list[str
             "areas",
             areas,
             panel.title,
-            qgis_style.areas_style(content, panel, areas.names[panel.column], family),
+            qgis_style.areas_style(
+                content,
+                panel,
+                areas.names[panel.column],
+                family,
+                n_obs=areas.names.get("n_obs", ""),
+            ),
             is_default=panel is shown,
         )
         for panel in content.panels
@@ -93,7 +99,7 @@ def _write_styled(dataset: Dataset, path: Path, content: MapContent) -> list[str
         kind = None if shown.hotspots.geometry.notna().any() else f"Multi{family}"
         table = _add_layer(shown.hotspots, path, "hotspots", geometry_type=kind)
         style = qgis_style.hotspots_style(
-            quantity_title(content.fit, shown.hot.name), family
+            f"{shown.hot.noun}, {quantity_title(content.fit, shown.hot.name)}", family
         )
         styles.append(_style_row("hotspots", table, "Hotspots", style))
         changes += [f"in the hotspots, {change}" for change in table.changes]

@@ -13,6 +13,8 @@ from spatial_quantile.output.classes import (
     MISSING_COLOUR,
     MISSING_LABEL,
     POINT_COLOUR,
+    UNOBSERVED_COLOUR,
+    UNOBSERVED_LABEL,
 )
 from spatial_quantile.output.content import MapContent, Panel
 
@@ -33,15 +35,18 @@ def areas_style(
     field: str,
     family: str,
     times: Sequence[str] = (),
+    n_obs: str = "n_obs",
 ) -> str:
     """Colour each class of a field. `family` is Point, LineString or Polygon.
 
-    `times` are the fields with each row's start and end, for QGIS's time control.
+    `times` are the fields with each row's start and end, for QGIS's time control, and
+    `n_obs` is the one with each area's number of values.
+
     Rules are used because a graduated style draws neither a missing value nor one
     that a format has rounded past the outer bounds.
     """
     classes = content.classes
-    column = '"' + field.replace('"', '""') + '"'
+    column = _quoted(field)
     filters = [f"{column} = '{category}'" for category in classes.categories]
     filters = filters or _class_filters(column, classes.bounds[1:-1])
     rules = list(zip(filters, classes.labels, classes.colours, strict=True))
@@ -50,22 +55,23 @@ def areas_style(
     elif np.isnan(panel.values).any():
         rules.append((f"{column} IS NULL", MISSING_LABEL, MISSING_COLOUR))
     crowded = len(content.fit.frame) > MANY_AREAS
+    drawn = [(when, label, [_area(family, own, crowded)]) for when, label, own in rules]
+    if panel.unobserved:
+        condition = f"{_quoted(n_obs)} = 0 AND {column} IS NOT NULL"
+        drawn.append((condition, UNOBSERVED_LABEL, [_hatching(family)]))
     return _document(
-        _renderer(
-            [
-                (condition, label, [_area(family, colour, crowded)])
-                for condition, label, colour in rules
-            ],
-            heading=f"{panel.title}: {content.legend_title}",
-        ),
-        times=times,
+        _renderer(drawn, f"{panel.title}: {content.legend_title}"), times=times
     )
+
+
+def _quoted(field: str) -> str:
+    return '"' + field.replace('"', '""') + '"'
 
 
 def hotspots_style(title: str, family: str) -> str:
     """An outline, on a white casing that sets it off from the darkest class."""
     strokes = [_outline(family, WHITE, 0.6), _outline(family, HOTSPOT_COLOUR, 0.35)]
-    return _document(_renderer([("", f"Hotspot, {title}", strokes)]))
+    return _document(_renderer([("", title, strokes)]))
 
 
 def points_style(field: str) -> str:
@@ -125,6 +131,15 @@ def _area(family: str, colour: str, crowded: bool) -> Stroke:
         "outline_color": _rgba(BORDER_COLOUR, 0.4 if crowded else 0.6),
         "outline_width": 0.08 if crowded else 0.12,
     }
+
+
+def _hatching(family: str) -> Stroke:
+    colour = _rgba(UNOBSERVED_COLOUR)
+    if family == "Point":
+        return "SimpleMarker", {"name": "cross2", "size": 1.8, "outline_color": colour}
+    if family == "LineString":
+        return "SimpleLine", {"line_color": colour, "line_style": "dot"}
+    return "SimpleFill", {"style": "b_diagonal", "color": colour, "outline_style": "no"}
 
 
 def _outline(family: str, colour: str, width: float) -> Stroke:

@@ -72,7 +72,13 @@ def write_shapefile(dataset: Dataset, path: Path) -> list[str]:
     path.with_suffix(".cpg").write_text("UTF-8", encoding="ascii")
     if content:
         panel = content.panels[-1]
-        style = areas_style(content, panel, table.names[panel.column], families[0])
+        style = areas_style(
+            content,
+            panel,
+            table.names[panel.column],
+            families[0],
+            n_obs=table.names.get("n_obs", ""),
+        )
         path.with_suffix(".qml").write_text(style, encoding="utf-8")
     return table.changes
 

@@ -12,6 +12,7 @@ from pyproj.exceptions import CRSError
 from shapely.errors import ShapelyError
 
 from spatial_quantile.analysis.fitted import Fitted, Inputs
+from spatial_quantile.analysis.groups import FittedGroups
 from spatial_quantile.analysis.series.fitted import FittedSeries
 from spatial_quantile.common.memory import require_memory
 from spatial_quantile.common.paths import user_path
@@ -21,7 +22,12 @@ from spatial_quantile.models.families import family_named
 from spatial_quantile.models.families.base import Family
 from spatial_quantile.output.destination import check_destination
 from spatial_quantile.output.saved.frames import decode_frame, encode_frame
-from spatial_quantile.output.saved.layout import NAMES, attributes, build
+from spatial_quantile.output.saved.layout import (
+    FAMILY_ATTRIBUTES,
+    NAMES,
+    attributes,
+    build,
+)
 from spatial_quantile.output.saved.migrations import from_flat_parts
 from spatial_quantile.output.saved.values import decode, encode
 
@@ -61,7 +67,7 @@ def _store(archive: zipfile.ZipFile, value: Any, place: str) -> Any:
             np.save(stream, value, allow_pickle=False)
         return {"kind": "array", "file": member}
     if isinstance(value, Family):
-        return {"kind": "family", "name": value.name}
+        return {"kind": "family", "name": value.name, "attributes": vars(value)}
     if isinstance(value, dict):
         named = {k: _store(archive, own, f"{place}/{k}") for k, own in value.items()}
         return {"kind": "named", "items": named}
@@ -84,7 +90,10 @@ def _restore(archive: zipfile.ZipFile, stored: Any, **others: Any) -> Any:
         with archive.open(stored["file"]) as stream:
             return np.load(stream, allow_pickle=False)
     if kind == "family":
-        return family_named(stored["name"])
+        own = stored.get("attributes", {})
+        return family_named(stored["name"]).with_(
+            **{key: own[key] for key in FAMILY_ATTRIBUTES if key in own}
+        )
     if kind == "several":
         return [_restore(archive, own) for own in stored["items"]]
     items = stored["items"] if kind == "named" else stored
@@ -92,7 +101,7 @@ def _restore(archive: zipfile.ZipFile, stored: Any, **others: Any) -> Any:
     return found if kind == "named" else build(kind, found, **others)
 
 
-def load_fit(path: str | os.PathLike[str]) -> Fitted | FittedSeries:
+def load_fit(path: str | os.PathLike[str]) -> Fitted | FittedSeries | FittedGroups:
     source = user_path(path)
     if not source.is_file():
         raise InputError(f"There is no file {source}. Check the path.")
@@ -131,7 +140,9 @@ def _flat_parts(archive: zipfile.ZipFile, manifest: dict[str, Any]) -> dict[str,
     return parts
 
 
-def _read(archive: zipfile.ZipFile, source: Path) -> Fitted | FittedSeries:
+def _read(
+    archive: zipfile.ZipFile, source: Path
+) -> Fitted | FittedSeries | FittedGroups:
     members = archive.namelist()
     size = sum(member.file_size for member in archive.infolist())
     require_memory(size, f"Loading {source}", "Open it on a larger machine.")
@@ -155,14 +166,17 @@ def _read(archive: zipfile.ZipFile, source: Path) -> Fitted | FittedSeries:
     return fit
 
 
-def _is_consistent(fit: Fitted | FittedSeries) -> bool:
+def _is_consistent(fit: Fitted | FittedSeries | FittedGroups) -> bool:
     n_areas = len(fit.frame)
     if not n_areas == fit.graph.n_areas == fit.observations.n_areas:
         return False
+    if isinstance(fit, FittedGroups):
+        sizes = [own.log_rates.shape[-1] for own in fit.groups]
+        return sizes == [n_areas] * len(fit.names)
     if isinstance(fit, FittedSeries):
         shape = len(fit.timeline.names), n_areas, fit.settings.draws
         return fit.paths.codes.shape == shape and len(fit.forecaster.mean) == n_areas
-    sizes = {
+    lengths = {
         (own.stored.shape[-1], len(fit.estimate(n))) for n, own in fit.draws.items()
     }
-    return sizes == {(n_areas, n_areas)} and {*fit.level_names} <= {*fit.draws}
+    return lengths == {(n_areas, n_areas)} and {*fit.level_names} <= {*fit.draws}

@@ -8,13 +8,17 @@ or is filled in by `migrations`.
 from typing import Any
 
 from spatial_quantile.analysis.fitted import Fitted
+from spatial_quantile.analysis.groups import FittedGroups
 from spatial_quantile.analysis.series.fitted import FittedSeries
 from spatial_quantile.analysis.summaries import Estimate
 from spatial_quantile.data.observations import Observations
 from spatial_quantile.data.period_covariates import Covariate
 from spatial_quantile.data.timeline import Timeline
+from spatial_quantile.data.withheld import Withheld
 from spatial_quantile.graph.area_graph import AreaGraph
 from spatial_quantile.models import draws
+from spatial_quantile.models.counts.groups import GroupDraws
+from spatial_quantile.models.counts.periods import Factors
 from spatial_quantile.models.posterior import Run, SeriesPeriod
 from spatial_quantile.models.series.future.forecaster import Forecaster
 from spatial_quantile.models.series.future.joint import SharedErrors
@@ -30,11 +34,16 @@ KINDS: dict[str, tuple[Any, str]] = {
         FittedSeries,
         f"{_INPUTS} timeline paths forecaster regression n_learnt",
     ),
+    "groups": (FittedGroups, f"{_INPUTS} names groups"),
+    "group": (GroupDraws, "observations log_rates overall factors loadings run"),
+    "factors": (Factors, "sizes shares"),
     "observations": (
         Observations,
         "values raw denominators=exposure area repeat=period n_areas labels per "
-        "transform per_unit latest_exposure published cumulative unlikely_zeros",
+        "transform per_unit latest_exposure published cumulative unlikely_zeros "
+        "withheld_range withheld bounds",
     ),
+    "withheld": (Withheld, "area period bounds exposure"),
     "graph": (AreaGraph, "edges n_areas rule"),
     "settings": (
         Settings,
@@ -44,6 +53,7 @@ KINDS: dict[str, tuple[Any, str]] = {
     "standard": (draws.StandardDraws, "stored transform centre scale"),
     "counts": (draws.CountDraws, "stored transform exposure unit"),
     "logarithms": (draws.LogDraws, "stored transform unit"),
+    "log odds": (draws.ShareDraws, "stored transform unit"),
     "run": (Run, "backend interrupted n_tiles covariates effects candidates shapes"),
     "period": (SeriesPeriod, "name is_forecast"),
     "estimate": (Estimate, "mean lo hi sd data_sd rhat ess"),
@@ -67,6 +77,7 @@ KINDS: dict[str, tuple[Any, str]] = {
     "covariate": (Covariate, "name stem values"),
     "learnt": (Learnt, "constants covariance"),
 }
+FAMILY_ATTRIBUTES = ("usual", "direction", "middle", "rate_title")
 NAMES = {kind: name for name, (kind, _) in KINDS.items()}
 
 

@@ -17,11 +17,12 @@ from spatial_quantile.common import arguments
 from spatial_quantile.common.options import option
 from spatial_quantile.errors import InputError
 from spatial_quantile.models.draws import RATE
-from spatial_quantile.output.classes import Classes, classify, format_number
+from spatial_quantile.output.classes import Classes, format_number
 from spatial_quantile.output.content import (
     MapContent,
     Panel,
     check_mappable,
+    classify_estimates,
     describe_units,
     gather_content,
     plain_title,
@@ -63,7 +64,12 @@ class SeriesContent:
     def patterns(self) -> dict[str, Any]:
         options = self.options
         return find_patterns(
-            self.series, options.p, options.top, options.threshold, DEFAULT_PROBABILITY
+            self.series,
+            options.p,
+            options.top,
+            options.threshold,
+            DEFAULT_PROBABILITY,
+            options.low,
         )
 
     @property
@@ -89,10 +95,14 @@ class SeriesContent:
             title, legend = "Change", "Against the whole map"
             column, texts, colours = "direction", self.changes, DIRECTION_COLOURS
         else:
-            title, legend = "Hotspots", self._what_is_hot()
+            title, legend = (
+                "Low spots" if self.options.low else "Hotspots",
+                self._what_is_hot(),
+            )
             column, texts, colours = "pattern", self.patterns, PATTERN_COLOURS
         kinds = tuple(colours)
-        labels = tuple("Never hot" if k == "none" else k.capitalize() for k in kinds)
+        never = "Never low" if self.options.low else "Never hot"
+        labels = tuple(never if k == "none" else k.capitalize() for k in kinds)
         bounds = tuple(np.arange(len(kinds) + 1) - 0.5)
         classes = Classes(bounds, tuple(colours.values()), labels, kinds)
         codes = pd.Index(kinds).get_indexer(texts[column])
@@ -102,9 +112,10 @@ class SeriesContent:
 
     def _what_is_hot(self) -> str:
         top, threshold = self.options.top, self.options.threshold
+        end, side = ("Lowest", "Below") if self.options.low else ("Top", "Above")
         if threshold is None:
-            return f"Top {100 * top:g}% in {describe_units(self.latest)}"
-        return f"Above {format_number(threshold, 6)} in {describe_units(self.latest)}"
+            return f"{end} {100 * top:g}% in {describe_units(self.latest)}"
+        return f"{side} {format_number(threshold, 6)} in {describe_units(self.latest)}"
 
     def levels_map(self) -> MapContent:
         """A panel for each level with every period's values, the chosen one last."""
@@ -125,6 +136,7 @@ class SeriesContent:
             show=RATE if is_rate else "estimate",
             top=self.options.top,
             threshold=self.options.threshold,
+            low=self.options.low,
             hotspots=self.options.hotspots,
         )
         panels = []
@@ -153,14 +165,7 @@ class SeriesContent:
         return [self.series.place(period, "periods") for period in given]
 
     def _classify(self, tables: list[Any]) -> Classes:
-        options = self.options
-        return classify(
-            np.concatenate(tables),
-            "fisher_jenks" if options.scheme is None else options.scheme,
-            options.n_classes,
-            options.palette,
-            skewed=self.series.observations.transform is not None,
-        )
+        return classify_estimates(self.latest, np.concatenate(tables), self.options)
 
     def _panel(self, column: str, title: str, values: Any) -> Panel:
         crs = getattr(self.series.frame, "crs", None)

@@ -7,7 +7,6 @@ from spatial_quantile.analysis.series.periods import latest_fit
 from spatial_quantile.analysis.series.tables import coefficients
 from spatial_quantile.data.transforms import to_data
 from spatial_quantile.errors import counted
-from spatial_quantile.models.draws import RATE
 from spatial_quantile.output.summary import (
     Summary,
     describe_data,
@@ -34,7 +33,7 @@ def summarise_series(series: FittedSeries) -> Summary:
         ),
         ("Trend", _trend(series)),
         ("Season", _season(series)),
-        *describe_effects(coefficients(series), RATE in series.family.quantities),
+        *describe_effects(coefficients(series), series.family),
         (
             "Sampling",
             f"{counted(settings.draws, 'independent draw')}, seed {settings.seed}, "
@@ -53,7 +52,7 @@ def _periods(series: FittedSeries) -> str:
 
 def _trend(series: FittedSeries) -> str:
     paths, names = series.paths, series.timeline.names
-    trend = paths.effect - paths.season
+    trend = series.family.comparable(paths.effect - paths.season)
     error = (paths.effect_draws[-1] - paths.effect_draws[0]).std()
     span, ends = f"from {names[0]} to {names[-1]}", trend[[0, -1]]
     if cycle := round(series.timeline.season or 0):
@@ -84,7 +83,8 @@ def _season(series: FittedSeries) -> str:
     if np.ptp(season) <= CLEAR * np.median(paths.effect_draws.std(axis=1)):
         return f"{length}, and the map as a whole has no clear season."
     level = (paths.effect - paths.season)[-1]
-    size = _size(series, level + np.min(season), level + np.max(season))
+    season = series.family.comparable(level + season)
+    size = _size(series, np.min(season), np.max(season))
     return (
         f"{length}. The last peaked in {names[np.argmax(season)]}, higher by {size} "
         f"than its low in {names[np.argmin(season)]}."
@@ -98,5 +98,5 @@ def _size(series: FittedSeries, start: float, end: float) -> str:
         change = abs(np.expm1(ends[1] - ends[0]))
         if change >= LARGEST_SHARE:
             return f"a factor of {float(f'{1 + change:.2g}'):,g}"
-        return f"{change:,.{0 if change >= 0.095 else 1}%}"
+        return f"{change:,.{0 if change >= 0.095 else 1}%}{series.family.change_noun}"
     return f"{np.ptp(to_data(ends, series.observations.transform)):,.4g}"

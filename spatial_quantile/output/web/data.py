@@ -17,6 +17,8 @@ from spatial_quantile.output.classes import (
     MISSING_COLOUR,
     MISSING_LABEL,
     POINT_COLOUR,
+    UNOBSERVED_COLOUR,
+    UNOBSERVED_LABEL,
     format_number,
 )
 from spatial_quantile.output.content import (
@@ -26,6 +28,7 @@ from spatial_quantile.output.content import (
     describe_units,
 )
 from spatial_quantile.output.web.geometry import WebGeometry, simplify
+from spatial_quantile.readers.tables.withheld import is_marked
 
 # A tooltip cannot be scrolled, so it must fit on the screen.
 MAX_VALUES_SHOWN = 24
@@ -48,6 +51,13 @@ def page_data(content: MapContent, geometry: WebGeometry) -> dict[str, Any]:
             for panel in content.panels
         ],
         "observed": _observed(fit, geometry.rows, digits),
+        "unobserved": {
+            "areas": np.flatnonzero(
+                np.isin(geometry.rows, content.panels[-1].unobserved)
+            ).tolist(),
+            "colour": UNOBSERVED_COLOUR,
+            "label": UNOBSERVED_LABEL,
+        },
     }
 
 
@@ -119,7 +129,9 @@ def _hotspots(
     )
     nearest = hotspots.get("nearest", [None] * len(hotspots))
     return {
-        "key": f"Hotspot: {what}above {format_number(threshold, digits)}",
+        "noun": panel.hot.noun,
+        "key": f"{panel.hot.noun}: {what}{panel.hot.side} "
+        + format_number(threshold, digits),
         "condition": f"with probability {DEFAULT_PROBABILITY:.0%} or more",
         "outlines": geometry.pack(shapely.simplify(outlines, geometry.tolerance / 4)),
         "ranks": hotspots["rank"].tolist(),
@@ -145,12 +157,11 @@ def _observed(fit: Fitted, rows: NDArray[np.intp], digits: int) -> dict[str, Any
     title = "Observed"
     if len(labels) < len(observations.labels):
         title += f" (last {len(labels)} of {len(observations.labels):,})"
+    texts = np.array([_numbers(values, digits) for values in table.T], object)
+    texts[is_marked(observations.marked_table()[rows, -len(labels) :]).T] = "withheld"
     return {
         "title": title,
-        "columns": [
-            (str(label), _numbers(values, digits))
-            for label, values in zip(labels, table.T, strict=True)
-        ],
+        "columns": [*zip(map(str, labels), texts.tolist(), strict=True)],
     }
 
 

@@ -30,6 +30,19 @@ function createPane(map, name, zIndex) {
   return name;
 }
 
+// Stripes over the areas that have no value of their own.
+function hatching(data, style) {
+  if (!data.unobserved) return [];
+  const tile = Object.assign(document.createElement("canvas"), { width: 7, height: 7 });
+  const pen = tile.getContext("2d");
+  pen.fillStyle = data.unobserved.colour;
+  for (let i = 0; i < 7; i++) pen.fillRect(i, 6 - i, 1, 1);
+  const stripes = { fillColor: pen.createPattern(tile, "repeat"), fillOpacity: 1 };
+  const dashes = { color: data.unobserved.colour, weight: 1, dashArray: "2 4" };
+  return data.unobserved.areas.flatMap(area =>
+    shapeLayers(data.shapes[area], data, { ...style, ...stripes, ...dashes }));
+}
+
 function frameMap(map, data, legend) {
   const size = map.getSize();
   const beside = legend.offsetWidth + 24;
@@ -136,6 +149,7 @@ function drawChoropleth(map, data, makeLegend = createLegend, makeTooltip = crea
     frameMap(map, data, legend.node);
     refresh();
     areas.flat().forEach(layer => layer.addTo(map));
+    hatching(data, { renderer: areaCanvas, radius }).forEach(layer => layer.addTo(map));
     map.on("mousemove click", pointAt);
     map.on("mouseout movestart", () => hover(-1));
     map.on("zoomend", colourAreas);

@@ -73,6 +73,11 @@ function createLegend(map, data, view, refresh) {
     append(label, "i", "sq-hotspot-key").style.borderColor = data.hotspotColour;
     hotspotKey = append(label, "span");
   }
+  if (data.unobserved?.areas.length) {
+    const label = append(keys, "label");
+    append(label, "i", "sq-unobserved-key").style.color = data.unobserved.colour;
+    append(label, "span", "", data.unobserved.label);
+  }
   if (data.places.length) {
     const label = appendSwitch(keys, "checkbox", true, change("places"));
     append(label, "i", "sq-place-key").style.background = data.pointColour;
@@ -116,7 +121,7 @@ function createTooltip(container, data, view) {
     const cluster = hotspots?.clusterOf[area];
     if (view.hotspots && cluster !== undefined) {
       const near = hotspots.nearest[cluster] && `, nearest to ${hotspots.nearest[cluster]}`;
-      const line = append(node, "div", "sq-hotspot", `Hotspot ${hotspots.ranks[cluster]}${near}`);
+      const line = append(node, "div", "sq-hotspot", `${hotspots.noun} ${hotspots.ranks[cluster]}${near}`);
       line.style.color = data.hotspotColour;
     }
     append(node, "div", "sq-small", data.units);

@@ -56,6 +56,8 @@ class Request:
     progress_bar: bool = False
     # Whether to keep the first rows whole, whichever columns are read.
     is_sampled: bool = False
+    # Whether the user has given the range of the withheld counts.
+    has_range: bool = False
 
     def is_text(self, header: str) -> bool:
         return fold(header) in map(fold, (*self.keys, *self.texts))

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from spatial_quantile.common.options import option
+from spatial_quantile.common.options import either, option
 from spatial_quantile.errors import InputError, counted, some, warn
-from spatial_quantile.readers.tables import marks
+from spatial_quantile.readers.tables import marks, withheld
 from spatial_quantile.readers.tables.cells import (
     Cell,
     Cells,
@@ -20,7 +20,7 @@ from spatial_quantile.readers.tables.cells import (
     as_text,
     objects,
 )
-from spatial_quantile.readers.tables.numbers import BOUNDS, Number, read_number
+from spatial_quantile.readers.tables.numbers import BOUNDS, PLAIN, Number, read_number
 
 # A leading zero, or more digits than a float holds.
 _CODE = re.compile(r"0\d+|\d{16,}")
@@ -117,6 +117,11 @@ class Column:
             isinstance(cell, str) and _CODE.fullmatch(cell) for cell in self.numbers
         )
 
+    def has_zeros(self) -> bool:
+        shown = (0 in number.values.values() for number in self.numbers.values())
+        is_parsed = self.parsed is not None and (self.parsed == 0).any()
+        return bool(is_parsed or any(shown) or 0 in self.stated.values())
+
     def decimal_marks(self) -> dict[str, Cell]:
         """Give each decimal mark that some cell demands, with the first such cell."""
         demands: dict[str, Cell] = {}
@@ -166,7 +171,9 @@ class Column:
         )
         return pd.Series(texts)
 
-    def to_floats(self, decimal: str | None, elsewhere: set[str]) -> pd.Series:
+    def to_floats(
+        self, decimal: str | None, elsewhere: set[str], shows_zeros: bool
+    ) -> pd.Series:
         """Read by `decimal`, else by this column's own mark, else by the file's."""
         mark = decimal or self._settle_decimal(elsewhere)
         for cell, number in self.numbers.items():
@@ -176,6 +183,10 @@ class Column:
                     f"mark {mark!r}. Correct it, or change {option('decimal')}."
                 )
         values = {cell: number.values[mark] for cell, number in self.numbers.items()}
+        for cell in filter(
+            marks.is_suppression_mark, self.counts.keys() - values.keys()
+        ):
+            values[cell] = withheld.value_of(str(cell).translate(PLAIN), shows_zeros)
         values |= self.stated
         floats = np.full(len(self.cells), values.get("", np.nan))
         if self.parsed is not None:
@@ -217,16 +228,27 @@ class Column:
         return "."
 
 
-def report_conversions(columns: Sequence[Column], source: str) -> None:
+def report_conversions(columns: Sequence[Column], request: Request) -> None:
     """Warn of what was in these columns of numbers besides numbers."""
-    fitted = [column for column in columns if column.matters]
+    source = request.name
+    fitted = [one for one in columns if one.matters and not request.has_range]
     if found := _describe_marks(fitted, marks.is_suppression_mark):
-        warn(
-            f"{source} has suppressed values, read as not observed: {found}. They are "
-            "usually the smallest, so the estimates there will be too high. To avoid "
-            f"that, put a number in their place, or give the mark to {option('zero')}."
+        is_open = any(
+            not re.search(r"\d", str(cell)) and marks.is_suppression_mark(cell)
+            for column in fitted
+            for cell in column.counts.keys() - column.stated.keys()
         )
-    others = [column for column in columns if not column.matters]
+        advice = "A fit of counts uses the range that a mark states."
+        if is_open:
+            advice = (
+                "To use them in a fit of counts, give it the range that the publisher "
+                f"withholds, as in {either('withheld=(1, 9)', '--withheld 1-9')}."
+            )
+        warn(
+            f"{source} has suppressed values, kept as withheld: {found}. {advice}",
+            cause=withheld.WITHHELD,
+        )
+    others = [one for one in columns if not (one.matters or request.has_range)]
     if found := _describe_marks(others, marks.is_suppression_mark):
         warn(
             f"{source} has suppressed values in unfitted columns, left empty: {found}."

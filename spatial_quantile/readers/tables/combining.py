@@ -10,6 +10,7 @@ from spatial_quantile.common.headers import fold, key_text, loose_key
 from spatial_quantile.common.options import either, option
 from spatial_quantile.errors import InputError, some, warn
 from spatial_quantile.readers.tables.cells import Request
+from spatial_quantile.readers.tables.withheld import is_marked
 
 
 class Table(NamedTuple):
@@ -113,4 +114,14 @@ def _joined(
             raise InputError(f"{problem} Remove or rename that column in all but one.")
         warn(f"{problem} The first was kept.")
     first = stacked.index[~pd.Index(ids).duplicated()]
-    return groups.first().fillna(np.nan).set_axis(first)
+    joined = groups.first().fillna(np.nan)
+    # Taking the first value has passed over the withheld ones, which are NaN.
+    for label, column in stacked.select_dtypes(float).items():
+        if (marked := is_marked(cells := column.to_numpy())).any():
+            values, rows = (
+                joined[label].to_numpy(copy=True),
+                joined.index.get_indexer(ids[marked]),
+            )
+            values[rows] = np.where(np.isnan(values[rows]), cells[marked], values[rows])
+            joined[label] = values
+    return joined.set_axis(first)

@@ -42,7 +42,7 @@ def to_frame(grid: Grid, request: Request, may_have_formulas: bool) -> pd.DataFr
         if not column.strays
         for mark in column.decimal_marks()
     }
-    floats = {}
+    floats, shows_zeros = {}, any(one.has_zeros() for one in numeric if one.matters)
     for column in numeric:
         if problem := column.stray_text():
             advice = (
@@ -55,11 +55,11 @@ def to_frame(grid: Grid, request: Request, may_have_formulas: bool) -> pd.DataFr
                 warn(f"{problem} The column was left as text. {advice}")
             continue
         try:
-            floats[column] = column.to_floats(request.decimal, marks)
+            floats[column] = column.to_floats(request.decimal, marks, shows_zeros)
         except InputError:
             if column.matters:
                 raise
-    report_conversions(list(floats), request.name)
+    report_conversions(list(floats), request)
     series = [
         (floats[column] if column in floats else column.to_text()).rename(column.header)
         for column in columns
@@ -96,7 +96,7 @@ def with_marks_read(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
         for label, column in frame.items()
         if column.dtype.name != "geometry" and request.is_needed(str(label))
     ]
-    return _with_cells_read(frame, needed, request)
+    return with_cells_read(frame, needed, request)
 
 
 def with_text_read(
@@ -114,10 +114,10 @@ def with_text_read(
         and not frame[label].str.match(r"0\d", na=False).any()
     ]
     needed = replace(request, needed=[str(label) for label in texts])
-    return _with_cells_read(frame, texts, needed) if texts else frame
+    return with_cells_read(frame, texts, needed) if texts else frame
 
 
-def _with_cells_read(
+def with_cells_read(
     frame: pd.DataFrame, labels: list[Hashable], request: Request
 ) -> pd.DataFrame:
     read, columns = frame.copy(), []

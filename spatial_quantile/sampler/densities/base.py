@@ -56,6 +56,10 @@ class Density:
         """The terms of one value's log density that depend on the shape alone."""
         raise NotImplementedError
 
+    def step_odds(self, count: float, mean: Vector, shape: Vector) -> Any:
+        """The next count's chance over this one's, as a numerator and a denominator."""
+        return (count + shape) * mean, (count + 1.0) * (mean + shape)
+
     def prepare(self, value: Vector, noise: Vector) -> Any:
         """Work out once what `update` needs of a value."""
         shape = 1.0 / (noise * noise)

@@ -7,6 +7,7 @@ plus terms free of μ. Those free of r too are left out.
 from typing import Any
 
 from spatial_quantile.sampler.densities.base import Cell, Density, Triple
+from spatial_quantile.sampler.lanes.compilation import inline
 from spatial_quantile.sampler.lanes.elementary import (
     STIRLING_FROM,
     exp,
@@ -15,6 +16,18 @@ from spatial_quantile.sampler.lanes.elementary import (
     stirling_remainder,
 )
 from spatial_quantile.sampler.lanes.vectors import Vector
+
+
+@inline
+def log_rise(value: Any, shape: Vector) -> Vector:
+    """``log Γ(y + r) - log Γ(r) - y·log r``, with no loss of digits."""
+    raised, above, below = shape + STIRLING_FROM, shape + value, shape
+    for step in range(1, STIRLING_FROM):
+        above, below = above * (shape + value + step), below * (shape + step)
+    steps = above / below
+    lift, remainder = log1p(STIRLING_FROM / shape), stirling_remainder(raised)
+    term = (value + raised - 0.5) * log1p(value / raised) - value * (1.0 - lift)
+    return term + (stirling_remainder(value + raised) - remainder - log(steps))
 
 
 class NegativeBinomial(Density):
@@ -31,11 +44,4 @@ class NegativeBinomial(Density):
         return total - expected, expected * rest, 2.0 * rest - 1.0
 
     def shape_terms(self, value: Any, shape: Vector) -> Vector:
-        """``log Γ(y + r) - log Γ(r) - y·log r``, with no loss of digits."""
-        raised, above, below = shape + STIRLING_FROM, shape + value, shape
-        for step in range(1, STIRLING_FROM):
-            above, below = above * (shape + value + step), below * (shape + step)
-        steps = above / below
-        lift, remainder = log1p(STIRLING_FROM / shape), stirling_remainder(raised)
-        term = (value + raised - 0.5) * log1p(value / raised) - value * (1.0 - lift)
-        return term + (stirling_remainder(value + raised) - remainder - log(steps))
+        return log_rise(value, shape)

@@ -66,6 +66,8 @@ class Likelihood(ABC):
     overrelaxes = True
     # One sweep in so many draws afresh, which renews each unknown's distance.
     fresh_every = 16
+    # If not, the covariates' effects are held at 0.
+    has_effects = True
 
     def __init__(self, lanes: DataLanes, chains: Sequence[Chain]) -> None:
         self._lanes, self.estimand = lanes, lanes.theta

@@ -19,7 +19,7 @@ def log_density(density, cells, distinct, times, shape, out):
 def test_the_log_density_is_the_sum_of_the_definitions_terms(counts):
     shapes, exposures, log_rate = [0.05, 3.0, 1e4, 1e10], [0.5, 0.5, 30.0], 0.7
     by_lane = np.tile(np.array(counts, dtype=float), (4, 1))
-    cells, _ = cell_sums.gather_cells(
+    cells, *_ = cell_sums.gather_cells(
         by_lane.T, np.tile(exposures, (4, 1)).T, np.array([0, 3])
     )
     out = LaneArray.full(1, 4, log_rate)

@@ -103,7 +103,7 @@ class Forecaster:
         return found, 1 - (shared + added) / found.scatter
 
     def quantiles(self, p: float, steps: int, offset: Array) -> Array:
-        found, share = self.predict(steps, offset)
+        (found, share), p = self.predict(steps, offset), self.family.level(p)
         own = np.array([look_up(ndtri(p), SCORES, table) for table in self.errors])
         scores = share * own[self.group] + (1 - share) * self._far(ndtri(p))
         return found.quantile(scores.clip(-8, 8))
@@ -111,13 +111,14 @@ class Forecaster:
     def surprise(self, values: Array, steps: int, offset: Array) -> tuple[Array, Array]:
         """The chance of at least each value, and its normal score."""
         found, share = self.predict(steps, offset)
-        raw = found.score(values)
+        way = self.family.direction
+        raw = found.score(values, float(way < 0))
         own = np.empty(len(raw))
         for number, table in enumerate(self.errors):
             rows = self.group == number
             own[rows] = look_up(raw[rows], table, SCORES)
         scores = share * own + (1 - share) * look_up(raw, self._far(SCORES), SCORES)
-        return ndtr(-scores), scores
+        return ndtr(-way * scores), way * scores
 
     def draw_links(
         self, graph: AreaGraph, steps: int, n_draws: int, seed: int
@@ -240,7 +241,7 @@ def _predict(
     """
 
     def predict(rows: slice) -> tuple[Array, ...]:
-        values, own = panel.values[rows], predictors.take(rows)
+        values, own = panel.for_filter[rows], predictors.take(rows)
         model = build_model(values, own, constants, panel.family)
         found = filter_paths(model, N_COMPONENTS, keep=True)
         mean, state = found.mean + model.offset, found.beliefs[:, n_periods - 1].copy()

@@ -187,7 +187,7 @@ def _draw(
     seeds, numbers = np.random.SeedSequence(seed).spawn(len(blocks)), range(len(blocks))
 
     def job(number: int) -> PathJob:
-        own = panel.values[blocks[number]], predictors.take(blocks[number])
+        own = panel.for_filter[blocks[number]], predictors.take(blocks[number])
         return PathJob(*own, variants, panel.family, n_draws, seeds[number])
 
     workers.progress.begin(len(blocks), until)

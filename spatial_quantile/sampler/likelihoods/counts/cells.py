@@ -22,25 +22,35 @@ CELL_ROWS = 3
 
 
 def gather_cells(
-    counts: Array, exposures: Array, area_start: Indices
-) -> tuple[LaneArray, Indices]:
-    """Give the cells, and where each area's begin. The inputs have a column a lane."""
+    counts: Array, exposures: Array, area_start: Indices, trials: Array | None = None
+) -> tuple[LaneArray, Indices, Indices]:
+    """Give the cells, where each area's begin, and where each count's does.
+
+    The inputs have a column a lane. Counts that have `trials` each keep their own cell.
+    """
     begins = np.append(True, (exposures[1:] != exposures[:-1]).any(axis=1))
+    begins |= trials is not None
     begins[area_start[area_start < len(begins)]] = True
     first, width = np.flatnonzero(begins), counts.shape[1]
     rows = (
         np.add.reduceat(np.nan_to_num(counts), first),
-        np.add.reduceat(np.isfinite(counts).astype(float), first),
+        np.add.reduceat(
+            np.isfinite(counts) * (1.0 if trials is None else trials), first
+        ),
         exposures[first],
     )
     cells = np.stack(rows, axis=1).reshape(-1, width)
     starts = CELL_ROWS * np.searchsorted(first, area_start)
-    return LaneArray.full(len(cells), width, cells), starts
+    return (
+        LaneArray.full(len(cells), width, cells),
+        starts,
+        CELL_ROWS * (begins.cumsum() - 1),
+    )
 
 
-def tally(lanes: Sequence[Array]) -> tuple[Array, LaneArray]:
-    """The distinct counts above 0, and how often each lane has each."""
-    distinct = np.unique(np.concatenate([own[own > 0] for own in lanes]))
+def tally(lanes: Sequence[Array], possible: Any = ()) -> tuple[Array, LaneArray]:
+    """The counts above 0 or `possible`, and how often each lane has each."""
+    distinct = np.unique(np.concatenate([possible, *(own[own > 0] for own in lanes)]))
     times = [
         np.bincount(np.searchsorted(distinct, own[own > 0]), minlength=len(distinct))
         for own in lanes

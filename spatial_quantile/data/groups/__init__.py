@@ -1,0 +1,1 @@
+"""Counts by age, sex or kind: their columns, and the standards that weigh ages."""

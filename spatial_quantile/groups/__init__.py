@@ -1,0 +1,1 @@
+"""The joint fit of several groups: its signature, its steps and its result."""
