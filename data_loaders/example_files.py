@@ -29,8 +29,9 @@ def write_example_files(
 
     ``tracts.gpkg`` has the boundaries and populations. ``incidents.csv`` has a row for
     each crime, and ``burglaries.csv`` a column for each year. ``admissions.csv`` has
-    cases and expected cases by tract and year. ``census/`` has three surveys of rents,
-    laid out as the US Census Bureau's downloads are.
+    cases and expected cases by tract and year, and ``deaths.csv`` has deaths by age,
+    with the small counts withheld. ``census/`` has three surveys of rents, laid out as
+    the US Census Bureau's downloads are.
 
     Parameters
     ----------
@@ -95,6 +96,7 @@ def _writers() -> dict[str, Callable[[Path], object]]:
     for year in CENSUS_YEARS:
         rents = _rents(tracts, burden, rng)
         writers[f"census/rent_{year}.csv"] = _csv_writer(rents, csv.QUOTE_ALL)
+    writers["deaths.csv"] = _csv_writer(_deaths(tracts, sites, rng))
     return writers
 
 
@@ -159,6 +161,23 @@ def _admissions(
         )
         for year in range(2020, 2025)
     )
+
+
+def _deaths(
+    tracts: gpd.GeoDataFrame, sites: np.ndarray, rng: np.random.Generator
+) -> pd.DataFrame:
+    """The old live in one corner. Twelve tracts elsewhere have twice the risk."""
+    risk, old = np.exp(0.1 * district_field(sites, rng)), np.full(len(tracts), 0.12)
+    risk[_round_a_spot(sites, 0.25, 12)] *= 2
+    old[_round_a_spot(sites, 0.8, 60)] = 0.4
+    ages = {"0-44": (0.7 - old, 0.002), "45-64": (0.3, 0.01), "65+": (old, 0.08)}
+    parts = []
+    for age, (share, rate) in ages.items():
+        people = (share * tracts["population"]).round().astype(int)
+        deaths = pd.Series(rng.poisson(risk * rate * people))
+        shown = deaths.astype(str).mask(deaths.between(1, 9), "Suppressed")
+        parts.append(tracts[["GEOID"]].assign(age=age, deaths=shown, people=people))
+    return pd.concat(parts).sort_index(kind="stable")
 
 
 def _rents(

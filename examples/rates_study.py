@@ -26,14 +26,20 @@ ALIKE = {"alike": 1.0, "half alike": 0.5, "unrelated": 0.0}
 # The share that is usually not vaccinated, and the children among an area's people.
 UNVACCINATED, CHILDREN = 0.05, 0.02
 # Tokyo's offences, of which the first is thinned to this share of its events.
-OFFENCES, KEPT, TOKYO_YEARS = ("violent", "shoplifting", "bicycle_theft"), 0.05, range(2017, 2022)
+OFFENCES, KEPT, TOKYO_YEARS = (
+    ("violent", "shoplifting", "bicycle_theft"),
+    0.05,
+    range(2017, 2022),
+)
 
 
 def quietly(method, *arguments, seed, quick, **options):
     short = {"draws": 40} if quick else {}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SpatialQuantileWarning)
-        return method(*arguments, seed=seed, cores=1, progress_bar=False, **short | options)
+        return method(
+            *arguments, seed=seed, cores=1, progress_bar=False, **short | options
+        )
 
 
 def read_tokyo(folder, offence):
@@ -62,7 +68,10 @@ def withheld(setting, seed, quick):
     result = fit(hidden, YEARS, 0.9, seed, quick, 4, withheld=RANGE, **options)
     run = result.settings
     rival = bym(hidden, YEARS, Schedule(run.tune, run.draws, run.thin), seed, RANGE)
-    covered, totals = covers(result, true), result.draws("rate") @ frame.population.to_numpy()
+    covered, totals = (
+        covers(result, true),
+        result.draws("rate") @ frame.population.to_numpy(),
+    )
     return {
         "hidden": hidden[YEARS].isna().mean(axis=None),
         "mse": log_error(result, true),
@@ -80,7 +89,9 @@ def groups(setting, seed, quick):
     fits = quietly(frame.sq.fit_groups, columns, per=per, seed=seed, quick=quick)
     alone = pd.DataFrame(
         {
-            age: fit(frame, own, 0.9, seed, quick, 4, model="counts", per=per[age])["rate"]
+            age: fit(frame, own, 0.9, seed, quick, 4, model="counts", per=per[age])[
+                "rate"
+            ]
             for age, own in columns.items()
         }
     )
@@ -94,7 +105,9 @@ def groups(setting, seed, quick):
         "adjusted rival": log_error({"rate": alone @ weights}, true),
         "cover": np.mean([covers(fits[age], truth[age]) for age in truth]),
         "adjusted cover": covers(adjusted, true).mean(),
-        "adjusted cover highest": covers(adjusted, true)[true >= true.quantile(1 - HIGHEST)].mean(),
+        "adjusted cover highest": covers(adjusted, true)[
+            true >= true.quantile(1 - HIGHEST)
+        ].mean(),
         "ratio cover": covers(fits.ratio(young, old), truth[young] / truth[old]).mean(),
     }
 
@@ -129,7 +142,9 @@ def real_withheld(setting, seed, quick, **paths):
     for own, options in (frame, {}), (hidden, {"withheld": RANGE}):
         options |= {"per": per, "seed": seed, "quick": quick}
         if kind == "fit":
-            rates.append(quietly(own.sq.fit, columns, model="counts", **options)["rate"])
+            rates.append(
+                quietly(own.sq.fit, columns, model="counts", **options)["rate"]
+            )
         else:
             rates.append(quietly(own.sq.fit_series, columns, **options).at()["rate"])
     is_hidden = hidden[columns].isna() & frame[columns].notna()
@@ -172,7 +187,9 @@ def main():
     paths = {n: str(own) for n in ("tokyo", "chicago") if (own := getattr(given, n))}
     refuse_missing(parser, [own for own in paths.values() if not Path(own).exists()])
     parts = {"withheld": SURFACES, "groups": [*ALIKE], "shares": ["1", "3"]}
-    seeds = range(given.first_seed, given.first_seed + (1 if given.quick else given.maps))
+    seeds = range(
+        given.first_seed, given.first_seed + (1 if given.quick else given.maps)
+    )
     cases = [
         {"part": part, "setting": setting, "seed": seed}
         for part, settings in parts.items()
@@ -180,7 +197,12 @@ def main():
         for seed in seeds
     ]
     cases += [
-        {"part": "real_withheld", "setting": f"{place} {kind}", "seed": seeds[0], **paths}
+        {
+            "part": "real_withheld",
+            "setting": f"{place} {kind}",
+            "seed": seeds[0],
+            **paths,
+        }
         for place in paths
         for kind in ("fit", "series")
     ]

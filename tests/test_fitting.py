@@ -54,7 +54,8 @@ def test_the_accessor_lists_and_passes_on_every_argument(monkeypatch, name):
 
     method, function = getattr(grid_frame().sq, name), getattr(fitting, name)
     assert arguments(method) == arguments(function)[1:]
-    after_p = arguments(fitting.fit)[3:]
+    of_columns = () if name == "fit" else ("withheld", "cumulative", "unlikely_zeros")
+    after_p = [one for one in arguments(fitting.fit)[3:] if one.name not in of_columns]
     assert arguments(function)[-len(after_p) :] == after_p
     given = {one.name: object() for one in arguments(method)}
     monkeypatch.setattr(fitting, name, inspect.signature(function).bind)
@@ -115,7 +116,7 @@ def test_negative_estimates_of_counts_come_with_advice():
     frame[["y0", "y1", "y2", "y3"]] = np.random.default_rng(0).poisson(3, (25, 4))
     frame.loc[:4, ["y0", "y1", "y2", "y3"]] *= 30
     with pytest.warns(SpatialQuantileWarning, match="negative.*log1p"):
-        quick_fit(frame, p=0.1)
+        quick_fit(frame, p=0.1, unlikely_zeros="keep")
 
 
 def test_an_input_column_of_a_results_name_is_replaced_with_a_warning():

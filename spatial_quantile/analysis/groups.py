@@ -86,8 +86,9 @@ def group_fit(fits: FittedGroups, name: Any) -> Fitted:
 def rate_columns(fits: FittedGroups) -> dict[str, Array]:
     """The columns that `GroupFit.to_frame` describes."""
     columns, tail = {}, (1 - fits.settings.interval) / 2
-    for name, own, mean in zip(fits.names, fits.groups, fits.mean_rates(), strict=True):
+    for name, own in zip(fits.names, fits.groups, strict=True):
         unit, ending = own.observations.per_unit, _text(name, "_")
+        mean = own.overall * np.exp(own.log_rates.mean(axis=(0, 1), dtype=float))
         low, high = own.overall * np.exp(
             np.quantile(own.log_rates, [tail, 1 - tail], (0, 1)), dtype=float
         )
@@ -105,7 +106,9 @@ def total(fits: FittedGroups) -> Fitted:
     else:
         people, weights, per = sizes.sum(axis=0), _shares(fits, latest), "people"
     observations = _observations(fits, "total", add_counts(counts), people, per)
-    return _summed(fits, observations, weights)
+    return _summed(
+        fits, observations, weights, fits.family.with_(rate_title="Total rate")
+    )
 
 
 def relative_risk(fits: FittedGroups) -> Fitted:
@@ -297,9 +300,9 @@ def _observations(
 
 
 def _summed(
-    fits: FittedGroups, observations: Observations, weights: Array, family: Any = None
+    fits: FittedGroups, observations: Observations, weights: Array, family: Any
 ) -> Fitted:
-    family, rates = family or fits.family, fits.rates(weights)
+    rates = fits.rates(weights)
     overall = float(np.nanmean(rates[:, 0]))
     # The groups' own noise partly cancels in the sum. The whole map's does not.
     parts = np.nansum(fits.mean_rates() * weights, axis=1)

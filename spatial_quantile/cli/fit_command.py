@@ -39,12 +39,8 @@ def fit(
         flag("With --by ages, adjust to us2000, esp2013 or who2000.", metavar="NAME"),
     ] = None,
     show: Annotated[
-        str | None,
-        flag(
-            "What to map: estimate, rate or uncertainty.  [default: estimate, and rate "
-            "with --by]"
-        ),
-    ] = None,
+        str, flag("What to map: estimate, rate or uncertainty.")
+    ] = "estimate",
     maps: groups.MapFlags,
 ) -> None:
     """Fit the areas of a boundary file, and write maps and data.
@@ -80,10 +76,14 @@ def fit(
     arguments = fitting.arguments(calibrate=calibrate, backend=backend)
     arguments |= {"tune": tune, "thin": thin, "chains": chains}
     paths, overwrite = outputs.out or [], outputs.overwrite
-    options = vars(maps) | {"show": show or ("rate" if sources.by else "estimate")}
+    options = vars(maps) | {"show": show}
     rest = options, paths, overwrite, outputs.dry_run
     if sources.by:
-        is_other = model not in (DEFAULT_MODEL, "counts") or order != 1 or tile_size
+        is_other = (
+            not (model == DEFAULT_MODEL or settings.model_family(model).holds_events)
+            or order != 1
+            or tile_size
+        )
         if arguments.pop("transform") or is_other:
             raise InputError(
                 "--by fits the groups' counts in one model. Leave out --model, "

@@ -69,7 +69,12 @@ def warn_if_shares(observations: Observations) -> None:
     if trials is None or observations.per == "km2" or len(raw) < LEAST_SHARES:
         return
     share, is_within = raw.sum() / trials.sum(), (raw <= trials).mean() >= 0.99
-    if share > LARGE_SHARE and is_within and not (trials % 1).any():
+    if (
+        LARGE_SHARE < share <= 1
+        and np.median(raw / trials) > LARGE_SHARE / 2
+        and is_within
+        and not (trials % 1).any()
+    ):
         warn(
             f"The counts are {share:.0%} of their {option('per')} and hardly ever "
             "above it, so they look like shares. As counts they get too wide "

@@ -29,7 +29,7 @@ HIGHEST_WITHHELD = 1000
 UNLIKELY_FACTOR, UNLIKELY_MARGIN = 5, 20
 # Empty cells look withheld if there are so many, no count is seen from 1 up to a gap of
 # at least this size, and so many are seen under twice that.
-LEAST_EMPTY, LEAST_GAP, LEAST_BEYOND = 5, 3, 8
+LEAST_EMPTY, LEAST_GAP, WIDEST_GAP, LEAST_BEYOND = 5, 3, 30, 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +105,22 @@ def find_withheld(
     return found
 
 
+def with_least_counts(table: Array) -> Array:
+    """For judging zeros, which seem unlikely without the small counts beside them."""
+    shown = table[table > 0]
+    is_lost = np.isnan(table) & ~np.isnan(table).all(axis=0)
+    is_lost &= (
+        len(shown) > 0
+        and shown.min() >= LEAST_GAP
+        and is_lost.sum() >= LEAST_EMPTY
+        and shown.min() <= WIDEST_GAP
+    )
+    marked = is_marked(table)
+    return np.where(
+        marked if marked.any() else is_lost, np.maximum(read_marks(table).low, 1), table
+    )
+
+
 def advice_on_range() -> str:
     return f"Give the range that the publisher withholds, as in {_spelt(1, 9)}."
 
@@ -137,7 +153,7 @@ def _warn_if_lost(table: Array, exposure: Array) -> None:
         return
     least = int(counts.min())
     is_abrupt = (counts < 1.5 * least).sum() >= max(LEAST_BEYOND, 0.1 * len(counts))
-    if LEAST_GAP <= least <= 30 and is_abrupt:
+    if LEAST_GAP <= least <= WIDEST_GAP and is_abrupt:
         warn(
             f"{counted(int(is_empty.sum()), 'cell is', 'cells are')} empty, and no "
             f"count is from 1 to {least - 1}, so small counts seem to be withheld. "

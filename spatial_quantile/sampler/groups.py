@@ -26,7 +26,8 @@ from spatial_quantile.sampler.sweep import Sweep
 
 Array = NDArray[np.float64]
 
-# Loadings are normal about 1, with a precision that has this gamma prior.
+# The loadings' centres have a mean of exactly 1, or all could shrink while the shared
+# part grew. They are normal, with a precision that has this gamma prior.
 LOADING_SHAPE, LOADING_RATE = 1.5, 0.1
 
 
@@ -70,9 +71,9 @@ class _Group(_Part):
         exposures = self.cells.values[2::CELL_ROWS]
         self.exposures = LaneArray.full(len(exposures), width, exposures)
         self.rough = LaneArray.full(self.n, width, self.areas[:, own.ROUGH_RATE])
-        self.loading = LaneArray.full(1, width, 1.0)
+        self.loading, self.centre = (LaneArray.full(1, width, 1.0) for _ in range(2))
 
-    def advance(self, solver: Solver, common: _Part, precision: LaneArray) -> None:
+    def advance(self, solver: Solver, common: _Part) -> None:
         counts, lanes, rates = self.counts, self.lanes, common.counts.estimand
         base = self.exposures, self.rough, rates, self.loading
         shared.stand_on(self.cells, self.starts, counts.areas, *base)
@@ -85,11 +86,11 @@ class _Group(_Part):
             lanes.theta,
             lanes.unknowns,
         )
-        shared.move_loading(lanes.streams, *counts.cells, *state, *base[2:], precision)
+        shared.move_loading(
+            lanes.streams, *counts.cells, *state, *base[2:], self.centre
+        )
 
-    def trade_loading(
-        self, common: _Part, steps: Array, precision: Array
-    ) -> list[Array]:
+    def trade_loading(self, common: _Part, steps: Array) -> list[Array]:
         """Also give what this group adds to the laws of the shared part's moves."""
         loading, (effects, weights) = self.loading.values[0], self.effects()
         field, apart, own_steps = (
@@ -102,11 +103,12 @@ class _Group(_Part):
             (self.anchor, field, self.theta),
             (weights, apart, effects),
         )
+        precision = shared.LOADING_DEVIATION**-2
         curvature = precision + sum(
             np.einsum("al,al,al->l", w, x, x) for w, x, _ in terms
         )
         pull = sum(np.einsum("al,al,al->l", *term) for term in terms)
-        pull -= precision * (loading - 1)
+        pull -= precision * (loading - self.centre.values[0])
         move = (pull + self.normals(1).values[0] * np.sqrt(curvature)) / curvature
         loading += move
         self.add(-move * field, -move * common.rates)
@@ -148,10 +150,8 @@ class JointSweep:
         def advance(number: int, member: int) -> None:
             if member not in self._solvers:
                 self._solvers[member] = self._make_solver()
-            groups[number].advance(self._solvers[member], common, self._precision)
-            found[number] = groups[number].trade_loading(
-                common, steps, self._precision.values[0]
-            )
+            groups[number].advance(self._solvers[member], common)
+            found[number] = groups[number].trade_loading(common, steps)
 
         self._team.run(advance, range(len(groups)))
         # In the groups' order, so that the sums do not depend on the threads.
@@ -176,11 +176,19 @@ class JointSweep:
             )
         common.counts.start()
         common.sweep.step(solver)
-        squares = sum((group.loading.values - 1) ** 2 for group in groups)
-        self._precision.values[:] = LOADING_RATE + squares / 2
-        _draw_precision(
-            common.lanes.streams, LOADING_SHAPE + len(groups) / 2, self._precision
-        )
+        self._draw_centres()
+
+    def _draw_centres(self) -> None:
+        groups, variance = self._groups, shared.LOADING_DEVIATION**2
+        weight = 1 / (1 + self._precision.values * variance)
+        gaps = weight * np.concatenate([group.loading.values for group in groups])
+        gaps += np.sqrt(weight * variance) * self._shared.normals(len(groups)).values
+        gaps -= gaps.mean(axis=0)
+        for group, gap in zip(groups, gaps, strict=True):
+            group.centre.values[:] = 1 + gap
+        self._precision.values[:] = LOADING_RATE + (gaps**2).sum(axis=0) / 2
+        shape = LOADING_SHAPE + (len(groups) - 1) / 2
+        _draw_precision(self._shared.lanes.streams, shape, self._precision)
 
     def _trade(self, solver: Solver, steps: Array, *totals: Array) -> None:
         """Move the shared field and effects, and each group's own the other way."""

@@ -106,7 +106,8 @@ def fit_group_files(
         with holding_warnings():
             find_weights(standard, [*values.groups.groups])
     given = {
-        **values.groups._asdict(),
+        "groups": values.groups.groups,
+        "per": values.groups.per,
         "covariates": values.covariates,
         **sources.conventions,
     }

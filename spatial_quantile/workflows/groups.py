@@ -38,12 +38,7 @@ def pair_groups(
     areas: pd.DataFrame, grouping: Grouping, stem: str, per: Sequence[str]
 ) -> GroupColumns:
     """Give each group its denominators, from a table by group or from the areas."""
-    by, columns = grouping.made.get(fold(stem), ((), {}))
-    if lacking := [one for one in grouping.by if one not in by]:
-        raise InputError(
-            f"The rows with {stem!r} have no column {some(lacking)}. Give --by a "
-            "column of the table or of the events."
-        )
+    by, columns = grouping.made[fold(stem)]
     if len(columns) < 2:
         raise InputError(
             f"--by finds only the group {some(map(' '.join, columns))}. Leave it out, "
@@ -101,6 +96,4 @@ def choose_result(fits: groups.FittedGroups, standard: str | None) -> GroupResul
         shown = groups.adjusted(beside, standard)
     else:
         shown = (groups.total if fits.shares_people else groups.relative_risk)(beside)
-    return GroupResult(
-        GroupFit(fits), QuantileFit(shown), shown.family.rate_title or "Total rate"
-    )
+    return GroupResult(GroupFit(fits), QuantileFit(shown), shown.family.rate_title)

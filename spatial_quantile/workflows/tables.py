@@ -125,6 +125,12 @@ def add_tables(
             tables = _dated_by_name(tables, time)
         keys: Any = (area_key, key)
         headers |= dict.fromkeys(name for table in tables for name in table.headers)
+        for table in (one for one in tables if value and one.has(value)):
+            if absent := [one for one in rules.by.by if not table.has(str(one))]:
+                raise InputError(
+                    f"There is no column {some(absent)} in {table.name}, but "
+                    f"{some(table.headers, 12)}. Give --by the column of the groups."
+                )
         if wide := [table for table in tables if not long_by(table)]:
             if time and (lacking := [one.name for one in wide if one.has(value)]):
                 raise _no_column(time, lacking, wide[0].headers)

@@ -7,7 +7,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 import spatial_quantile
-from spatial_quantile import QuantileFit, SeriesFit, data_loaders
+from spatial_quantile import GroupFit, QuantileFit, SeriesFit, data_loaders
 from spatial_quantile.accessor import SpatialQuantileAccessor
 from spatial_quantile.result import Result
 from tests.docs.pages import run_session
@@ -28,7 +28,7 @@ CALLS = {
     for name in module.__all__
     if callable(getattr(module, name))
 } | members(SpatialQuantileAccessor)
-METHODS = members(QuantileFit, Result) | members(SeriesFit)
+METHODS = members(QuantileFit, Result) | members(SeriesFit) | members(GroupFit)
 
 
 def run_example(name, thing, names):
@@ -48,7 +48,7 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 def class_examples():
     return {
         owner.__name__: run_example(owner.__name__, owner, {})
-        for owner in (QuantileFit, SeriesFit)
+        for owner in (QuantileFit, SeriesFit, GroupFit)
     }
 
 
@@ -57,7 +57,8 @@ def class_examples():
     # The accessor's fits share their functions' docstrings.
     sorted(
         name
-        for name in CALLS.keys() - {"load_tokyo", "QuantileFit", "SeriesFit"}
+        for name in CALLS.keys()
+        - {"load_tokyo", "QuantileFit", "SeriesFit", "GroupFit"}
         if ".fit" not in name
     ),
 )

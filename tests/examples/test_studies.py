@@ -99,3 +99,11 @@ def test_a_path_from_home_or_inside_an_archive_is_not_missing(tmp_path, monkeypa
     paths = ["~", "~/a.gpkg", f"{archive}!a.gpkg", "~/absent.gpkg"]
     cases = [{"part": "accuracy"}, *({"path": path} for path in paths)]
     assert list(missing_data(cases)) == ["~/absent.gpkg"]
+
+
+@pytest.mark.slow
+def test_the_rates_study_runs(tmp_path):
+    run_quickly("rates_study.py", tmp_path)
+    for part in "withheld", "groups", "shares":
+        row = pd.read_csv(tmp_path / f"{part}.csv").iloc[0]
+        assert row["ratio"] < 1 and row["cover"] > 0.85

@@ -17,8 +17,10 @@ def frame():
     return frame
 
 
-# The count model's effects are rate ratios, and are tested with it.
-@pytest.mark.parametrize("model", [model for model in MODELS if model != "counts"])
+# The effects on counts and shares are ratios, and are tested with those models.
+@pytest.mark.parametrize(
+    "model", [model for model in MODELS if model not in ("counts", "shares")]
+)
 def test_effects_are_recovered_and_included_in_the_estimates(frame, model):
     fit = quick_fit(
         frame, model=model, covariates=["a", 7], tune=200, draws=150, chains=2

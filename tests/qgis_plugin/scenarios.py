@@ -111,6 +111,12 @@ def other_files():
     ]
 
 
+def rates_by_age():
+    table = {"TABLE": "deaths.csv", "KEY": "code", "TIME": "when", "VALUE": "n"}
+    rates = {"TABLE_PER": "people", "BY": "age", "WITHHELD": "1-9", "STANDARD": 1}
+    return run(INPUT="town.gpkg", COLUMNS=[], EXTRA=SHORT, **table, **rates)
+
+
 def series_in_a_model():
     """The second step of the model takes the first one's result."""
     given = core.QgsProcessingModelChildParameterSource

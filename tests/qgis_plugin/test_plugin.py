@@ -241,3 +241,16 @@ def test_a_table_of_running_totals_and_a_file_of_events(folder):
     for name in "out.gpkg", "events.gpkg":
         found = gpd.read_file(folder / name, layer="areas").filter(like="2021-W")
         np.testing.assert_array_equal(found, counts.reshape(36, 4, 7).sum(axis=2))
+
+
+def test_an_adjusted_rate_from_a_table_with_withheld_counts(folder):
+    town().to_file(folder / "town.gpkg")
+    rows = pd.concat(
+        long(poisson(mean, (36, 2)), [2023, 2024]).assign(age=age, people=1000)
+        for age, mean in (("0-64", 5), ("65+", 50))
+    )
+    rows["n"] = rows["n"].astype(str).mask(rows["n"].between(1, 9), "Suppressed")
+    rows.to_csv(folder / "deaths.csv", index=False)
+    assert "error" not in play(folder, "rates_by_age")
+    rates = read_areas(folder / "out.gpkg")["rate"]
+    assert rates.median() == pytest.approx(0.874 * 0.005 + 0.126 * 0.05, rel=0.15)

@@ -139,7 +139,7 @@ def test_a_last_period_that_is_partly_reported(rows, factor, sign):
     values = counts()
     values[:rows, -1] = np.round(values[:rows, -1] * factor)
     with pytest.warns(SpatialQuantileWarning, match=f"2024, looks only partly.*{sign}"):
-        assert fit(values).periods[-1] == "2024"
+        assert fit(values, unlikely_zeros="keep").periods[-1] == "2024"
 
 
 def test_a_seasonal_low_is_not_taken_for_a_partial_report():

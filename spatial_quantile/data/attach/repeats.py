@@ -18,7 +18,7 @@ Numbers = NDArray[np.intp]
 # Counts below this agree by chance, so rows that differ in anything else are no copies.
 LEAST_TELLING = 5
 MOST_CATEGORIES = 500
-_TOTAL = re.compile(
+TOTAL = re.compile(
     r"t|_t|all|both|persons|(all|both) (ages|sexes|genders|races|persons|causes|crimes?"
     r"|offen[cs]es|categories|types)|(grand )?total.*|.* total|(ins)?gesamt"
     r"|totaal|総数|計",
@@ -114,7 +114,7 @@ class Repeats(NamedTuple):
             shares = np.bincount(codes, values) / (values.sum() or 1)
             name, is_own = names[shares.argmax()], codes == shares.argmax()
             own = np.bincount(cell, values * is_own)
-            is_named = _TOTAL.fullmatch(name) and (own >= 0.3 * whole).mean() > 0.9
+            is_named = TOTAL.fullmatch(name) and (own >= 0.3 * whole).mean() > 0.9
             is_sum = (
                 (2 * own == whole)[whole > 0].mean() > 0.9 if whole.any() else False
             )

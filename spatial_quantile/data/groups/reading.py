@@ -13,6 +13,7 @@ from spatial_quantile.common.options import option
 from spatial_quantile.common.times.ordering import time_order
 from spatial_quantile.common.times.parsing import are_distinct, parse_periods
 from spatial_quantile.data.attach.columns import Frame, attach_columns
+from spatial_quantile.data.attach.repeats import TOTAL
 from spatial_quantile.data.counts import check_counts
 from spatial_quantile.data.groups.standards import MOST_GROUPS, part_of, refuse_overlap
 from spatial_quantile.data.observations import (
@@ -38,6 +39,17 @@ def read_groups(
     refuse_overlap(names)
     for place in range(len(names[0]) if isinstance(names[0], tuple) else 0):
         refuse_overlap([*dict.fromkeys(part_of(name, place) for name in names)])
+    parts = (name if isinstance(name, tuple) else [name] for name in names)
+    if totals := [
+        one
+        for own in parts
+        for one in own
+        if len(str(one)) > 1 and TOTAL.fullmatch(str(one))
+    ]:
+        warn(
+            f"The group {totals[0]!r} seems to be the total of the others, so its "
+            "events count twice. Leave it out."
+        )
     # A group with no mark of its own has simply missing cells, if another has marks.
     every = [label for own in columns.values() for label in own]
     has_marks = is_marked(

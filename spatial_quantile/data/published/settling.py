@@ -19,7 +19,7 @@ from spatial_quantile.data.published import running_totals
 from spatial_quantile.data.published.corrections import take_back
 from spatial_quantile.data.published.zeros import find_silences
 from spatial_quantile.data.timeline import Timeline, quiet_timeline
-from spatial_quantile.data.withheld import check_range
+from spatial_quantile.data.withheld import check_range, with_least_counts
 from spatial_quantile.errors import InputError, counted, holding_warnings, some, warn
 from spatial_quantile.geometry.centres import centres
 from spatial_quantile.geometry.shapes import has_geometry
@@ -159,7 +159,9 @@ class Settling:
             # The graph reports any fault in the shapes.
             with holding_warnings():
                 xy = centres(self.frame)
-        found = find_silences(values, exposure, xy, round(timeline.cycle or 0))
+        found = find_silences(
+            with_least_counts(values), exposure, xy, round(timeline.cycle or 0)
+        )
         if not found.zeros.any():
             return values
         said = (

@@ -12,6 +12,7 @@ from scipy.stats import rankdata
 from spatial_quantile.data.observations import Observations
 from spatial_quantile.models.counts.periods import Factors, find_factors, widened
 from spatial_quantile.models.counts.problem import Counts, shapes_of, smoother_for
+from spatial_quantile.models.counts.stand_ins import stand_ins
 from spatial_quantile.models.families.base import Units
 from spatial_quantile.models.intervals.calibration import moments
 from spatial_quantile.models.posterior import LevelDraws, Posterior, Run
@@ -48,9 +49,25 @@ def estimate_rates(family: "CountFamily", task: Task) -> Posterior:
 def prepare_counts(
     region: Region, observations: Observations
 ) -> tuple[Counts, Factors]:
+    if observations.bounds is not None:
+        observations = replace(observations, raw=_with_stand_ins(region, observations))
     factors, by_value = find_factors(observations)
     exposure = observations.exposure_or_one * by_value
     return Counts(region, observations.raw, exposure, observations.bounds), factors
+
+
+def _with_stand_ins(region: Region, observations: Observations) -> Array:
+    cells = region.area, observations.period
+    table = np.full((region.graph.n_areas, len(observations.labels), 4), np.nan)
+    table[cells] = np.c_[
+        observations.raw, observations.exposure_or_one, np.asarray(observations.bounds)
+    ]
+    counts, exposure, bounds = (
+        table[..., 0],
+        np.nan_to_num(table[..., 1]),
+        table[..., 2:],
+    )
+    return stand_ins(counts, bounds, exposure, region.graph)[cells]
 
 
 def run_chains_of(

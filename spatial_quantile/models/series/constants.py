@@ -32,7 +32,9 @@ DRIFT_PREDICTORS = ("level", "exposure", "own moves")
 LARGEST_LOG_SIZE, LEAST_LOG_SIZE = 9.0, -9.0
 
 
-def list_priors(predictors: Predictors, family: Family) -> Priors:
+def list_priors(
+    predictors: Predictors, family: Family, has_ranges: bool = False
+) -> Priors:
     n_periods = predictors.known.shape[1]
     sizes = family.priors.sizes
     priors = {name: (np.log(size), spread) for name, (size, spread) in sizes.items()}
@@ -41,7 +43,10 @@ def list_priors(predictors: Predictors, family: Family) -> Priors:
     priors |= dict.fromkeys(predictors.offset, (0.0, 0.3)) | {"loading": (0.0, 0.1)}
     for name in predictors.spread:
         is_own = name == "own moves" and family.priors.noise_sets_scale
-        priors[f"spread {name}"] = (0.5 * is_own, 0.3)
+        # Zeros and withheld counts alone cannot tell noise from level, so the areas
+        # that show their counts set the noise for all.
+        if not has_ranges:
+            priors[f"spread {name}"] = (0.5 * is_own, 0.3)
         if name in DRIFT_PREDICTORS:
             priors[f"drift {name}"] = (0.0, 0.2)
     if predictors.stepping:

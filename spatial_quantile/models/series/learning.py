@@ -76,7 +76,7 @@ def learn_constants(
     """Fit the areas' constants to some of the rows. `weights` are by period."""
     values, predictors = panel.for_filter[rows], predictors.take(rows)
     build = partial(build_model, values, predictors, family=panel.family)
-    priors = list_priors(predictors, panel.family)
+    priors = list_priors(predictors, panel.family, panel.coded is not None)
     return find_mode(priors, build, ~np.isnan(values) * weights, workers, first_guess)
 
 

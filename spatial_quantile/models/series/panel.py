@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from spatial_quantile.data.observations import Observations
 from spatial_quantile.data.timeline import Timeline
 from spatial_quantile.graph.area_graph import AreaGraph
+from spatial_quantile.models.counts.stand_ins import stand_ins
 from spatial_quantile.models.families.base import Family
-from spatial_quantile.models.series.withheld import stand_ins
 from spatial_quantile.sampler.densities.censored import encode
 
 # The largest tables here are in single precision, and the rest in double.
@@ -116,11 +116,7 @@ def make_panel(
         bounds = np.dstack(
             [timeline.table(observations, b) for b in observations.bounds.T]
         )
-        values = (
-            stand_ins(values, bounds, np.exp(log_exposure), graph)
-            if np.isfinite(bounds).any()
-            else values
-        )
+        values = stand_ins(values, bounds, np.exp(log_exposure), graph)
         coded = np.where(np.isnan(bounds[..., 0]), values, encode(bounds))
     linear = np.zeros(values.shape, np.float32)
     return Panel(

@@ -29,8 +29,8 @@ from spatial_quantile.sampler.lanes.vectors import (
 )
 
 WIDTH_UNIT = 2.0**-22
-# The Gauss-Hermite rule of five points, with the logarithms of weights for a flat law.
-_POINTS, _WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
+# The Gauss-Hermite rule of nine points, with the logarithms of weights for a flat law.
+_POINTS, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
 NODES = tuple(
     zip(
         _POINTS.tolist(),

@@ -42,7 +42,7 @@ def test_quantiles_over_factors_are_those_of_the_mixture():
     means, counts = np.geomspace(0.01, 25, 60), np.arange(200)[:, np.newaxis]
     below = sum(
         share * nbinom.cdf(counts, np.e**2, np.e**2 / (np.e**2 + size * means))
-        for size, share in zip(*factors, strict=True)
+        for size, share in zip(factors.sizes, factors.shares, strict=True)
     )
     found = FAMILY.count_quantiles(0.8, means[np.newaxis], np.exp([2.0]), factors)
     np.testing.assert_array_equal(found[0], (below < 0.8).sum(axis=0))

@@ -141,3 +141,16 @@ def test_the_users_own_layers_work_offline(viewer, fit):
     viewer.page.click(".leaflet-marker-icon")
     assert viewer.texts(".leaflet-popup-content") == ["Depot"]
     assert not viewer.requests
+
+
+def test_an_area_with_no_value_is_striped(viewer):
+    frame = grid_frame()
+    frame.iloc[12, :4] = np.nan
+    viewer.open(quick_fit(frame).explore(hotspots=False))
+    assert "No observed value" in viewer.texts(".sq-keys span")
+    for row, is_striped in (12, True), (11, False):
+        across = frame.centroid[[row] * 40].reset_index(drop=True)
+        across = gpd.GeoSeries.from_xy(
+            across.x + np.linspace(-200, 200, 40), across.y, crs=frame.crs
+        )
+        assert (len({*viewer.colours(across.to_crs(4326))}) > 1) == is_striped

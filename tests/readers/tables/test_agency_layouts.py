@@ -114,7 +114,7 @@ def test_units_above_and_a_key_to_the_marks_below(save):
     ],
 )
 def test_flags_and_words_for_no_value(save, cell, value):
-    with reported("flags|not observed"):
+    with reported("flags|not observed|withheld"):
         table = read_table(save(f"code,a\nx1,3\nx2,{cell}\n"), needed="a")
     np.testing.assert_array_equal(table["a"], [3, value])
 

@@ -43,7 +43,7 @@ def test_a_minus_behind_a_number_or_a_unit_is_no_flag(save):
 def test_eurostats_flags(save):
     values, messages = told(column, save, "12 i", "13 bdep", ": m", ": @C", ": b@C")
     np.testing.assert_array_equal(values, [12, 13, *[np.nan] * 3])
-    assert "suppressed values, read as not observed: ': @C', ': b@C'" in messages[0]
+    assert "suppressed values, kept as withheld: ': @C', ': b@C'" in messages[0]
     path = save("geo,OBS_VALUE,CONF_STATUS\nA,1,\nB,,C\nC,,\n")
     with reported("suppressed values.* in 1 cell"):
         read_table(path, keys=["geo"], needed=["OBS_VALUE"], columns=[])

@@ -29,6 +29,9 @@ from spatial_quantile.sampler.likelihoods.counts.own_effects import (
 )
 from spatial_quantile.sampler.problem import Chain
 
+# Of a loading about its centre. Given those, the groups can be swept side by side.
+LOADING_DEVIATION = 0.1
+
 
 class SharedLikelihood(CountLikelihood):
     """Its chains have each area's total. `make_room` then lays out its true cells."""
@@ -105,7 +108,7 @@ def move_loading(
     unknowns: LaneArray,
     shared: LaneArray,
     loading: LaneArray,
-    prior_precision: LaneArray,
+    centre: LaneArray,
 ) -> None:
     """A Metropolis step in which the group's log rates follow, about their mean."""
     weight = first = second = splat(1e-9, rates)
@@ -114,9 +117,9 @@ def move_loading(
         weight, first = weight + own, first + own * shared[area]
         second += own * shared[area] * shared[area]
     middle, shape = first / weight, shape_of(scales)
-    precision = second - first * middle + prior_precision[0]
+    precision = second - first * middle + LOADING_DEVIATION**-2
     step = 8.0 * (uniform(streams) - 0.5) / sqrt(precision)
-    log_odds = -prior_precision[0] * step * (loading[0] - 1.0 + 0.5 * step)
+    log_odds = -step * (loading[0] - centre[0] + 0.5 * step) / LOADING_DEVIATION**2
     shift = -step * middle
     for area in range(len(rates)):
         span, rate = (starts[area], starts[area + 1]), rates[area]

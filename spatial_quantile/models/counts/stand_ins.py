@@ -1,7 +1,7 @@
-"""Stand-ins for withheld counts, for the parts of a series that take no ranges.
+"""Stand-ins for withheld counts, for the parts of a model that take no ranges.
 
-The filter uses each range as it is. The predictors, the regions and the tables of past
-errors need a number, and get one that is drawn from within the range.
+The sampler and a series' filter use each range as it is. The periods' factors, and a
+series' predictors and regions, need a number, and get one from within the range.
 """
 
 import numpy as np
@@ -14,7 +14,7 @@ Array = np.ndarray
 ROUNDS = 25
 # An area's rate leans on its neighbours' as on so many events, and a count varies about
 # it with this shape.
-LEANING, SHAPE = 2.0, 8.0
+LEANING, SHAPE = 3.0, 20.0
 # A wider range is taken at so many points.
 MOST_POINTS = 32
 GOLDEN = (5**0.5 - 1) / 2
@@ -23,6 +23,8 @@ GOLDEN = (5**0.5 - 1) / 2
 def stand_ins(values: Array, bounds: Array, exposure: Array, graph: AreaGraph) -> Array:
     """`values` have a first guess wherever `bounds` are not NaN."""
     hidden, seen = ~np.isnan(bounds[..., 0]), ~np.isnan(values)
+    if not hidden.any():
+        return values
     low, high = bounds[hidden].T
     n_points = int(min((high - low).max() + 1, MOST_POINTS))
     options = (
@@ -35,16 +37,17 @@ def stand_ins(values: Array, bounds: Array, exposure: Array, graph: AreaGraph) -
         options <= high, gammaln(options + SHAPE) - gammaln(options + 1), -np.inf
     )
     counts, sizes, rates = np.nan_to_num(values), exposure * seen, np.ones(len(values))
+    has_value = seen.any(axis=1)
     for _ in range(ROUNDS):
         factors = (counts.sum(axis=0) + 0.5) / (rates @ sizes + 1e-300)
         events, expected = (
             counts.sum(axis=1),
             sizes @ np.where(seen.any(axis=0), factors, 0),
         )
-        overall = events.sum() / expected.sum()
-        near = (graph.adjacency @ events + 1) / (
-            graph.adjacency @ expected + 1 / overall
-        )
+        # On the log scale, since one hot neighbour says little of an area.
+        logs = np.where(has_value, np.log(rates), 0)
+        near = graph.adjacency @ logs + logs[has_value].mean()
+        near = np.exp(near / (graph.adjacency @ has_value + 1))
         rates = (events + LEANING) / (expected + LEANING / near)
         means = (
             rates[np.nonzero(hidden)[0]]
