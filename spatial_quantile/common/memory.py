@@ -1,5 +1,7 @@
 """Refuse a request that cannot fit in memory, before any of it is allocated."""
 
+import ctypes
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -63,3 +65,11 @@ def _control_group_limits() -> Iterator[int]:
             # A group with no limit has no file, or the word "max" in it.
             with suppress(OSError, ValueError):
                 yield int((GROUPS_FOLDER / controller / level / name).read_text())
+
+
+def release_freed_memory() -> None:
+    """Linux keeps freed tables of up to 32 MB, in room that no larger one can use."""
+    if sys.platform == "linux" and (
+        trim := getattr(ctypes.CDLL(None), "malloc_trim", None)
+    ):
+        trim(0)

@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from spatial_quantile.common.memory import release_freed_memory
 from spatial_quantile.common.progress import Workers
 from spatial_quantile.models.draws import Areas
 from spatial_quantile.models.series.baseline import fit_baseline
@@ -139,9 +140,11 @@ def fit_paths(
     )
     n_pairs = min(n_draws // DRAWS_A_PAIR, MOST_PAIRS)
     job = together.variants(n_pairs) or [together.constants], n_draws, seed
+    release_freed_memory()
     codes, drawn = _draw(panel, predictors, *job, workers, elsewhere, 0.9)
     seasonal = seasonal_part(predictors, together.constants)
     del predictors
+    release_freed_memory()
 
     rng, effect = np.random.default_rng([seed, 1]), trend.effect + builder.centre
     links, level_variance = effect + shared + drawn.mean, np.median(drawn.freedom[:, 0])

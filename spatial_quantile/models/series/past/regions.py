@@ -34,6 +34,9 @@ STEP_CHANCE, STEP_CHANCE_SPREAD, OUTLIERS = 0.1, 0.35, 0.002
 # A region's values can be told from a change of many sizes by so few hypotheses.
 N_COMPONENTS = 3
 LEARNING_CELLS, DRAWS_A_BLOCK = 6_000, 500_000
+# More draws than this are held in half precision, which is still far finer than they
+# vary.
+MOST_IN_SINGLE_PRECISION = 50_000_000
 
 
 class Regional(NamedTuple):
@@ -49,12 +52,13 @@ class Regional(NamedTuple):
 
     def by_area(self, table: Array) -> Array:
         """The mean over the cuts of a table by region."""
+        table = table.astype(np.float32, copy=False)
         return np.divide(sum(table[rows] for rows in self.rows), len(self.rows))
 
     def draws_for(self, areas: Any, n_draws: int) -> Array:
         """Areas by periods by draws."""
         parts = [self.draws[rows[areas]] for rows in self.rows]
-        return np.concatenate(parts, axis=2)[..., :n_draws]
+        return np.concatenate(parts, axis=2, dtype=np.float32)[..., :n_draws]
 
 
 @dataclass(frozen=True)
@@ -173,22 +177,23 @@ def _draw(
     workers: Workers,
 ) -> list[Array]:
     """The last three fields of `Regional`, given those of the regions `above`."""
-    found = [table[holder] for table in above]
+    is_large = len(holder) * above[0][0].size > MOST_IN_SINGLE_PRECISION
+    kind = np.float16 if is_large else np.float32
+    found = [above[0].astype(kind)[holder], *(table[holder] for table in above[1:])]
     size = max(DRAWS_A_BLOCK // above[0][0].size, 1)
     # At least two blocks, for two threads. Their number must not depend on the cores.
     firsts = range(0, len(holder), size := min(size, -(-len(holder) // 2)))
 
     def draw(block: tuple[int, np.random.Generator]) -> None:
         rows = slice(block[0], block[0] + size)
-        draws, steps, squares = (table[rows] for table in found)
+        draws, steps, squares = (table[rows].astype(np.float32) for table in found)
         model = scale.take(rows).model({n: own[rows] for n, own in constants.items()})
         own = sample_paths(model, draws.shape[2], block[1], N_COMPONENTS)
         links = model.offset + own.paths.mean(axis=2)
         weight = scale.family.weigh(model.values, links, model.noise)[1]
         absorb(draws, weight, model.drift**2 + own.squares)
-        draws += own.paths
-        steps += own.steps
-        squares += own.squares
+        found[0][rows] = draws + own.paths
+        found[1][rows], found[2][rows] = steps + own.steps, squares + own.squares
 
     list(workers.map(draw, zip(firsts, rng.spawn(len(firsts)), strict=True)))
     return found
