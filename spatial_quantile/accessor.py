@@ -234,6 +234,7 @@ class SpatialQuantileAccessor:
         x: str | None = None,
         y: str | None = None,
         crs: Any = None,
+        distance: float | None = None,
         progress_bar: bool = True,
     ) -> gpd.GeoDataFrame:
         return _forward(count, **locals())

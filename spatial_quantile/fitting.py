@@ -52,7 +52,7 @@ def fit(
         Each column is one repeat, such as a year. NaN means not observed.
     p : float or list of float
         The levels, each strictly between 0 and 1: 0.5 is a typical year, 0.9 a bad one.
-    per : "km2", label or list of labels, optional
+    per : "km2", "km", label or list of labels, optional
         Divide first: by true area, by a column, or by one column for each of `columns`.
     per_unit : float
         Results are per this many of `per`, as in ``per_unit=100_000``.

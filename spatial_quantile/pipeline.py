@@ -23,6 +23,7 @@ from spatial_quantile.data.published.settling import Conventions, Settling
 from spatial_quantile.data.screening import warn_if_mostly_tied
 from spatial_quantile.errors import ConvergenceWarning, InputError, counted, some, warn
 from spatial_quantile.geometry.centres import centres
+from spatial_quantile.geometry.streets import with_lengths
 from spatial_quantile.graph.neighbours import build_graph
 from spatial_quantile.models.estimation import estimable_areas, warn_of_far_tails
 from spatial_quantile.models.execution.duration import warn_if_slow
@@ -103,6 +104,7 @@ def plan_fit(
     engine = Engine(settings, cores, client, Progress(progress_bar, callback))
     family = model_family(settings.model)
     if len(given) == 1:
+        frame = with_lengths(frame, per)
         is_open = settings.fits_each_level and transform != "log"
         are_counts = None if is_open else family.holds_events
         said = Conventions(

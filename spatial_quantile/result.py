@@ -19,6 +19,7 @@ from spatial_quantile.analysis.hotspots import (
     find_hotspots,
 )
 from spatial_quantile.common.arguments import one_of
+from spatial_quantile.decisions import Decisions
 from spatial_quantile.errors import some, warn
 from spatial_quantile.models.settings import Settings
 from spatial_quantile.output.arviz import to_arviz
@@ -112,7 +113,7 @@ class Result(ABC, Generic[State]):
         return self.summary()._repr_html_()
 
 
-class QuantileFit(Result[Fitted]):
+class QuantileFit(Result[Fitted], Decisions):
     """Each area's fitted quantiles, with their uncertainty.
 
     Made by `spatial_quantile.fit` or ``gdf.sq.fit``. Wherever a method takes one level
@@ -387,6 +388,7 @@ class QuantileFit(Result[Fitted]):
         top: float = DEFAULT_TOP,
         threshold: float | None = None,
         low: bool = False,
+        mark: Any = None,
         scheme: Scheme = None,
         n_classes: int = DEFAULT_CLASSES,
         palette: Palette = DEFAULT_PALETTE,
@@ -414,6 +416,9 @@ class QuantileFit(Result[Fitted]):
             For exceedance and the hotspots, in the user's units.
         low : bool
             Whether those look for the lowest areas.
+        mark : DataFrame or Series, optional
+            To be mapped instead: the result of `priority`, `ranks` or a series'
+            `clusters`, or your own numbers or kinds on the areas' index.
         scheme : {"fisher_jenks", "quantiles", "equal_interval"} or list of breaks
         n_classes : int
         palette : colormap or list of colours
@@ -473,6 +478,7 @@ class QuantileFit(Result[Fitted]):
         top: float = DEFAULT_TOP,
         threshold: float | None = None,
         low: bool = False,
+        mark: Any = None,
         scheme: Scheme = None,
         n_classes: int = DEFAULT_CLASSES,
         palette: Palette = DEFAULT_PALETTE,
@@ -519,6 +525,7 @@ class QuantileFit(Result[Fitted]):
         top: float = DEFAULT_TOP,
         threshold: float | None = None,
         low: bool = False,
+        mark: Any = None,
         scheme: Scheme = None,
         n_classes: int = DEFAULT_CLASSES,
         palette: Palette = DEFAULT_PALETTE,

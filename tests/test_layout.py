@@ -11,7 +11,7 @@ PACKAGE = ROOT / "spatial_quantile"
 # Each may import only from itself and those before it.
 LAYERS = [
     *("version", "errors", "common", "geometry", "readers", "data", "graph", "sampler"),
-    *("models", "analysis", "output", "pipeline", "result", "fitting"),
+    *("models", "analysis", "output", "pipeline", "decisions", "result", "fitting"),
     *("series", "groups", "loading", "accessor"),
     *("data_loaders", "qgis_plugin", "workflows", "cli", "__main__", "__init__"),
 ]

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 Result = TypeVar("Result")
 
 SCALES = ("data", "fitted")
-MOST_REMEMBERED = 16
+MOST_REMEMBERED = 32
 
 
 @dataclass(frozen=True)
@@ -127,7 +127,8 @@ class Fitted(Inputs):
     def middle(self) -> float | None:
         """1 for a ratio, and for counts over those that were expected."""
         own = self.observations
-        if self.family.holds_events and own.exposure is not None and own.per != "km2":
+        is_size = "km" in str(own.per).casefold()
+        if self.family.holds_events and own.exposure is not None and not is_size:
             ratio = own.raw.sum() / max(own.exposure.sum(), 1e-300)
             is_named = "expect" in str(own.per).casefold()
             if own.per_unit == 1 and (is_named or 0.8 < ratio < 1.25):

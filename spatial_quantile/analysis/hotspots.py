@@ -138,9 +138,15 @@ def find_hotspots(fit: Fitted, areas: HotAreas, points: Any = None) -> gpd.GeoDa
         return gpd.GeoDataFrame(table, geometry=gpd.GeoSeries([None] * len(peaks)))
     if points is not None:
         table |= _nearest(frame.iloc[peaks], read_places(points, frame.crs))
+    return gpd.GeoDataFrame(table, geometry=outlines(frame, members))
+
+
+def outlines(frame: Any, members: list[np.ndarray]) -> gpd.GeoSeries:
+    """One shape for each set of rows."""
+    if not has_geometry(frame):
+        return gpd.GeoSeries([None] * len(members))
     shapes = np.asarray(frame.geometry.array)
-    outlines = [_merge(shapes[own]) for own in members]
-    return gpd.GeoDataFrame(table, geometry=gpd.GeoSeries(outlines, crs=frame.crs))
+    return gpd.GeoSeries([_merge(shapes[own]) for own in members], crs=frame.crs)
 
 
 def _merge(shapes: np.ndarray) -> Any:

@@ -3,6 +3,7 @@
 import typer
 
 from spatial_quantile.cli import (
+    decisions,
     examples,
     fit_command,
     monitoring,
@@ -26,6 +27,7 @@ for command in (
     series_command.series,
     monitoring.score,
     monitoring.monitor,
+    decisions.decide,
     plugin_command.qgis_plugin,
     examples.demo,
     examples.example_files,

@@ -4,10 +4,13 @@ from pathlib import Path
 from typing import Annotated
 
 from spatial_quantile.cli import flag_groups as groups
+from spatial_quantile.cli.decisions import AreaFlags, report_answers
 from spatial_quantile.cli.flags import files_flag, flag
 from spatial_quantile.cli.reporting import dry_run_if, report_fit, report_groups
 from spatial_quantile.errors import InputError
 from spatial_quantile.models import settings
+from spatial_quantile.workflows.decisions import Questions
+from spatial_quantile.workflows.groups import picker
 from spatial_quantile.workflows.inputs import require_with
 
 DEFAULT_MODEL = "horseshoe"
@@ -42,6 +45,7 @@ def fit(
         str, flag("What to map: estimate, rate or uncertainty.")
     ] = "estimate",
     maps: groups.MapFlags,
+    in_space: AreaFlags,
 ) -> None:
     """Fit the areas of a boundary file, and write maps and data.
 
@@ -69,7 +73,11 @@ def fit(
       measurements   --measurements sales.gpkg --value price
     """
     # This loads the map libraries, which --help should not wait for.
-    from spatial_quantile.workflows.fit_files import fit_files, fit_group_files
+    from spatial_quantile.workflows.fit_files import (
+        check_questions,
+        fit_files,
+        fit_group_files,
+    )
 
     sources = inputs.sources(fitting.progress_bar, covariates, measurements)
     require_with("standard", standard, by=sources.by or None)
@@ -77,7 +85,9 @@ def fit(
     arguments |= {"tune": tune, "thin": thin, "chains": chains}
     paths, overwrite = outputs.out or [], outputs.overwrite
     options = vars(maps) | {"show": show}
-    rest = options, paths, overwrite, outputs.dry_run
+    asked = Questions(**vars(in_space))
+    check_questions(asked, False, sources, paths, overwrite)
+    rest = options, [*paths, *asked.paths], overwrite, outputs.dry_run
     if sources.by:
         is_other = (
             not (model == DEFAULT_MODEL or settings.model_family(model).holds_events)
@@ -93,9 +103,11 @@ def fit(
             joint = fit_group_files(sources, arguments, standard, *rest)
         if joint:
             report_groups(*joint, paths, overwrite)
+            report_answers(joint[0].fits, asked, overwrite, pick=picker(standard))
         return
     arguments |= {"model": model, "order": order, "tile_size": tile_size}
     with dry_run_if(outputs.dry_run, paths):
         found = fit_files(sources, arguments, *rest)
     if found:
         report_fit(*found, paths, overwrite)
+        report_answers(found[0], asked, overwrite)

@@ -87,7 +87,7 @@ class InputFlags:
     ] = None
     per: Annotated[
         Texts,
-        flag("Divide by km2, by a column, or by one column for each value column."),
+        flag("Divide by km2, km for lines, a column, or one for each value column."),
     ] = None
     table: Annotated[
         Files,
@@ -148,6 +148,12 @@ class InputFlags:
         float | None,
         flag("Cut the areas into hexagons of this width.", metavar="METRES"),
     ] = None
+    distance: Annotated[
+        float | None,
+        flag(
+            "How far an event may lie from its street.  [default: 50]", metavar="METRES"
+        ),
+    ] = None
     freq: Annotated[
         Text,
         flag(
@@ -194,7 +200,7 @@ class InputFlags:
         of_points = self.points_layer, self.points_encoding, self.points_crs, "points_"
         as_given = (
             "time value add_up absent cumulative unlikely_zeros events_on once_per "
-            "freq serial_dates timezone empty_periods grid points_name"
+            "freq serial_dates timezone empty_periods grid distance points_name"
         )
         return Sources(
             areas=self.files.layer_file(self.areas),

@@ -15,7 +15,7 @@ def _has_maps(given: Any) -> bool:
 
 # Some flags, what must hold for them to matter, and how a message says that.
 NEEDS: list[tuple[str, Callable[[Any], Any], str]] = [
-    ("once_per", lambda f: f.events, "--events"),
+    ("once_per distance", lambda f: f.events, "--events"),
     ("add_up", lambda f: f.table, "a --table; among --events every row counts already"),
     ("absent", lambda f: f.table and f.value and not f.events, "a long --table"),
     ("serial_dates", lambda f: f.time, "--time"),

@@ -128,7 +128,8 @@ def _print_alerts(
     level: tuple[str, str],
     false_alarms: float,
 ) -> None:
-    from spatial_quantile.output.content import area_names, plain_title
+    from spatial_quantile.common.columns import area_names
+    from spatial_quantile.output.content import plain_title
 
     n_judged, n_alerts = int(report["rank"].count()), int(report["alert"].sum())
     n_above = int((report["observed"] > report["expected"]).sum())

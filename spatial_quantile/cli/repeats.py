@@ -13,7 +13,7 @@ from spatial_quantile.errors import some
 CHOOSING_DATA = {
     *("time", "value", "column", "frame", "on", "layer", "freq", "periods", "years"),
     *("events_on", "events_layer", "points_layer", "x", "y", "grid"),
-    "once_per",
+    *("once_per", "districts", "treated"),
 }
 
 

@@ -170,7 +170,7 @@ def report_series(
 
 
 def _print_patterns(series: SeriesFit, maps: dict[str, Any]) -> None:
-    from spatial_quantile.output.content import area_names
+    from spatial_quantile.common.columns import area_names
 
     history = series.hotspot_history(
         top=maps["top"], threshold=maps["threshold"], low=maps["low"]
@@ -201,7 +201,8 @@ def print_written(path: Path) -> None:
 
 
 def _print_hotspots(fit: QuantileFit, maps: dict[str, Any], title: str = "") -> None:
-    from spatial_quantile.output.content import area_names, plain_title
+    from spatial_quantile.common.columns import area_names
+    from spatial_quantile.output.content import plain_title
 
     with holding_warnings() as reasons:
         found = fit.hotspots(

@@ -4,9 +4,11 @@ from pathlib import Path
 from typing import Annotated
 
 from spatial_quantile.cli import flag_groups as groups
+from spatial_quantile.cli.decisions import AreaFlags, TimeFlags, report_answers
 from spatial_quantile.cli.flags import flag
 from spatial_quantile.cli.reporting import dry_run_if, report_series
 from spatial_quantile.models.families import FAMILIES
+from spatial_quantile.workflows.decisions import Questions
 
 
 def series(
@@ -33,6 +35,8 @@ def series(
         str | None, flag("What to map: pattern, change, estimate or rate.")
     ] = None,
     maps: groups.MapFlags,
+    in_space: AreaFlags,
+    in_time: TimeFlags,
 ) -> None:
     """Follow areas through time: emerging hotspots, changes and a forecast.
 
@@ -48,17 +52,20 @@ def series(
     """
     # This loads the map libraries, which --help should not wait for.
     from spatial_quantile.analysis.series.periods import check_steps
-    from spatial_quantile.workflows.fit_files import fit_series_files
+    from spatial_quantile.workflows.fit_files import check_questions, fit_series_files
 
     sources = inputs.sources(fitting.progress_bar, covariates)
     check_steps(steps)
     names = periods and [period.strip() for period in periods.split(",")]
     arguments = fitting.arguments(periods=names, season=season, family=family)
     paths, forecasts = outputs.out or [], forecast_out or []
-    every, options = [*paths, *forecasts], vars(maps) | {"show": show}
+    asked = Questions(**vars(in_space), **vars(in_time))
+    check_questions(asked, True, sources, [*paths, *forecasts], outputs.overwrite)
+    every, options = [*paths, *forecasts, *asked.paths], vars(maps) | {"show": show}
     with dry_run_if(outputs.dry_run, every):
         found = fit_series_files(
             sources, arguments, options, every, outputs.overwrite, outputs.dry_run
         )
     if found:
         report_series(*found, paths, forecasts, steps, outputs.overwrite)
+        report_answers(found[0], asked, outputs.overwrite)

@@ -1,12 +1,16 @@
 """Cut a boundary into hexagons, to count incidents where there are no small areas."""
 
+from typing import Any
+
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 from numpy.typing import NDArray
 from pyproj import CRS, Proj, Transformer
 
 from spatial_quantile.common.arguments import finite_number
+from spatial_quantile.common.columns import area_names
 from spatial_quantile.common.options import either, option
 from spatial_quantile.errors import InputError
 from spatial_quantile.geometry import sphere
@@ -34,14 +38,16 @@ def grid(frame: gpd.GeoDataFrame, size: float) -> gpd.GeoDataFrame:
     -------
     GeoDataFrame
         In the same CRS, with each hexagon's number in ``cell``. Those on the edge are
-        cut to the boundary, so fit their counts with ``per="km2"``.
+        cut to the boundary, so fit their counts with ``per="km2"``. If the boundary
+        has several rows, ``district`` names the one that holds the cell's middle, and
+        that row's columns of text come along.
 
     Examples
     --------
     >>> from spatial_quantile.data_loaders import load_st_louis
     >>> hexagons = load_st_louis().sq.grid(20_000)
-    >>> list(hexagons.columns)
-    ['cell', 'geometry']
+    >>> list(hexagons.columns[:2])
+    ['cell', 'district']
     """
     if (width := finite_number("size", size)) <= 0:
         raise InputError(
@@ -53,7 +59,7 @@ def grid(frame: gpd.GeoDataFrame, size: float) -> gpd.GeoDataFrame:
             "A grid in metres needs a CRS, and the boundary has none. State it with "
             f"{either('`gdf.set_crs(...)`', '--crs')}."
         )
-    plane = _true_plane(frame.crs, boundary)
+    plane = true_plane(frame.crs, boundary)
     to_plane = (
         None
         if plane is None
@@ -69,12 +75,29 @@ def grid(frame: gpd.GeoDataFrame, size: float) -> gpd.GeoDataFrame:
         _polygons_of(shapely.intersection(cell, boundary)) for cell in cells[on_edge]
     ]
     cells = cells[shapely.area(cells) > 1e-9 * shapely.area(cells).max()]
-    return gpd.GeoDataFrame(
-        {"cell": np.arange(1, len(cells) + 1)}, geometry=cells, crs=frame.crs
+    columns = {"cell": np.arange(1, len(cells) + 1), **_districts(frame, cells)}
+    return gpd.GeoDataFrame(columns, geometry=cells, crs=frame.crs)
+
+
+def _districts(frame: gpd.GeoDataFrame, cells: NDArray[np.object_]) -> dict[Any, Any]:
+    """The name and the other text of the row that holds each cell's middle."""
+    if len(frame) < 2:
+        return {}
+    tree = shapely.STRtree(read_polygons(frame))
+    rows = tree.query_nearest(shapely.point_on_surface(cells), all_matches=False)[1]
+    texts = pd.DataFrame(frame).select_dtypes(exclude=["number", "geometry", "bool"])
+    texts = texts.drop(columns=["cell", "geometry"], errors="ignore")
+    names = (
+        frame["district"]
+        if "district" in frame
+        else np.array(area_names(frame, or_codes=True), object)
     )
+    return {"district": np.asarray(names)[rows]} | {
+        label: own.array[rows] for label, own in texts.items()
+    }
 
 
-def _true_plane(crs: CRS, boundary: shapely.Geometry) -> CRS | None:
+def true_plane(crs: CRS, boundary: shapely.Geometry) -> CRS | None:
     """A projection about the boundary, unless its own measures the ground truly."""
     if not is_on_earth(crs):
         return None

@@ -122,7 +122,7 @@ def locate(
             block = pending[start : start + POINTS_A_BLOCK]
             first = _first_match(tree, xy[block] + [turn, 0], tolerance)
             area[block] = np.append(order, NOWHERE)[first]
-    _report(points, area[position], noun)
+    report_placing(points, area[position], noun)
     _warn_of_crowds(distinct, np.bincount(position), area, noun)
     return area[position]
 
@@ -229,7 +229,12 @@ def _match_by_polygon(
         first[order[held]], is_free[held] = place, False
 
 
-def _report(points: Positions, area: NDArray[np.int64], noun: str) -> None:
+def report_placing(
+    points: Positions,
+    area: NDArray[np.int64],
+    noun: str,
+    beyond: str = "outside every area",
+) -> None:
     unplaced = ~np.isfinite(points.xy).all(axis=1)
     outside = (area == NOWHERE) & ~unplaced
     total = counted(len(area), noun)
@@ -248,7 +253,7 @@ def _report(points: Positions, area: NDArray[np.int64], noun: str) -> None:
     )
     for lost, reason in (
         (unplaced, "with no geometry"),
-        (outside, "outside every area"),
+        (outside, beyond),
     ):
         if lost.any():
             warn(

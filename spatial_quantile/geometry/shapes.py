@@ -96,7 +96,8 @@ def areas_km2(frame: pd.DataFrame) -> NDArray[np.float64]:
     if not (shapely.get_dimensions(shapes) == 2).any():
         raise InputError(
             f"{option('per', 'km2')} needs polygons: points and lines have no area. "
-            f"Name a column of areas in {option('per')}, or leave {option('per')} out."
+            f"For lines use {option('per', 'km')}. Otherwise name a column of areas in "
+            f"{option('per')}, or leave {option('per')} out."
         )
     if is_on_earth(crs):
         if crs.is_projected:

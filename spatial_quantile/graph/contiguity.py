@@ -13,6 +13,7 @@ from spatial_quantile.common.options import option
 from spatial_quantile.errors import InputError, counted, warn
 from spatial_quantile.geometry.shapes import is_geographic, metres_a_unit, read_shapes
 from spatial_quantile.geometry.sphere import polygon_parts
+from spatial_quantile.geometry.streets import are_lines, meeting_pairs
 from spatial_quantile.graph.area_graph import AreaGraph, links_of
 from spatial_quantile.graph.limits import check_density
 
@@ -41,6 +42,9 @@ def contiguous_neighbours(
         raise InputError(
             f"{option('snap')} must be None or a distance from 0 up, not {snap!r}."
         )
+    if are_lines(frame):
+        pairs = meeting_pairs(frame, None if snap is None else float(snap))
+        return AreaGraph.from_links(pairs, len(frame), "lines that meet")
     shapes, row = _planar_polygons(frame, located, name)
     rule = f"{name} contiguity"
     if len(shapes) < 2:
@@ -92,9 +96,10 @@ def _planar_polygons(
     not_polygon = located[dimensions[located] < 2]
     if len(not_polygon):
         raise InputError(
-            f"{option('graph', name)} needs polygons, but there are points or lines in "
-            f"{name_rows(frame.index, not_polygon)}. Use {option('graph', 'knn')}, or "
-            "pass a libpysal graph such as `Graph.build_triangulation(gdf)`."
+            f"{option('graph', name)} needs only polygons or only lines, but there are "
+            f"points or lines in {name_rows(frame.index, not_polygon)}. Use "
+            f"{option('graph', 'knn')}, or pass a libpysal graph such as "
+            "`Graph.build_triangulation(gdf)`."
         )
     parts, part_row = polygon_parts(read_shapes(frame))
     row, group = np.unique(part_row, return_inverse=True)

@@ -18,6 +18,7 @@ from spatial_quantile.data.groups.reading import read_groups
 from spatial_quantile.data.observations import Observations, count_rows
 from spatial_quantile.data.published.settling import Conventions
 from spatial_quantile.errors import ConvergenceWarning, counted, some, warn
+from spatial_quantile.geometry.streets import with_lengths
 from spatial_quantile.graph.neighbours import build_graph
 from spatial_quantile.models.counts.groups import estimate_groups
 from spatial_quantile.models.execution.engine import Engine
@@ -86,6 +87,7 @@ def plan_groups(
         model_family("counts"),
     )
     engine = Engine(settings, cores, client, Progress(progress_bar, callback))
+    frame = with_lengths(frame, per)
     said = Conventions(cumulative, unlikely_zeros, True, True, withheld)
     shown = read_groups(frame, groups, per, per_unit, said)
     require_memory(

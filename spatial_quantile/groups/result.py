@@ -156,6 +156,18 @@ class GroupFit(Result["FittedGroups"]):
         """
         return self._made("ratio", a, b)
 
+    def dissolve(self, by: Any = None) -> "GroupFit":
+        """The same groups for districts, as `QuantileFit.dissolve` describes them.
+
+        Examples
+        --------
+        >>> len(fits.dissolve().adjusted("us2000")["rate"])
+        1
+        """
+        from spatial_quantile.analysis.decisions.dissolving import dissolve_groups
+
+        return GroupFit(dissolve_groups(self._fitted, by))
+
     def to_frame(self) -> pd.DataFrame:
         """A copy of the input with each group's rate, such as ``rate_65+``.
 

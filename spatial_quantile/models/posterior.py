@@ -1,7 +1,7 @@
 """What a model gives: named draws, and where they came from."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +47,8 @@ class SeriesPeriod:
 
     name: str
     is_forecast: bool
+    # By area, on the fitted scale or that of a log rate. Sums over districts need it.
+    noise: NDArray[np.float64] | None = field(default=None, compare=False)
 
 
 class Posterior(NamedTuple):

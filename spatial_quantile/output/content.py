@@ -29,13 +29,11 @@ from spatial_quantile.output.classes import (
     format_number,
     ratio_breaks,
 )
+from spatial_quantile.output.marks import classify_marks, read_marks
 from spatial_quantile.output.options import DEFAULT_PALETTE, MapOptions
 
 SHOWN = ("estimate", RATE, "uncertainty", "exceedance")
 PROBABILITY_BREAKS = (0.05, 0.2, 0.5, 0.8, 0.95)
-# Columns that may hold areas' names, best first, compared without case.
-NAME_COLUMNS = ("name", "s_name", "namelsad", "nom", "nombre", "nome", "naam", "label")
-CODE_COLUMN = re.compile(r"geoid|fips|code|(^|[_ ])(id|key|cell)$")
 
 
 @dataclass(frozen=True)
@@ -68,6 +66,25 @@ class MapContent:
 def gather_content(fit: Fitted, options: MapOptions) -> MapContent:
     """Work out the panels for the chosen levels, by default all."""
     places = check_mappable(fit.frame, options)
+    if options.mark is not None:
+        column = read_marks(fit.frame.index, options.mark).iloc[:, 0]
+        values, classes = classify_marks(column)
+        nothing, title = (
+            gpd.GeoDataFrame(geometry=[], crs=fit.frame.crs),
+            quantity_title(fit, fit.main_name),
+        )
+        panel = Panel(
+            fit.main_name,
+            "" if options.title else title,
+            str(column.name),
+            values,
+            None,
+            nothing,
+        )
+        legend = options.legend_title or (
+            "Areas" if classes.categories else str(column.name).capitalize()
+        )
+        return MapContent(fit, (panel,), classes, legend, places, options)
     chosen, alike = choose_names(fit, options)
     mapped, legend_title = _mapped_values(fit, options, alike)
     # Every fitted level counts, shown or not, so that all outputs share their classes.
@@ -201,27 +218,3 @@ def _common_stem(labels: Sequence[object]) -> str:
     return re.sub(
         r"[\d\s_.:-]+((?<=\d)Q|(?<=\d-)W\d?)?$", "", os.path.commonprefix(texts)
     )
-
-
-def area_names(frame: pd.DataFrame, or_codes: bool = False) -> list[str]:
-    """Each row's name, from a column such as ``name``, or else its index label.
-
-    `or_codes` prefers a column of codes to a row's number, which no file shows.
-    """
-    labels = [str(label) for label in frame.index]
-    columns = [str(label).strip().lower() for label in frame.columns]
-    candidates = [columns.index(name) for name in NAME_COLUMNS if name in columns]
-    candidates += [place for place, column in enumerate(columns) if "name" in column]
-    if or_codes and not candidates and isinstance(frame.index, pd.RangeIndex):
-        candidates = [
-            place
-            for place, column in enumerate(columns)
-            if CODE_COLUMN.search(column) and frame.iloc[:, place].astype(str).is_unique
-        ]
-    if not candidates:
-        return labels
-    names = frame.iloc[:, candidates[0]]
-    return [
-        label if missing else str(name)
-        for name, missing, label in zip(names, names.isna(), labels, strict=True)
-    ]

@@ -27,6 +27,7 @@ from spatial_quantile.output.formats.field_names import NameRules, unused_name
 from spatial_quantile.output.formats.read_back import FAILURES
 from spatial_quantile.output.formats.shapes import polygons_only
 from spatial_quantile.output.formats.tables import Dataset, count_fields
+from spatial_quantile.output.marks import read_marks
 from spatial_quantile.output.options import MapOptions
 
 
@@ -66,7 +67,18 @@ def write_fit(
     frame, results, content = fit.to_frame(), [*fit.columns_beside_input()], None
     if DATA_FORMATS[suffix].is_styled and rows_with_shapes(frame).any():
         content = gather_content(fit, options)
-    if options.show == "exceedance":
+    if options.mark is not None:
+        marks = read_marks(fit.frame.index, options.mark).rename(columns=str)
+        marks = marks.drop(
+            columns=[
+                name
+                for name in marks.columns[1:]
+                if name in (*results, *{"km", "km2"} & {*frame})
+            ]
+        )
+        frame = attach_results(_making_way(frame, [*marks]), marks)
+        results += [*marks]
+    elif options.show == "exceedance":
         panels = (content or gather_content(fit, options)).panels
         mapped = {panel.column: panel.values for panel in panels}
         frame = attach_results(_making_way(frame, mapped), pd.DataFrame(mapped))

@@ -28,6 +28,7 @@ class MapOptions:
     top: float = DEFAULT_TOP
     threshold: float | None = None
     low: bool = False
+    mark: Any = None
     scheme: Scheme = None
     n_classes: int = DEFAULT_CLASSES
     palette: Palette = DEFAULT_PALETTE

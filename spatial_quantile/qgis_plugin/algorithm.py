@@ -29,8 +29,8 @@ from .results import Result, files_behind
 ICON = str(Path(__file__).with_name("icon.svg"))
 AREAS = "Areas"
 AREAS_HELP = (
-    "A polygon layer with one feature for each area. A selection, a joined table or a "
-    "scratch layer will do."
+    "A layer of polygons or streets, with one feature for each. A selection, a joined "
+    "table or a scratch layer will do."
 )
 FIRST_RUN = "The first run compiles the sampler, so its progress bar starts late."
 
@@ -106,7 +106,12 @@ class CommandAlgorithm(QgsProcessingAlgorithm):
 
     def initAlgorithm(self, _configuration: Any = None) -> None:
         areas = QgsProcessingParameterFeatureSource(
-            "INPUT", AREAS, [QgsProcessing.SourceType.TypeVectorPolygon]
+            "INPUT",
+            AREAS,
+            [
+                QgsProcessing.SourceType.TypeVectorPolygon,
+                QgsProcessing.SourceType.TypeVectorLine,
+            ],
         )
         areas.setHelp(AREAS_HELP)
         self.addParameter(areas)

@@ -51,6 +51,7 @@ class FitAlgorithm(CommandAlgorithm):
         *shared.ADVANCED,
         *shared.PUBLISHED,
         *shared.RATES,
+        *shared.DECISIONS,
         Choice(
             "STANDARD",
             "--standard",
@@ -77,6 +78,7 @@ class FitAlgorithm(CommandAlgorithm):
             {"areas": "Levels", "hotspots": "Hotspots"},
         ),
         shared.WEB_MAP,
+        *shared.DECISION_FILES,
     ]
     second_layer = "HOTSPOTS", "hotspots"
 

@@ -156,6 +156,11 @@ class Text(Question):
         return [text] if text else []
 
 
+class FieldOrFile(Text):
+    def values(self, answers: Answers) -> list[Any]:
+        return [answers.field_names.get(text, text) for text in super().values(answers)]
+
+
 class Names(Question):
     def values(self, answers: Answers) -> list[Any]:
         names = answers.read("String", self.name).split(";")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from . import shared_questions as shared
 from .algorithm import CommandAlgorithm, Destination
-from .questions import Choice, Fields, Periods, WholeNumber
+from .questions import Choice, FieldOrFile, Fields, Periods, Text, WholeNumber
 
 
 class SeriesAlgorithm(CommandAlgorithm):
@@ -67,6 +67,22 @@ class SeriesAlgorithm(CommandAlgorithm):
         *shared.ADVANCED,
         *shared.PUBLISHED,
         *shared.RATES,
+        *shared.DECISIONS,
+        FieldOrFile(
+            "TREATED",
+            "--treated",
+            "A programme's areas",
+            "A field of true or false, or the full path of a file of polygons. The "
+            "log shows the effect.",
+            is_advanced=True,
+        ),
+        Text(
+            "SINCE",
+            "--since",
+            "The programme's first period",
+            "Such as 2024-03.",
+            is_advanced=True,
+        ),
     ]
     destinations = [
         Destination(
@@ -87,5 +103,21 @@ class SeriesAlgorithm(CommandAlgorithm):
             {"areas": "Forecast", "hotspots": "Forecast hotspots"},
         ),
         shared.WEB_MAP,
+        *shared.DECISION_FILES,
+        Destination(
+            "CLUSTERS_OUT",
+            "--clusters-out",
+            "Clusters",
+            "A GeoPackage that marks the neighbours that have just risen together.",
+            {"areas": "Clusters"},
+        ),
+        Destination(
+            "EFFECT_OUT",
+            "--effect-out",
+            "The programme's effect",
+            "A GeoPackage with the treated areas, their buffer, and the effect in "
+            "each.",
+            {"areas": "Programme"},
+        ),
     ]
     second_layer = "BY_PERIOD", "periods"

@@ -8,6 +8,7 @@ from .algorithm import Destination
 from .questions import (
     Choice,
     Denominators,
+    FieldOrFile,
     File,
     Levels,
     MoreFlags,
@@ -239,6 +240,46 @@ RATES: list[Question] = [
         "Outline the lowest areas",
         "For a share such as vaccination, where the low pockets matter.",
         **_advanced,
+    ),
+]
+DECISIONS: list[Question] = [
+    FieldOrFile(
+        "DISTRICTS",
+        "--districts",
+        "Districts",
+        "The field that names each area's district, or the full path of a file of "
+        "districts.",
+        **_advanced,
+    ),
+    Number(
+        "PRIORITY",
+        "--priority",
+        "Share of the map to cover",
+        "With 0.02, the places that should catch the most events in 2% of the map.",
+        **_advanced,
+    ),
+]
+DECISION_FILES = [
+    Destination(
+        "DISTRICTS_OUT",
+        "--districts-out",
+        "Districts' results",
+        "A GeoPackage with a feature for each district.",
+        {"areas": "Districts"},
+    ),
+    Destination(
+        "RANKS_OUT",
+        "--ranks-out",
+        "Ranks",
+        "A GeoPackage with each area's rank and its interval.",
+        {"areas": "Ranks"},
+    ),
+    Destination(
+        "PRIORITY_OUT",
+        "--priority-out",
+        "Places to cover",
+        "A GeoPackage in which the chosen places are marked.",
+        {"areas": "Priority"},
     ),
 ]
 WEB_MAP = Destination(

@@ -1,6 +1,5 @@
 """How well the last periods would have been forecast from those before them."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,14 +9,9 @@ from spatial_quantile.analysis.monitoring.scoring import own_quantiles, pinball
 from spatial_quantile.analysis.series.fitted import FittedSeries
 from spatial_quantile.common.arguments import whole_number
 from spatial_quantile.common.options import option
-from spatial_quantile.common.progress import Progress, Workers
 from spatial_quantile.data.transforms import to_fitted
 from spatial_quantile.errors import InputError, counted
-from spatial_quantile.models.series.future.forecaster import fit_forecaster
-from spatial_quantile.models.series.model import first_account
-from spatial_quantile.models.series.panel import make_panel
-from spatial_quantile.models.series.regression import regress
-from spatial_quantile.sampler.runner import default_cores
+from spatial_quantile.series.origins import origin_at
 
 LEAST_EARLIER_PERIODS = 2
 
@@ -33,7 +27,7 @@ def backtest(series: FittedSeries, n: Any) -> pd.DataFrame:
             f"{counted(len(targets), 'period')} to test on. Use "
             f"{option('n', len(targets))}."
         )
-    workers, family, rows = Workers(default_cores(), Progress()), series.family, {}
+    family, rows = series.family, {}
     known = observations.with_withheld()
     places = np.array(timeline.places)[known.period]
     for place in targets[-int(n) :]:
@@ -42,14 +36,8 @@ def backtest(series: FittedSeries, n: Any) -> pd.DataFrame:
         if not scored.any():
             continue
         earlier = known.take(np.flatnonzero(places < place))
-        panel = make_panel(earlier, timeline, series.graph, family, None).resized(place)
-        panel = replace(panel, season=timeline.season_until(place))
-        panel, _ = regress(panel, [own.resized(place) for own in series.covariates])
-        forecaster, exposure = (
-            fit_forecaster(*first_account(panel), workers),
-            series.exposure[:, place],
-        )
-        units = series.units(exposure)._replace(centre=panel.centre, scale=panel.scale)
+        origin, exposure = origin_at(series, int(place)), series.exposure[:, place]
+        forecaster, units = origin.forecaster, origin.units(series, exposure)
         for p in series.settings.levels:
             quantiles = forecaster.quantiles(p, 1, family.offset(np.log(exposure)))
             found = family.to_data(quantiles, units)

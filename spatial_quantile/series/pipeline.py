@@ -21,6 +21,7 @@ from spatial_quantile.data.period_covariates import Covariate, read_period_covar
 from spatial_quantile.data.published.settling import Conventions, Settling
 from spatial_quantile.data.timeline import Timeline, read_timeline
 from spatial_quantile.errors import counted, some, warn
+from spatial_quantile.geometry.streets import with_lengths
 from spatial_quantile.graph.neighbours import build_graph
 from spatial_quantile.models.execution.cluster import check_client, run_on_cluster
 from spatial_quantile.models.execution.engine import check_cores
@@ -101,6 +102,7 @@ def plan_series(
     workers = Workers(check_cores(cores), Progress(progress_bar, callback))
     if client is not None:
         check_client(client)
+    frame = with_lengths(frame, per)
     labels = resolve_columns(frame, columns, allow_repeats=True)
     has_epiweeks = bool(frame.attrs.get(EPIWEEKS))
     timeline = read_timeline(labels, periods, season, dayfirst, has_epiweeks)

@@ -268,6 +268,116 @@ class SeriesFit(Result["FittedSeries"]):
 
         return monitor(self._fitted, column, p, frame, per, false_alarms, withheld)
 
+    def clusters(
+        self,
+        column: Any = None,
+        *,
+        frame: pd.DataFrame | None = None,
+        per: Any = ...,
+        false_alarms: float = 0.05,
+        withheld: tuple[int, int] | None = None,
+    ) -> gpd.GeoDataFrame:
+        """Find groups of neighbours that have risen together, against the whole map.
+
+        A cluster lasts for the new period, or for up to two before it as well.
+
+        Parameters
+        ----------
+        column, frame, per, withheld
+            The new period, as for `monitor`. A fitted column is judged from the periods
+            before it, and the default is the last.
+        false_alarms : float
+            The chance that an unchanged map gives any row at all.
+
+        Returns
+        -------
+        GeoDataFrame
+            A row for each cluster, the strongest first: its ``areas`` as a list of
+            index labels, ``since``, ``observed``, ``expected``, their ``ratio``, the
+            ``p_value`` for the whole map, and its outline.
+
+        Examples
+        --------
+        >>> near = city.distance(city.geometry[0]).nsmallest(10).index
+        >>> later = city[["cases_2024"]].copy()
+        >>> later.loc[near] *= 3
+        >>> 0 in series.clusters("cases_2024", frame=later)["areas"][0]
+        True
+        """
+        from spatial_quantile.series.clusters import find_clusters
+
+        return find_clusters(self._fitted, column, frame, per, false_alarms, withheld)
+
+    def effect(
+        self, treated: Any, since: Any, *, until: Any = None, buffer: int = 1
+    ) -> pd.DataFrame:
+        """What happened where a programme ran, against what would have without it.
+
+        It assumes that those areas would otherwise have moved as the others did. It
+        cannot tell the programme from anything else that began there at the same time.
+
+        Parameters
+        ----------
+        treated : label, list of index labels, or polygon
+            A true-or-false column, the areas themselves, or a shape that mostly covers
+            them.
+        since, until : period
+            The programme's first period, and the last to count, by default the series'.
+        buffer : int
+            The areas within so many links may have been affected too.
+
+        Returns
+        -------
+        DataFrame
+            With the rows ``treated``, ``buffer`` and ``both``. It has what was
+            ``observed`` and ``expected``, and their ``ratio`` and ``difference`` with
+            intervals. ``before_ratio`` is the ratio for a like time just before the
+            start, and ``before_score`` says how many standard deviations that is from
+            1.
+
+        Examples
+        --------
+        >>> list(series.effect([3, 4, 5], since=2022).index)
+        ['treated', 'buffer', 'both']
+        """
+        from spatial_quantile.series.effect import find_effect
+
+        return find_effect(self._fitted, treated, since, until, buffer).table
+
+    def effect_areas(self, treated: Any, *, buffer: int = 1) -> pd.Series:
+        """Whether `effect` takes each area as "treated", "buffer" or "other".
+
+        Examples
+        --------
+        >>> ax = series.at().plot(mark=series.effect_areas([3, 4, 5]))
+        """
+        from spatial_quantile.series.effect import find_roles
+
+        return find_roles(self._fitted, treated, buffer)
+
+    def plot_effect(
+        self,
+        treated: Any,
+        since: Any,
+        *,
+        until: Any = None,
+        buffer: int = 1,
+        ax: Any = None,
+    ) -> Any:
+        """Plot the treated areas' values against those that `effect` expected.
+
+        It also shows how well the method did before the start. Returns the Axes.
+
+        Examples
+        --------
+        >>> ax = series.plot_effect([3, 4, 5], since=2022)
+        """
+        from spatial_quantile.output.series.effect_plot import plot_effect
+        from spatial_quantile.series.effect import find_effect
+
+        found = find_effect(self._fitted, treated, since, until, buffer)
+        return plot_effect(*found, self.settings.interval, ax)
+
     def backtest(self, n: int = 3) -> pd.DataFrame:
         """Forecast each of the last `n` periods from the earlier ones alone.
 

@@ -17,7 +17,7 @@ from spatial_quantile.groups.pipeline import plan_groups
 from spatial_quantile.models.draws import MEAN_COUNT, RATE, RELIABILITY
 from spatial_quantile.models.families import FAMILIES
 from spatial_quantile.models.settings import model_family
-from spatial_quantile.output.files import check_width
+from spatial_quantile.output.files import SUFFIXES, check_width
 from spatial_quantile.output.options import MapOptions, SeriesOptions, check_hot_options
 from spatial_quantile.output.plan import record_group_plan, record_plan
 from spatial_quantile.output.series.content import check_series_options
@@ -26,6 +26,7 @@ from spatial_quantile.pipeline import plan_fit
 from spatial_quantile.result import QuantileFit
 from spatial_quantile.series.pipeline import plan_series
 from spatial_quantile.series.result import SeriesFit
+from spatial_quantile.workflows.decisions import Questions
 from spatial_quantile.workflows.groups import GroupResult, choose_result, with_expected
 from spatial_quantile.workflows.inputs import require_with
 from spatial_quantile.workflows.outputs import check_outputs
@@ -41,6 +42,18 @@ from spatial_quantile.workflows.sources import (
 CONNECT_SECONDS = 10
 SHOWN_BY_FLAG = ("estimate", "rate", "uncertainty")
 Arguments = dict[str, Any]
+
+
+def check_questions(
+    asked: Questions,
+    is_series: bool,
+    sources: Sources,
+    outputs: Sequence[Path],
+    overwrite: bool,
+) -> None:
+    asked.check(is_series)
+    check_outputs(asked.paths, overwrite, [*sources.files, *asked.files], SUFFIXES)
+    check_outputs(outputs, overwrite, asked.files)
 
 
 def fit_files(

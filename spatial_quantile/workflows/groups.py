@@ -1,6 +1,6 @@
 """For ``--by``: pair the groups' columns, and choose the result to map."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -86,6 +86,17 @@ def with_expected(
     areas = expected(areas, columns.groups, per=columns.per, withheld=withheld)
     new = [*areas.columns[-2 * n_periods :]]
     return areas, new[n_periods:], new[:n_periods]
+
+
+def picker(standard: str | None) -> Callable[[GroupFit], QuantileFit]:
+    """The same choice as `choose_result` makes."""
+
+    def pick(fits: GroupFit) -> QuantileFit:
+        if standard is not None:
+            return fits.adjusted(standard)
+        return fits.total() if len({*fits.per.values()}) == 1 else fits.relative_risk()
+
+    return pick
 
 
 def choose_result(fits: groups.FittedGroups, standard: str | None) -> GroupResult:

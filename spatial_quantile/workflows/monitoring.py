@@ -63,13 +63,16 @@ def monitor_file(
     false_alarms: float,
 ) -> pd.DataFrame:
     """Give the columns of `QuantileFit.monitor`, without the geometry."""
+    report = result.monitor(p=p, false_alarms=false_alarms, **new_column(result, years))
+    return report.drop(columns="geometry")
+
+
+def new_column(result: QuantileFit | SeriesFit, years: NewPeriods) -> dict[str, Any]:
+    """The arguments that name one new period."""
     areas, new = result.areas, _read_new(result, years)
     label = inputs.one_header(areas if new is None else new, years.columns[0])
     per = _denominator(areas, new, years.per)
-    report = result.monitor(
-        label, p, frame=new, per=per, false_alarms=false_alarms, withheld=years.withheld
-    )
-    return report.drop(columns="geometry")
+    return {"column": label, "frame": new, "per": per, "withheld": years.withheld}
 
 
 def _read_new(

@@ -19,6 +19,7 @@ from spatial_quantile.data.withheld import Range
 from spatial_quantile.errors import InputError, counted, some, warn
 from spatial_quantile.geometry.hexagons import grid
 from spatial_quantile.geometry.places import read_places
+from spatial_quantile.geometry.streets import LENGTH, are_lines, with_lengths
 from spatial_quantile.readers.points import Points, read_points
 from spatial_quantile.readers.tables.cells import NotThatTableError, Request
 from spatial_quantile.readers.tables.converting import with_marks_read, with_text_read
@@ -62,6 +63,7 @@ class Sources:
     timezone: str | None = None
     empty_periods: str | None = None
     grid: float | None = None
+    distance: float | None = None
     measurements: PointSource | None = None
     points: PointSource | None = None
     points_name: str = "name"
@@ -78,6 +80,7 @@ class Sources:
             *(self.freq or "year", self.form.dayfirst, self.timezone),
             *(self.empty_periods, None, self.value, self.once_per),
             *(self.serial_dates, self.unlikely_zeros, Grouping.of([*self.by])),
+            distance=self.distance,
         )
 
     @property
@@ -176,7 +179,8 @@ def read_areas(sources: Sources) -> gpd.GeoDataFrame:
         with flags_renamed(size="grid"):
             areas = grid(areas, sources.grid)
         record("Made", counted(len(areas), "hexagon"))
-    return areas
+    is_length = [*sources.per] == [LENGTH] and are_lines(areas)
+    return with_lengths(areas, LENGTH) if is_length else areas
 
 
 def read_labels(sources: Sources, areas: gpd.GeoDataFrame) -> gpd.GeoDataFrame | None:

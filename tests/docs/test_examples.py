@@ -9,6 +9,7 @@ import pytest
 import spatial_quantile
 from spatial_quantile import GroupFit, QuantileFit, SeriesFit, data_loaders
 from spatial_quantile.accessor import SpatialQuantileAccessor
+from spatial_quantile.decisions import Decisions
 from spatial_quantile.result import Result
 from tests.docs.pages import run_session
 
@@ -28,7 +29,9 @@ CALLS = {
     for name in module.__all__
     if callable(getattr(module, name))
 } | members(SpatialQuantileAccessor)
-METHODS = members(QuantileFit, Result) | members(SeriesFit) | members(GroupFit)
+METHODS = (
+    members(QuantileFit, Result, Decisions) | members(SeriesFit) | members(GroupFit)
+)
 
 
 def run_example(name, thing, names):

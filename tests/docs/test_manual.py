@@ -20,7 +20,14 @@ from tests.helpers import grid_frame, grid_series, quick_fit
 
 PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
 # Of the studies and the benchmarks.
-OTHER_PROGRAMS_FLAGS = {"--quick", "--tokyo", "--counties", "--panels", "--mixing"}
+OTHER_PROGRAMS_FLAGS = {
+    *("--chicago", "--flusight", "--maps"),
+    "--quick",
+    "--tokyo",
+    "--counties",
+    "--panels",
+    "--mixing",
+}
 
 
 def text_of(page):

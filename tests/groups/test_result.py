@@ -96,7 +96,10 @@ def test_withheld_counts_covariates_and_strata_of_no_people():
     frame = CITY.assign(**cases.mask(cases.isin(range(1, 10))), x=np.log(TRUE["65+"]))
     frame.loc[:4, frame.filter(like="65+").columns] = 0
     fits = fit_groups(frame, withheld=(1, 9), covariates="x", draws=150)
-    assert np.log(fits.coefficients["mean"]).between(0.6, 1.4).all()
+    effects = np.log(fits.coefficients)
+    assert (abs(effects["mean"] - 1) < effects["hi"] - effects["lo"]).all() and effects[
+        "lo"
+    ].gt(0).all()
     adjusted, true = fits.adjusted(WEIGHTS), TRUE @ [0.5, 0.3, 0.2]
     assert true.between(adjusted["rate_lo"], adjusted["rate_hi"]).mean() > 0.88
     for result in (

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from spatial_quantile.analysis.fitted import Fitted
+from spatial_quantile.analysis.fitted import Fitted, Inputs
 from spatial_quantile.analysis.monitoring.new_values import (
     Array,
     NewValues,
@@ -56,7 +56,7 @@ def monitor(
 
 
 def read_new_column(
-    fit: Fitted, column: Any, frame: Any, per: Any, withheld: Any
+    fit: Inputs, column: Any, frame: Any, per: Any, withheld: Any
 ) -> NewValues:
     """A withheld count is judged at the least that it can be."""
     new = read_new_values(fit, column, frame, per, "column", withheld=withheld)
@@ -65,7 +65,7 @@ def read_new_column(
             f"{option('column')} names {some(new.labels)}. Monitor one column at a "
             "time."
         )
-    if RATE in fit.draws and (negative := new.data[:, 0] < 0).any():
+    if RATE in fit.family.quantities and (negative := new.data[:, 0] < 0).any():
         raise InputError(
             f"Column {new.labels[0]!r} is negative in "
             f"{name_rows(fit.frame.index, negative)}, which no count can be. If that "

@@ -30,7 +30,7 @@ def monitor(
     fit = periods.forecast_at(series, 1, exposure)
     level = fit.name(p if p is None else probability("p", p))
     new = alerts.read_new_column(
-        fit, column, frame, _latest(series) if per is ... else per, withheld
+        fit, column, frame, latest_denominator(series) if per is ... else per, withheld
     )
     steps = steps_ahead(series, new.labels[0])
     if series.covariates:
@@ -63,7 +63,7 @@ def steps_ahead(series: FittedSeries, label: Any) -> int:
     return 1
 
 
-def _latest(series: FittedSeries) -> Any:
+def latest_denominator(series: FittedSeries) -> Any:
     """Of a denominator for each period, the last period's."""
     per, places = series.observations.per, series.timeline.places
     if isinstance(per, tuple) and len(per) == len(places):

@@ -140,9 +140,16 @@ def _as_fit(
     stored = np.array([own.T for own in (*quantiles, links)], np.float32)[:, np.newaxis]
     stored[..., ~series.has_estimate] = np.nan
     units = series.units(exposure.copy())
+    noise = (
+        series.forecaster.noise if place > series.last else series.paths.noise[place]
+    )
     posterior = Posterior(
         series.family.label(levels, stored[:-1], stored[-1], units),
-        SeriesPeriod(series.timeline.name(place), place > series.last),
+        SeriesPeriod(
+            series.timeline.name(place),
+            place > series.last,
+            series.paths.scale * noise.astype(float),
+        ),
     )
     inputs = Inputs(
         *(series.frame, series.observations, series.graph),

@@ -40,7 +40,8 @@ from spatial_quantile.geometry.locating import (
     locate,
     read_polygons,
 )
-from spatial_quantile.geometry.shapes import NO_GEOMETRY, has_geometry
+from spatial_quantile.geometry.shapes import NO_GEOMETRY, has_geometry, read_shapes
+from spatial_quantile.geometry.streets import are_lines, check_distance, snap
 from spatial_quantile.readers.points import (
     DOUBLED,
     PointFiles,
@@ -74,6 +75,7 @@ def count(
     x: str | None = None,
     y: str | None = None,
     crs: Any = None,
+    distance: float | None = None,
     progress_bar: bool = True,
 ) -> gpd.GeoDataFrame:
     """Give a copy of the areas with a ``count_<period>`` column for each period.
@@ -121,6 +123,9 @@ def count(
         The columns of coordinates, unless they have usual names such as lon and lat.
     crs : optional
         That of the coordinates, unless they are named as longitude and latitude.
+    distance : float, optional
+        If the areas are lines, such as streets, each event goes to the nearest within
+        so many metres, by default 50.
     progress_bar : bool
         Whether to show progress on a large file.
 
@@ -138,10 +143,11 @@ def count(
     rules = Rules(
         *(freq, dayfirst, timezone, empty_periods, on),
         *(value, once_per, serial_dates, unlikely_zeros, Grouping.of(by)),
+        distance=distance,
     )
-    if on is None:
+    if on is None and not are_lines(frame):
         read_polygons(frame)
-    elif x or y:
+    elif on is not None and (x or y):
         raise InputError(
             f"{option('on')} counts by code. Leave out {option('x')} and {option('y')}."
         )
@@ -184,10 +190,12 @@ class Rules:
     serial_dates: bool = False
     unlikely_zeros: str | None = None
     by: Grouping = field(default_factory=Grouping)
+    distance: float | None = None
 
     def __post_init__(self) -> None:
         check_frequency(self.freq)
         check_timezone(self.timezone)
+        check_distance(self.distance)
         Conventions(unlikely_zeros=self.unlikely_zeros)
         if self.empty_periods is not None:
             one_of("empty_periods", self.empty_periods, EMPTY_PERIODS)
@@ -219,8 +227,11 @@ def count_events(
     frame: gpd.GeoDataFrame, events: Points, time: Any, rules: Rules
 ) -> gpd.GeoDataFrame:
     rows, positions, sample = events
+    is_street = rules.on is None and are_lines(frame)
+    if rules.distance is not None and not is_street:
+        warn(f"{option('distance')} has no effect: it is for events that go to lines.")
     if rules.on is None:
-        polygons = read_polygons(frame)
+        polygons = read_shapes(frame) if is_street else read_polygons(frame)
         if positions is None:
             check_points(rows, "events")
     if not len(rows):
@@ -238,10 +249,13 @@ def count_events(
     require_room(len(frame), len(periods.names), way_out)
     if rules.on is None:
         positions = (positions or Positions.of(rows, "event")).take(dated)
-        area = locate(frame, polygons, positions, "event")
+        if is_street:
+            area = snap(frame, positions, check_distance(rules.distance), "event")
+        else:
+            area = locate(frame, polygons, positions, "event")
         if rules.once_per is None:
             _warn_of_overlap(positions, days[dated])
-        unknown, lack = shapely.is_missing(polygons), "polygon"
+        unknown, lack = shapely.is_missing(polygons), "line" if is_street else "polygon"
     else:
         keys, codes = read_keys(frame, rows[dated], rules.on, "the events")
         area = _locate_by_code(keys, codes)

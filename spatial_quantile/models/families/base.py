@@ -155,6 +155,10 @@ class Family(ABC):
         """The user's values as a series' `response` has them."""
         return self.from_data(values, units)
 
+    def to_amounts(self, values: Array, units: Units) -> Array:
+        """The reverse, but as numbers of events where there are such, and unrounded."""
+        return self.to_data(values, units)
+
     def level(self, p: float) -> float:
         """The model's level for one of the user's."""
         return p if self.direction > 0 else 1 - p

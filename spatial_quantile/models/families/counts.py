@@ -85,25 +85,24 @@ class Counts(Family):
     def density_for(self, values: Array) -> Density:
         return CensoredCounts() if (values < 0).any() else self.density
 
-    def largest_means(
-        self, p: float, counts: Array, shape: Any, factors: Factors = EVEN
-    ) -> Array:
-        """The largest mean at which each count is the p-quantile.
-
-        The mean is multiplied by one of the `factors`, at random.
-        """
-        if len(factors.sizes) > 1:
-            plain = self.largest_means(p, counts, shape)
-            low, high = plain / factors.sizes.max(), plain / factors.sizes.min()
-            for _ in range(HALVINGS):
-                middle = np.sqrt(low * high)
-                tails = self.tail(counts, np.outer(factors.sizes, middle), shape)
-                is_above = factors.shares @ tails > 1 - p
-                low, high = np.where(is_above, [low, middle], [middle, high])
-            return middle
+    def largest_means(self, p: float, counts: Array, shape: Any) -> Array:
+        """The largest mean at which each count is the p-quantile."""
         # Of x and 1 - x, each is found apart, since either may be tiny.
         share = betaincinv(counts + 1, shape, 1 - p)
         return shape * share / np.maximum(betaincinv(shape, counts + 1, p), 1e-250)
+
+    def _largest_over(
+        self, factors: Factors, p: float, counts: Array, shape: Any
+    ) -> Array:
+        """The same, if the mean is multiplied by one of the `factors` at random."""
+        middle = self.largest_means(p, counts, shape)
+        low, high = middle / factors.sizes.max(), middle / factors.sizes.min()
+        for _ in range(HALVINGS if len(factors.sizes) > 1 else 0):
+            middle = np.sqrt(low * high)
+            tails = self.tail(counts, np.outer(factors.sizes, middle), shape)
+            is_above = factors.shares @ tails > 1 - p
+            low, high = np.where(is_above, [low, middle], [middle, high])
+        return middle
 
     def exact_quantile(self, p: float, means: Array, dispersions: Array) -> Array:
         """For a few means, each with a shape of one over its dispersion."""
@@ -130,8 +129,8 @@ class Counts(Family):
             span = np.clip(most, EXACT_STEPS, LARGEST_COUNT) / EXACT_STEPS
             powers = np.arange(np.ceil(np.log(span) / np.log(STEP_RATIO)) + 1)
             counts = np.r_[:EXACT_STEPS, (EXACT_STEPS * STEP_RATIO**powers).round()]
-            limits = self.largest_means(
-                p, counts, np.exp(key * SHAPE_RESOLUTION), factors
+            limits = self._largest_over(
+                factors, p, counts, np.exp(key * SHAPE_RESOLUTION)
             )
             quantiles[rows] = np.ceil(np.interp(own, limits, counts))
         return quantiles
@@ -170,6 +169,9 @@ class Counts(Family):
 
     def from_data(self, values: Array, units: Units) -> Array:
         return values * units.exposure / units.per_unit
+
+    def to_amounts(self, values: Array, units: Units) -> Array:
+        return values
 
     def has_log_link(self, transform: str | None) -> bool:
         return True

@@ -110,6 +110,11 @@ class Shares(Counts):
     def to_data(self, values: Array, units: Units) -> Array:
         return super().to_data(self._counts(values, units.exposure), units)
 
+    def to_amounts(self, values: Array, units: Units) -> Array:
+        return self.other(
+            np.minimum(values * (1 - self.usual), units.exposure), units.exposure
+        )
+
     def to_link_values(self, values: Array, units: Units) -> Array:
         return self.other(self.from_data(values, units), units.exposure) / (
             1 - self.usual

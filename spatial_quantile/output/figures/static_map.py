@@ -35,7 +35,7 @@ from spatial_quantile.output.figures.lettering import (
 PANEL_SQUARE_INCHES = 30
 LEGEND_INCHES = 1.7
 MARGIN = 0.04
-DPI = 200
+DPI, STREET_WIDTH = 200, 1.5
 HATCHING: dict[str, Any] = {
     "facecolor": "none",
     "edgecolor": UNOBSERVED_COLOUR,
@@ -175,8 +175,10 @@ def _draw_panel(
             style = {"facecolor": colour, "edgecolor": edge, "zorder": layer}
             canvas.draw_polygons(ax, chosen, lw=border, **style)
             canvas.draw_points(ax, chosen, s=dot, lw=0.3, **style)
-            canvas.draw_lines(ax, chosen, color=colour, lw=1.5, zorder=layer)
+            canvas.draw_lines(ax, chosen, color=colour, lw=STREET_WIDTH, zorder=layer)
 
+    # The palest class would be lost against the page.
+    canvas.draw_lines(ax, shapes, color="0.7", lw=STREET_WIDTH + 0.5, zorder=0.5)
     fill(np.arange(len(shapes)), 1)
     hotspots = plane.place(panel.hotspots)
     outline = float(np.clip(100 * fineness, 0.6, 3.2))
@@ -185,9 +187,12 @@ def _draw_panel(
         ring = {"facecolor": "none", "edgecolor": colour, "lw": width, "zorder": 2}
         canvas.draw_polygons(ax, hotspots, **ring)
         canvas.draw_points(ax, hotspots, s=dot, **ring)
+        canvas.draw_lines(
+            ax, hotspots, color=colour, lw=STREET_WIDTH + 1.5 * width, zorder=2
+        )
     # Filling hotspots again hides the outline's inner half, so small ones show.
     inner_points = shapely.STRtree(shapely.point_on_surface(shapes))
-    fill(inner_points.query(hotspots, "intersects")[1], 3)
+    fill(inner_points.query(hotspots, "dwithin", 1e-7)[1], 3)
     unobserved = shapes[list(panel.unobserved)]
     canvas.draw_polygons(ax, unobserved, zorder=4, **HATCHING)
     canvas.draw_points(ax, unobserved, s=dot, zorder=4, **HATCHING)

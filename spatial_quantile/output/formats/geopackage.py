@@ -78,7 +78,7 @@ def _write_styled(dataset: Dataset, path: Path, content: MapContent) -> list[str
         _style_row(
             "areas",
             areas,
-            panel.title,
+            panel.title or str(options.title),
             qgis_style.areas_style(
                 content,
                 panel,

@@ -47,7 +47,7 @@ def areas_style(
     """
     classes = content.classes
     column = _quoted(field)
-    filters = [f"{column} = '{category}'" for category in classes.categories]
+    filters = [f"{column} = {_literal(category)}" for category in classes.categories]
     filters = filters or _class_filters(column, classes.bounds[1:-1])
     rules = list(zip(filters, classes.labels, classes.colours, strict=True))
     if classes.categories:
@@ -60,7 +60,16 @@ def areas_style(
         condition = f"{_quoted(n_obs)} = 0 AND {column} IS NOT NULL"
         drawn.append((condition, UNOBSERVED_LABEL, [_hatching(family)]))
     return _document(
-        _renderer(drawn, f"{panel.title}: {content.legend_title}"), times=times
+        _renderer(
+            drawn, f"{panel.title or content.options.title}: {content.legend_title}"
+        ),
+        times=times,
+    )
+
+
+def _literal(text: str) -> str:
+    return (
+        "'" + NOT_IN_XML.sub(" ", text).replace("\\", "\\\\").replace("'", "''") + "'"
     )
 
 

@@ -55,7 +55,7 @@ KINDS: dict[str, tuple[Any, str]] = {
     "logarithms": (draws.LogDraws, "stored transform unit"),
     "log odds": (draws.ShareDraws, "stored transform unit"),
     "run": (Run, "backend interrupted n_tiles covariates effects candidates shapes"),
-    "period": (SeriesPeriod, "name is_forecast"),
+    "period": (SeriesPeriod, "name is_forecast noise"),
     "estimate": (Estimate, "mean lo hi sd data_sd rhat ess"),
     "timeline": (
         Timeline,

@@ -7,10 +7,11 @@ from matplotlib.axes import Axes
 
 from spatial_quantile.analysis.series import periods
 from spatial_quantile.analysis.series.fitted import FittedSeries
+from spatial_quantile.common.columns import area_names
 from spatial_quantile.common.levels import level_name
 from spatial_quantile.models.series.panel import Array
 from spatial_quantile.output.classes import LINE_COLOURS
-from spatial_quantile.output.content import area_names, describe_units
+from spatial_quantile.output.content import describe_units
 from spatial_quantile.output.figures.area_plots import add_legend, area_axes, find_rows
 from spatial_quantile.output.figures.lettering import plain_text
 from spatial_quantile.output.figures.static_map import one_or_all

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from spatial_quantile.analysis.fitted import Fitted
 from spatial_quantile.analysis.hotspots import DEFAULT_PROBABILITY
-from spatial_quantile.common.columns import resolve_columns
+from spatial_quantile.common.columns import area_names, resolve_columns
 from spatial_quantile.errors import counted
 from spatial_quantile.models.draws import RATE
 from spatial_quantile.output.classes import (
@@ -21,12 +21,7 @@ from spatial_quantile.output.classes import (
     UNOBSERVED_LABEL,
     format_number,
 )
-from spatial_quantile.output.content import (
-    MapContent,
-    Panel,
-    area_names,
-    describe_units,
-)
+from spatial_quantile.output.content import MapContent, Panel, describe_units
 from spatial_quantile.output.web.geometry import WebGeometry, simplify
 from spatial_quantile.readers.tables.withheld import is_marked
 

@@ -1,0 +1,1 @@
+"""Questions about several areas at once: districts, ranks and patrols."""

@@ -1,0 +1,127 @@
+"""The flags for districts, patrols, clusters and effects, and their own command."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import typer
+
+from spatial_quantile.cli.flag_groups import Files, NewPeriodFlags, Text, WithheldFlag
+from spatial_quantile.cli.flags import Overwrite, flag
+from spatial_quantile.cli.reporting import print_rows, writing_first
+from spatial_quantile.errors import InputError
+from spatial_quantile.groups.result import GroupFit
+from spatial_quantile.loading import load
+from spatial_quantile.series.result import SeriesFit
+from spatial_quantile.workflows.decisions import Questions, answer
+from spatial_quantile.workflows.groups import picker
+from spatial_quantile.workflows.inputs import LayerFile
+from spatial_quantile.workflows.monitoring import new_column
+
+
+@dataclass(frozen=True, kw_only=True)
+class AreaFlags:
+    """For a fit, or for a series' forecast."""
+
+    districts: Annotated[
+        Text,
+        flag(
+            "Add up by this column, or by a file of districts.", metavar="COLUMN|FILE"
+        ),
+    ] = None
+    districts_out: Annotated[Files, flag("A file for the districts. Repeatable.")] = (
+        None
+    )
+    ranks_out: Annotated[Files, flag("A file for the areas' ranks. Repeatable.")] = None
+    priority: Annotated[
+        float | None,
+        flag("Choose the best places for this share of the map.", metavar="SHARE"),
+    ] = None
+    priority_out: Annotated[Files, flag("A file for those places. Repeatable.")] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class TimeFlags:
+    clusters: Annotated[
+        bool, flag("Look for outbreaks in the last period.", "--clusters")
+    ] = False
+    clusters_out: Annotated[Files, flag("A file for the clusters. Repeatable.")] = None
+    treated: Annotated[
+        Text,
+        flag(
+            "A programme's areas: a true-or-false column, or polygons.",
+            metavar="COLUMN|FILE",
+        ),
+    ] = None
+    since: Annotated[Text, flag("Its first period.")] = None
+    until: Annotated[Text, flag("The last period to count.")] = None
+    buffer: Annotated[int, flag("How many links away it may have had an effect.")] = 1
+    effect_out: Annotated[
+        Files, flag("A file for its areas, or a figure of its effect. Repeatable.")
+    ] = None
+
+
+def report_answers(result: Any, asked: Questions, overwrite: bool, **more: Any) -> None:
+    for heading, table, writers in answer(result, asked, overwrite, **more):
+        with writing_first(writers):
+            typer.echo(f"\n{heading}")
+            if len(table):
+                print_rows(table)
+
+
+def decide(
+    new: NewPeriodFlags,
+    in_space: AreaFlags,
+    in_time: TimeFlags,
+    column: Annotated[
+        Text, flag("A new period's column, for --clusters.", "--column", "-c")
+    ] = None,
+    false_alarms: Annotated[float, flag("The chance of any false cluster.")] = 0.05,
+    withheld: WithheldFlag = None,
+    standard: Annotated[
+        Text, flag("For saved groups: the standard to adjust to.")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Ask a saved fit about districts, patrols, outbreaks or a programme.
+
+    \b
+    For example:
+      spatial-quantile decide fit.sq --districts ward --districts-out wards.gpkg
+      spatial-quantile decide series.sq --priority 0.02 --priority-out patrol.gpkg
+      spatial-quantile decide series.sq --clusters --table may.csv --on CODE -c n
+      spatial-quantile decide series.sq --treated pilot --since 2024-03
+    """
+    from spatial_quantile.output.files import SUFFIXES
+    from spatial_quantile.workflows.outputs import check_outputs
+
+    asked = Questions(**vars(in_space), **vars(in_time))
+    if not (
+        asked.paths
+        or asked.districts
+        or asked.priority
+        or asked.clusters
+        or asked.treated
+    ):
+        raise InputError(
+            "Ask something: --districts, --ranks-out, --priority, --clusters or "
+            "--treated."
+        )
+    years = new.periods([column] if column else [], withheld)
+    if (column or years.files) and not (
+        column and (asked.clusters or asked.clusters_out)
+    ):
+        raise InputError("A new period is for --clusters, and needs its --column.")
+    check_outputs(
+        asked.paths,
+        overwrite,
+        [LayerFile(new.saved), *years.files, *asked.files],
+        SUFFIXES,
+    )
+    result = load(new.saved)
+    asked.check(isinstance(result, SeriesFit))
+    if standard and not isinstance(result, GroupFit):
+        raise InputError("--standard is for a fit that was made with --by.")
+    options: dict[str, Any] = {"false_alarms": false_alarms}
+    if column and isinstance(result, SeriesFit):
+        options |= new_column(result, years)
+    report_answers(result, asked, overwrite, pick=picker(standard), new=options)

@@ -1,0 +1,1 @@
+"""The numbers behind outbreaks and programmes, from forecasts at earlier dates."""
