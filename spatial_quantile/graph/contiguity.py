@@ -96,7 +96,7 @@ def _planar_polygons(
     not_polygon = located[dimensions[located] < 2]
     if len(not_polygon):
         raise InputError(
-            f"{option('graph', name)} needs only polygons or only lines, but there are "
+            f"{option('graph', name)} needs polygons, or lines alone, but there are "
             f"points or lines in {name_rows(frame.index, not_polygon)}. Use "
             f"{option('graph', 'knn')}, or pass a libpysal graph such as "
             "`Graph.build_triangulation(gdf)`."
