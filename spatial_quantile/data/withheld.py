@@ -101,7 +101,14 @@ def find_withheld(
         f"{counted(len(area), 'count')}, adding up to between {low.sum():,} and "
         f"{high.sum():,}",
     )
-    _warn_if_unlikely(found, table, exposure, index)
+    if (table > 0).any() or low.any():
+        _warn_if_unlikely(found, table, exposure, index)
+    else:
+        warn(
+            "Every count is 0 or may be, so the table only says how high the rates can "
+            "be. The estimates lean towards that bound, and may be several times too "
+            "high. Use longer periods, larger areas or wider groups."
+        )
     return found
 
 
@@ -175,7 +182,7 @@ def _warn_if_unlikely(
     expected = rates[found.area] * factors[found.period] * found.exposure
     is_unlikely = expected > UNLIKELY_FACTOR * found.bounds[:, 1] + UNLIKELY_MARGIN
     is_unlikely &= seen.mean(axis=1)[found.area] >= 0.5
-    is_unlikely |= seen.sum(axis=0)[found.period] == 0
+    is_unlikely |= (seen.sum(axis=0)[found.period] == 0) & seen.any()
     if is_unlikely.any():
         warn(
             f"{counted(int(is_unlikely.sum()), 'empty cell is', 'empty cells are')} "

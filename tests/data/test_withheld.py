@@ -127,3 +127,8 @@ def test_a_saved_series_updates_monitors_and_backtests_with_its_range(tmp_path):
     )
     assert len(bounds(series.update("n_2024"))) == IS_SMALL.sum()
     assert series.backtest(1)["pinball"].gt(0).all()
+
+
+def test_a_table_that_gives_only_an_upper_bound_is_reported():
+    with pytest.warns(SpatialQuantileWarning, match="how high the rates can be"):
+        fit(wide(np.full((36, 3), np.nan), "Y").assign(people=1000), withheld=(0, 9))

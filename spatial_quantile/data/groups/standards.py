@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spatial_quantile.common.arguments import one_of
-from spatial_quantile.common.options import option
+from spatial_quantile.common.options import either, option
 from spatial_quantile.errors import InputError, some, warn
 
 MOST_GROUPS = 200
@@ -100,7 +100,7 @@ def find_weights(
         raise InputError(
             f"{option('standard', standard)} weighs ages, and {some(unknown)} is no "
             "range of ages such as '0-4', 'Under 5' or '85+'. Rename it, or leave "
-            "those counts out."
+            f"those counts out{either('', ' with --where')}."
         )
     weights = given if is_given else _by_age([*dict.fromkeys(strata)], standard)
     own: Any = [weights[stratum] for stratum in dict.fromkeys(strata)]
