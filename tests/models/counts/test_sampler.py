@@ -6,6 +6,8 @@ import pytest
 from scipy import stats
 
 from spatial_quantile.graph.area_graph import AreaGraph
+from spatial_quantile.models.counts import fitting
+from spatial_quantile.models.counts.periods import EVEN
 from spatial_quantile.models.counts.problem import smoother_for
 from spatial_quantile.models.execution.jobs import Job
 from spatial_quantile.models.families.counts import FAMILY
@@ -75,7 +77,9 @@ def test_simulation_based_calibration():
 
 
 @pytest.mark.slow
-def test_it_agrees_with_a_plain_sampler():
+def test_it_agrees_with_a_plain_sampler(monkeypatch):
+    # The periods' factors are found before sampling, and the plain sampler has none.
+    monkeypatch.setattr(fitting, "find_factors", lambda _: (EVEN, 1.0))
     counts = np.array(
         [
             [0, 0, 1],
