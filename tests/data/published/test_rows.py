@@ -151,7 +151,7 @@ def test_rows_that_stand_for_several_cases(tmp_path, suffix):
     (message,) = counted(given, "when", "week", on="code")[1]
     assert "value='AnzahlFall'" in message
     table, messages = counted(given, "when", "week", on="code", value="AnzahlFall")
-    assert not messages and table.sum(axis=None) == rows.AnzahlFall.sum()
+    assert not messages and table.to_numpy().sum() == rows.AnzahlFall.sum()
 
 
 @pytest.mark.parametrize("a_day", [1, 40])
@@ -174,7 +174,7 @@ def test_incident_numbers_that_are_blank_or_start_again_each_year():
     rows = incidents(DAYS).assign(ref=DAYS.day_of_year.astype(float))
     rows.loc[:9, "ref"] = np.nan
     table, (message,) = counted(pd.concat([rows, rows[10:]]), once_per="ref")
-    assert table.sum(axis=None) == len(rows) and "each year" in message
+    assert table.to_numpy().sum() == len(rows) and "each year" in message
 
 
 @pytest.mark.parametrize("stray", ["2029-03-01", "2002-05-05", "1970-01-01"])
@@ -183,7 +183,7 @@ def test_the_years_that_a_mistyped_date_adds_are_missing(stray):
     table, (message,) = counted(rows)
     assert stray in message
     assert [*table.dropna(axis=1)] == [f"count_{year}" for year in range(2018, 2022)]
-    assert counted(rows, empty_periods="zero")[0].sum(axis=None) == len(rows)
+    assert counted(rows, empty_periods="zero")[0].to_numpy().sum() == len(rows)
 
 
 def test_an_epidemics_first_case_is_no_stray():
