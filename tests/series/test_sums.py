@@ -113,3 +113,16 @@ def test_forecasts_turn_after_a_peak_that_came_before():
     names = [f"{2021 + week // 52}-W{week % 52 + 1:02}" for week in weeks]
     series = quick_series(grid_series(counts, names), "v_*")
     assert series.forecast(4)["q50"].sum() < counts[:, -1].sum()
+
+
+def test_a_large_part_of_the_map_that_never_had_an_event_stays_empty():
+    row, column = np.divmod(np.arange(1600), 40)
+    empty, rng = (row < 22) & (column < 22), np.random.default_rng(7)
+    means = np.where(empty, 0, rng.lognormal(-2.2, 1, 1600))
+    counts = rng.poisson(np.outer(means, np.ones(36)))
+    frame = grid_series(counts, months(36))
+    series = quick_series(frame, "v_*", draws=60, unlikely_zeros="keep")
+    for place in 0, 3, 18, 35:
+        found = series.at(series.periods[place])["mean_count"]
+        assert found.sum() == pytest.approx(counts[:, place].sum(), rel=0.2)
+        assert found[empty].max() < 0.15

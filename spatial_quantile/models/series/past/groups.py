@@ -24,6 +24,9 @@ DRAWS_A_CUT, MOST_CUTS = 20, 16
 STEP_FREEDOM, STEP_WIDTH = 60.0, 2.0
 # A region's level may lie this share of an area's own deviation from its areas'.
 REGIONAL_LEVEL = 0.25
+# The variance of a region's level while its moves are sought. Were it held to its
+# areas', a region with no events would seem to have started high and then leapt down.
+FREE_LEVEL = 2.0
 
 
 class Grouping(NamedTuple):
@@ -57,16 +60,17 @@ class Groups:
     # For each grouping, by cell: how freely its groups may step there.
     _freedom: list[Array] = field(default_factory=list)
 
-    def find_mean(self, links: Array, noise: Array, level_variance: float) -> Array:
+    def find_mean(self, links: Array, noise: Array) -> Array:
         """What the groups add to the links. It leaves each area's level as it is."""
         mean, rng = np.zeros(links.shape, np.float32), np.random.default_rng(0)
         around = pooling.around(self.panel.n_periods, STEP_WIDTH)
+        usual_step, _ = self.panel.family.priors.sizes["step"]
         for (areas, graph, _), learnt in zip(self.groupings, self.learnt, strict=False):
             freedom = np.zeros((len(areas), self.panel.n_periods), np.float32)
             # The second round only takes the steps of the first further.
             for is_first in True, False:
                 evidence = self._weigh(links + mean, noise, areas)
-                freedom[:, 0] = level_variance
+                freedom[:, 0] = FREE_LEVEL
                 parts = graph, evidence, freedom, learnt, MEAN_SHAPE, rng, self.workers
                 found = draw_regions(*parts, drifts=is_first)
                 own = found.by_area(found.draws.mean(axis=2))
@@ -75,6 +79,7 @@ class Groups:
                     steps = found.by_area(found.steps)
                     freedom += STEP_FREEDOM * np.abs(steps * around(steps))
                     freedom += found.by_area(found.squares)
+                    freedom.clip(max=usual_step**2, out=freedom)
             self._freedom.append(freedom)
         return mean
 

@@ -14,6 +14,8 @@ from spatial_quantile.sampler.paths.adjustments import absorb
 # The groups' draws are widened by this much, for all that random regions miss of the
 # true ones. It was set by simulation, so that districts' intervals cover.
 WIDENING = 1.4
+# But by no more than this share of a step, or a rare large one would become absurd.
+MOST_WIDENING = 0.3
 DRAWS_A_BLOCK = 500_000
 
 
@@ -31,6 +33,7 @@ def join(
     weight that are left for the map's effect, by period.
     """
     family, n_draws = panel.family, codes.shape[2]
+    most = MOST_WIDENING * family.priors.sizes["step"][0]
     places = np.full((len(groups), panel.n_areas), -1)
     for own, (areas, _) in zip(places, groups, strict=True):
         own[areas] = np.arange(len(areas))
@@ -46,8 +49,8 @@ def join(
             members = slice(None) if (own >= 0).all() else np.flatnonzero(own >= 0)
             moves = np.ascontiguousarray(regional.draws_for(own[members], n_draws))
             absorb(moves, weight[members], drawn.freedom[rows][members].astype(float))
-            moves -= moves.mean(axis=2, keepdims=True) * (1 - 1 / WIDENING)
-            moves *= WIDENING
+            wider = (moves - moves.mean(axis=2, keepdims=True)) * (WIDENING - 1)
+            moves += wider.clip(-most, most, out=wider)
             links[members] += moves
         middle = links.mean(axis=2)
         excess = family.excess(links - middle[..., np.newaxis])

@@ -125,7 +125,7 @@ def fit_paths(
     groups = Groups(panel, groupings, scales, workers)
     progress.begin(5, 0.6)
     links = levels + steps + seasonal_part(predictors, alone.constants)
-    shared = groups.find_mean(links, scouted.noise, builder.level_spread**2 / 4)
+    shared = groups.find_mean(links, scouted.noise)
 
     predictors = builder.for_smoothing(steps + shared, chances)
     predictors = replace(predictors, known=predictors.known + shared)

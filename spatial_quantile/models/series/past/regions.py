@@ -189,6 +189,7 @@ def _draw(
         draws, steps, squares = (table[rows].astype(np.float32) for table in found)
         model = scale.take(rows).model({n: own[rows] for n, own in constants.items()})
         own = sample_paths(model, draws.shape[2], block[1], N_COMPONENTS)
+        scale.family.correct_paths(model, own.paths, block[1])
         links = model.offset + own.paths.mean(axis=2)
         weight = scale.family.weigh(model.values, links, model.noise)[1]
         absorb(draws, weight, model.drift**2 + own.squares)
