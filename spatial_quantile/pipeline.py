@@ -3,6 +3,7 @@
 This is the last place that sees the frame: `models` gets arrays only.
 """
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,7 +16,7 @@ from spatial_quantile.analysis.fitted import Fitted, Inputs, make_fit
 from spatial_quantile.common.memory import require_memory
 from spatial_quantile.common.options import option, subject
 from spatial_quantile.common.progress import Callback, Progress, Workers
-from spatial_quantile.data.covariates import read_covariates
+from spatial_quantile.data.covariates import Covariates, read_covariates
 from spatial_quantile.data.measurements import read_point_observations
 from spatial_quantile.data.observations import Observations, count_rows
 from spatial_quantile.data.period_covariates import warn_if_by_period
@@ -24,12 +25,13 @@ from spatial_quantile.data.screening import warn_if_mostly_tied
 from spatial_quantile.errors import ConvergenceWarning, InputError, counted, some, warn
 from spatial_quantile.geometry.centres import centres
 from spatial_quantile.geometry.streets import with_lengths
+from spatial_quantile.graph.area_graph import AreaGraph
 from spatial_quantile.graph.neighbours import build_graph
 from spatial_quantile.models.estimation import estimable_areas, warn_of_far_tails
 from spatial_quantile.models.execution.duration import warn_if_slow
 from spatial_quantile.models.execution.engine import Engine
 from spatial_quantile.models.posterior import Posterior, Run
-from spatial_quantile.models.region import Region
+from spatial_quantile.models.region import Indices, Region
 from spatial_quantile.models.settings import Settings, check_settings, model_family
 from spatial_quantile.models.task import Task
 
@@ -69,13 +71,7 @@ class FitPlan:
                 return make_fit(self.inputs, posterior, workers)
         progress.stop()
         kept = next(iter(posterior.draws.values())).stored.shape[1]
-        if is_short := kept < (asked := self.inputs.settings.draws):
-            warn(
-                f"Sampling was stopped early. The fit holds {kept:,} of the {asked:,} "
-                "draws a chain that were asked for.",
-                ConvergenceWarning,
-            )
-        run = replace(run, interrupted=is_short)
+        run = replace(run, interrupted=warn_if_stopped(kept, self.inputs.settings))
         return make_fit(self.inputs, posterior._replace(origin=run), workers)
 
 
@@ -126,13 +122,42 @@ def plan_fit(
     if settings.fits_each_level:
         warn_if_mostly_tied(screened, settings.levels)
 
+    region, linear, kept = find_region(
+        frame, observations, neighbours, covariates, settings
+    )
+    warn_of_far_tails(region, settings)
+    if advice := advice_on_data(shown, settings):
+        warn(advice)
+    warn_if_slow(region, settings, engine.cores)
+    part, rows = region.part(kept)
+    return FitPlan(
+        Inputs(frame.copy(), shown, neighbours, settings, family),
+        Task(part, kept, screened.take(rows), linear, engine),
+        bool(advice),
+    )
+
+
+def find_region(
+    frame: pd.DataFrame,
+    observations: Observations,
+    neighbours: AreaGraph,
+    covariates: Any,
+    settings: Settings,
+    other_labels: Sequence[Hashable] = (),
+) -> tuple[Region, Covariates, Indices]:
+    """The whole map, its covariates, and the areas that can have an estimate.
+
+    `other_labels` are columns that are fitted beside those of the `observations`.
+    """
     # A trend filter leaves each connected part of the graph a level of its own.
     groups = neighbours.components * settings.prior.is_trend_filter
     linear = read_covariates(frame, covariates, observations.counts > 0, groups)
-    both = [label for label in linear.labels if label in observations.labels]
+    fitted = {*observations.labels, *other_labels}
+    both = [label for label in linear.labels if label in fitted]
     if both and not observations.is_point_data:
+        argument = "groups" if other_labels else "columns"
         raise InputError(
-            f"{some(both)} is in both {option('columns')} and {option('covariates')}, "
+            f"{some(both)} is in both {option(argument)} and {option('covariates')}, "
             "so it would explain itself. Leave it out of one."
         )
 
@@ -146,17 +171,18 @@ def plan_fit(
             f"No estimate (NaN) for {counted(len(left_out), 'area')} with {reason}: "
             f"{some(left_out)}."
         )
-    warn_of_far_tails(region, settings)
-    if advice := advice_on_data(shown, settings):
-        warn(advice)
-    warn_if_slow(region, settings, engine.cores)
-    kept = np.flatnonzero(usable)
-    part, rows = region.part(kept)
-    return FitPlan(
-        Inputs(frame.copy(), shown, neighbours, settings, family),
-        Task(part, kept, screened.take(rows), linear, engine),
-        bool(advice),
-    )
+    return region, linear, np.flatnonzero(usable)
+
+
+def warn_if_stopped(kept: int, settings: Settings) -> bool:
+    """Whether a chain that holds so many draws was cut short."""
+    if is_short := kept < settings.draws:
+        warn(
+            f"Sampling was stopped early. The fit holds {kept:,} of the "
+            f"{settings.draws:,} draws a chain that were asked for.",
+            ConvergenceWarning,
+        )
+    return is_short
 
 
 def _require_room_for_chains(observations: Observations, settings: Settings) -> None:

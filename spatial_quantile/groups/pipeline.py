@@ -13,18 +13,17 @@ from spatial_quantile.analysis.groups import FittedGroups
 from spatial_quantile.common.memory import require_memory
 from spatial_quantile.common.options import subject
 from spatial_quantile.common.progress import Callback, Progress
-from spatial_quantile.data.covariates import read_covariates
 from spatial_quantile.data.groups.reading import read_groups
 from spatial_quantile.data.observations import Observations, count_rows
 from spatial_quantile.data.published.settling import Conventions
-from spatial_quantile.errors import ConvergenceWarning, counted, some, warn
+from spatial_quantile.errors import ConvergenceWarning, counted, warn
 from spatial_quantile.geometry.streets import with_lengths
 from spatial_quantile.graph.neighbours import build_graph
 from spatial_quantile.models.counts.groups import estimate_groups
 from spatial_quantile.models.execution.engine import Engine
-from spatial_quantile.models.region import Region
 from spatial_quantile.models.settings import check_settings, model_family
 from spatial_quantile.models.task import Task
+from spatial_quantile.pipeline import find_region, warn_if_stopped
 
 
 @dataclass(frozen=True)
@@ -50,12 +49,7 @@ class GroupPlan:
             *((*self.groups,), found),
             seconds=engine.progress.seconds,
         )
-        if found[0].run.interrupted:
-            kept = counted(found[0].log_rates.shape[1], "draw")
-            warn(
-                f"Sampling was stopped early. The fit holds {kept} a chain.",
-                ConvergenceWarning,
-            )
+        warn_if_stopped(found[0].log_rates.shape[1], settings)
         if not (verdict := judge_groups(fits)).converged:
             warn(verdict.words, ConvergenceWarning)
         return fits
@@ -106,15 +100,10 @@ def plan_groups(
     area, period = np.nonzero(is_known)
     ones = np.ones(len(area))
     cells = Observations(ones, ones, None, area, period, len(frame), first.labels)
-    linear = read_covariates(frame, covariates, cells.counts > 0, neighbours.components)
-    usable = neighbours.linked_to(area)
-    if len(left_out := frame.index[~usable]):
-        warn(
-            f"No estimate (NaN) for {counted(len(left_out), 'area')} with no value and "
-            f"no path in the graph to an area that has one: {some(left_out)}."
-        )
-    kept = np.flatnonzero(usable)
-    region = Region(neighbours, area, linear.standard, np.empty((len(frame), 0)))
+    labels = [label for own in screened for label in own.labels]
+    region, linear, kept = find_region(
+        frame, cells, neighbours, covariates, settings, labels
+    )
     inputs = Inputs(
         frame.copy(), next(iter(shown.values())), neighbours, settings, family
     )
