@@ -12,7 +12,7 @@ from spatial_quantile.models.counts.fitting import (
     run_chains_of,
     tidy_log_rates,
 )
-from spatial_quantile.models.counts.periods import widened
+from spatial_quantile.models.counts.periods import Factors, widened
 from spatial_quantile.models.counts.problem import shapes_of
 from spatial_quantile.models.families.base import Units
 from spatial_quantile.models.posterior import LevelDraws, Posterior
@@ -43,9 +43,10 @@ def estimate_shares(family: "Shares", task: Task) -> Posterior:
         lambda seed: replace(counts.chain(seed), exposure=odds, trials=trials),
     )
     links = tidy_log_rates(samples.theta, settings.calibrate)
-    links = family.direction * (links + np.float32(np.log(counts.overall)))
+    links = _over_periods(links + np.float32(np.log(counts.overall)), factors)
+    links, variance = family.direction * links, _variance(counts.overall, factors)
     shapes, latest = (
-        widened(shapes_of(samples), factors.variance),
+        widened(shapes_of(samples), variance),
         observations.latest_or_one,
     )
     quantiles = [
@@ -61,6 +62,27 @@ def estimate_shares(family: "Shares", task: Task) -> Posterior:
     units = Units(observations.transform, observations.per_unit, latest)
     drawn = map(task.on_all_areas, quantiles), task.on_all_areas(links)
     return Posterior(family.name_draws(settings.levels, *drawn, units), run)
+
+
+def _over_periods(links: NDArray[np.float32], factors: Factors) -> NDArray[np.float32]:
+    """The log odds of the mean share. The factors have a mean of 1 only as odds."""
+    if len(factors.sizes) > 1:
+        for chain in links:
+            odds = np.exp(chain, dtype=float)
+            rare, common = np.zeros((2, *odds.shape))
+            for size, share in zip(factors.sizes, factors.shares, strict=True):
+                part = share / (1 + size * odds)
+                rare += size * odds * part
+                common += part
+            chain[:] = np.log(rare / common)
+    return links
+
+
+def _variance(odds: float, factors: Factors) -> float:
+    """That of the log odds which would vary the map's share as its periods did."""
+    shares = expit(np.log(odds * factors.sizes))
+    mean = factors.shares @ shares
+    return float(factors.shares @ (shares - mean) ** 2 / (mean * (1 - mean)) ** 2)
 
 
 def _quantiles(

@@ -4,6 +4,7 @@ from scipy import special, stats
 
 import spatial_quantile
 from spatial_quantile import InputError, SpatialQuantileWarning
+from tests.data.published.towns import told
 from tests.helpers import grid_series, quick_fit, quick_series
 
 CHILDREN = np.random.default_rng(0).permutation(np.geomspace(8, 900, 100)).astype(int)
@@ -111,3 +112,11 @@ def test_effects_are_odds_ratios():
     frame = grid_series(counts).assign(children=CHILDREN, x=x)
     fit = quick_fit(frame, "v_*", model="shares", covariates="x", **SHARES)
     assert fit.coefficients["mean"].iloc[0] == pytest.approx(np.exp(0.5), rel=0.06)
+
+
+@pytest.mark.parametrize("shares", [[0.05, 0.2, 0.5, 0.9], [0.99, 0.98, 0.6, 0.97]])
+def test_the_share_is_the_mean_of_periods_that_differ_widely(shares):
+    counts = np.random.default_rng(3).binomial(CHILDREN[:, np.newaxis], shares)
+    frame = grid_series(counts).assign(children=CHILDREN)
+    fit = told(quick_fit, frame, "v_*", model="shares", per="children")[0]
+    assert fit["rate"].median() == pytest.approx(np.mean(shares), abs=0.01)
