@@ -7,13 +7,15 @@ from typing import Any, cast
 import numpy as np
 
 from spatial_quantile.analysis.fitted import Fitted, Inputs, make_fit
+from spatial_quantile.common.columns import name_rows
 from spatial_quantile.common.levels import level_name
 from spatial_quantile.common.options import option
+from spatial_quantile.data.groups.people import warn_if_ages_share
 from spatial_quantile.data.groups.reading import add_counts, as_tables, period_names
 from spatial_quantile.data.groups.standards import find_weights
 from spatial_quantile.data.observations import Observations
 from spatial_quantile.data.withheld import Withheld
-from spatial_quantile.errors import InputError, some
+from spatial_quantile.errors import InputError, some, warn
 from spatial_quantile.models.counts.fitting import describe_rates
 from spatial_quantile.models.counts.groups import GroupDraws
 from spatial_quantile.models.counts.periods import find_factors
@@ -100,11 +102,9 @@ def rate_columns(fits: FittedGroups) -> dict[str, Array]:
 def total(fits: FittedGroups) -> Fitted:
     """All groups' events, over all their people or over the one denominator."""
     (counts, sizes), first = fits.tables, fits.groups[0].observations
-    latest = _latest(sizes)
-    if fits.shares_people:
-        people, weights, per = sizes[0], np.ones(latest.shape), first.per
-    else:
-        people, weights, per = sizes.sum(axis=0), _shares(fits, latest), "people"
+    _warn_if_partial(fits, "total")
+    people, weights = _together(fits, [*range(len(sizes))])
+    per = first.per if fits.shares_people else "people"
     observations = _observations(fits, "total", add_counts(counts), people, per)
     return _summed(
         fits, observations, weights, fits.family.with_(rate_title="Total rate")
@@ -115,6 +115,8 @@ def relative_risk(fits: FittedGroups) -> Fitted:
     """The events over those expected, if each group had the whole map's rate."""
     _require_per(fits, "A relative risk")
     counts, sizes = fits.tables
+    warn_if_ages_share(fits.names, sizes, "the relative risk")
+    _warn_if_partial(fits, "relative risk")
     usual = np.nan_to_num(sizes).mean(axis=2)
     rates = np.nansum(fits.mean_rates() * usual, axis=1) / (
         usual * np.isfinite(fits.mean_rates())
@@ -136,19 +138,13 @@ def adjusted(fits: FittedGroups, standard: Any) -> Fitted:
     _require_per(fits, "An adjusted rate")
     strata, weights = find_weights(standard, fits.names)
     sizes = fits.tables[1]
+    warn_if_ages_share(fits.names, sizes, "the adjusted rate")
     by_area, by_cell = np.zeros(sizes.shape[:2]), np.zeros(sizes.shape)
     for stratum in dict.fromkeys(strata):
-        own = np.array([one == stratum for one in strata])
-        # The sexes of one age add up, each with its own people.
-        people = _latest(sizes[own])
-        is_one = (
-            len({fits.groups[n].observations.per for n in np.flatnonzero(own)}) == 1
-        )
-        by_area[own] = weights[own, np.newaxis] * (
-            1 if is_one else _shares(fits, people, own)
-        )
-        together = sizes[own][0] if is_one else sizes[own].sum(axis=0)
-        by_cell[own] = weights[own][0] / np.where(together > 0, together, np.inf)
+        own = [n for n, one in enumerate(strata) if one == stratum]
+        people, shares = _together(fits, own)
+        by_area[own] = weights[own, np.newaxis] * shares
+        by_cell[own] = weights[own[0]] / np.where(people > 0, people, np.inf)
     return _weighted(fits, "adjusted rate", by_area, by_cell)
 
 
@@ -232,6 +228,32 @@ def _latest(sizes: Array) -> Array:
     known = np.isfinite(sizes)
     last = known.shape[2] - 1 - known[..., ::-1].argmax(axis=2)
     return np.nan_to_num(np.take_along_axis(sizes, last[..., np.newaxis], 2)[..., 0])
+
+
+def _together(fits: FittedGroups, members: list[int]) -> tuple[Array, Array]:
+    """These groups' people by area and period, and each one's share of them by area.
+
+    Sexes add up their people. Kinds of event have one denominator, which counts once.
+    """
+    pers = [fits.groups[n].observations.per for n in members]
+    distinct = [*dict.fromkeys(pers)]
+    own = [members[pers.index(per)] for per in distinct]
+    sizes = fits.tables[1][own]
+    shares = _shares(fits, _latest(sizes), own)
+    return sizes.sum(axis=0), shares[[*map(distinct.index, pers)]]
+
+
+def _warn_if_partial(fits: FittedGroups, what: str) -> None:
+    sizes = fits.tables[1]
+    lacks: Any = np.isnan(sizes).all(axis=2) & (sizes > 0).any(axis=(0, 2))
+    if lacks.any():
+        names = (fits.names[n] for n in np.flatnonzero(lacks.any(axis=1)))
+        warn(
+            f"The denominator of {some(names, 3)} is missing in some of "
+            f"{name_rows(fits.frame.index, lacks.any(axis=0))}, so the {what} there is "
+            "of the other groups alone. Give those denominators, or 0 if there are no "
+            "such people."
+        )
 
 
 def _shares(fits: FittedGroups, people: Array, own: Any = slice(None)) -> Array:

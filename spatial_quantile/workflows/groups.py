@@ -4,15 +4,18 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from spatial_quantile.analysis import groups
 from spatial_quantile.common.headers import fold
 from spatial_quantile.data.attach.columns import attach_results
 from spatial_quantile.data.attach.grouping import Grouping, Name
+from spatial_quantile.data.groups.people import (
+    share_people,
+    without_totals,
+    without_unstated,
+)
 from spatial_quantile.data.groups.reading import expected, period_names
-from spatial_quantile.data.groups.standards import read_ages
 from spatial_quantile.errors import InputError, some
 from spatial_quantile.groups.result import GroupFit
 from spatial_quantile.result import QuantileFit
@@ -46,26 +49,26 @@ def pair_groups(
         )
     names = {name: name[0] if len(name) == 1 else name for name in columns}
     found: dict[Hashable, Any] = {names[name]: own for name, own in columns.items()}
+    found = without_totals(areas, found)
     if not (len(per) == 1 and fold(per[0]) in grouping.made):
         return GroupColumns(found, denominator(areas, per))
     per_by, people = grouping.made[fold(per[0])]
-    pers = {}
+    pers: dict[Hashable, Any] = {}
     for name, own in columns.items():
         part: Name = tuple(name[by.index(one)] for one in per_by)
-        if part not in people:
-            raise InputError(
-                f"The group {names[name]!r} has no {per[0]!r}: that table has "
-                f"{some(map(' '.join, people), 20)}. Give each group a denominator, or "
-                "leave the group out with --where."
-            )
-        pers[names[name]] = _for_periods(people[part], own)
-    first, *others = (areas[own].to_numpy(float) for own in pers.values())
+        if part in people:
+            pers[names[name]] = _for_periods(people[part], own)
+    found = without_unstated(areas, found, pers)
+    if lacking := [name for name in found if name not in pers]:
+        raise InputError(
+            f"The group {lacking[0]!r} has no {per[0]!r}: that table has "
+            f"{some(map(' '.join, people), 20)}. Give each group a denominator, or "
+            "leave the group out with --where."
+        )
     # A table of offences repeats the one population in every row.
-    is_repeated = all(np.array_equal(first, own, equal_nan=True) for own in others)
-    is_one = is_repeated and not any(
-        read_ages(part) for name in columns for part in name
-    )
-    return GroupColumns(found, next(iter(pers.values())) if is_one else pers)
+    pers = share_people(areas, {name: pers[name] for name in found})
+    first, *others = pers.values()
+    return GroupColumns(found, first if all(one == first for one in others) else pers)
 
 
 def _for_periods(people: list[Hashable], counts: list[Hashable]) -> list[Hashable]:

@@ -86,6 +86,36 @@ def test_populations_from_a_table_of_their_own():
     }
 
 
+def adjusted(rows, flags=""):
+    write(rows)
+    said = run(f"{WONDER} --standard us2000 {flags} -o r.csv --overwrite")
+    return pd.read_csv("r.csv")["rate"], said
+
+
+@pytest.mark.parametrize(
+    "extra",
+    [
+        ROWS.query("Age == '65+ years'").assign(
+            Age="Not Stated", Deaths=1, Population="Not Applicable"
+        ),
+        ROWS.groupby(["Code", "Year"], as_index=False)[["Deaths", "Population"]]
+        .sum()
+        .assign(Age="All ages"),
+    ],
+    ids=["not stated", "total"],
+)
+def test_rows_that_are_of_no_one_age_are_left_out(extra):
+    rates, said = adjusted(pd.concat([ROWS, extra]))
+    assert f"Left out {extra['Age'].iloc[0]!r}" in said
+    np.testing.assert_array_equal(rates, adjusted(ROWS)[0])
+
+
+def test_causes_of_death_add_up():
+    rows = pd.concat([ROWS.assign(Cause=cause) for cause in ("1", "2")])
+    ratios = adjusted(rows, "--by Cause")[0] / adjusted(ROWS)[0]
+    assert ratios.median() == pytest.approx(2, rel=0.05)
+
+
 def test_a_series_takes_expected_counts():
     run(f"{WONDER} -o s.sq", "series")
     series = spatial_quantile.load("s.sq")

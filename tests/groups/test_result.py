@@ -128,6 +128,7 @@ def test_offences_share_one_denominator():
         ),
         ({"groups": {"0-65": "cases_0*", "65+": "cases_6*"}, "per": None}, "overlap"),
         ({"per": {"0-39": "people_0-39"}}, "for each group"),
+        ({"covariates": "cases_65+_2020"}, "explain itself"),
         ({"frame": CITY.assign(**{"people_65+": 0})}, r"group '65\+'.*denominator"),
     ],
 )
@@ -172,3 +173,54 @@ def test_pennsylvania(shared):
     ratios = fits.adjusted(weights)["rate"].set_axis(counties["FIPS"]) / plain
     assert ratios[found > 300].between(0.93, 1.07).all()
     assert fits.ratio("m", "f")["rate"].between(1.1, 2.3).all()
+
+
+def test_causes_of_death_count_their_people_once():
+    names = [(age, cause) for age in AGES for cause in "ab"]
+    frame = CITY.assign(
+        **{f"n_{age}_{cause}": CITY[f"cases_{age}_2020"] for age, cause in names},
+        **{f"p_{age}_{cause}": CITY[f"people_{age}"] for age, cause in names},
+    )
+    groups, per = ({name: "_".join([s, *name]) for name in names} for s in "np")
+    fits = fit_groups(frame, groups, per=per)
+    rates = np.stack(
+        [sum(fits[age, cause].draws("rate") for cause in "ab") for age in AGES], -1
+    )
+    for result, expected in [
+        (fits.adjusted(WEIGHTS), rates @ [0.5, 0.3, 0.2]),
+        (fits.total(), (rates * PEOPLE).sum(axis=-1) / PEOPLE.sum(axis=1)),
+    ]:
+        np.testing.assert_allclose(result.draws("rate"), expected, rtol=1e-4)
+
+
+def test_plain_names_with_copies_of_one_denominator_are_reported():
+    groups = {"a": "cases_0*", "b": "cases_6*"}
+    with pytest.warns(SpatialQuantileWarning, match="same values"):
+        fit_groups(CITY.assign(a=500, b=500), groups, per={"a": "a", "b": "b"})
+
+
+def test_ages_with_one_denominator_cannot_be_adjusted_in_silence():
+    frame = CITY.assign(everyone=PEOPLE.sum(axis=1))
+    fits = fit_groups(frame, per="everyone")
+    fits.total()
+    for action in (
+        lambda: fits.adjusted("us2000"),
+        fits.relative_risk,
+        lambda: frame.sq.expected(COLUMNS, per="everyone"),
+    ):
+        with pytest.warns(SpatialQuantileWarning, match="people of each age"):
+            action()
+
+
+def test_a_total_that_lacks_a_group_is_reported():
+    frame = CITY.astype(dict.fromkeys(CITY.filter(like="0-39"), float))
+    frame.loc[3, frame.filter(like="0-39").columns] = np.nan
+    with pytest.warns(SpatialQuantileWarning, match="'0-39' is missing.* row 3"):
+        fit_groups(frame).total()
+
+
+@pytest.mark.parametrize("per", [PER, PER | {"Unknown": "nobody"}])
+def test_an_unstated_age_is_left_out(per):
+    frame = CITY.assign(nobody=0, u_2020=1, u_2021=1, u_2022=1)
+    with pytest.warns(SpatialQuantileWarning, match="'Unknown'.*300 events"):
+        assert [*fit_groups(frame, COLUMNS | {"Unknown": "u_*"}, per=per)] == AGES

@@ -15,7 +15,14 @@ from spatial_quantile.common.times.parsing import are_distinct, parse_periods
 from spatial_quantile.data.attach.columns import Frame, attach_columns
 from spatial_quantile.data.attach.repeats import TOTAL
 from spatial_quantile.data.counts import check_counts
-from spatial_quantile.data.groups.standards import MOST_GROUPS, part_of, refuse_overlap
+from spatial_quantile.data.groups.people import (
+    as_table,
+    is_unstated,
+    share_people,
+    warn_if_ages_share,
+    without_unstated,
+)
+from spatial_quantile.data.groups.standards import MOST_GROUPS, parts_of, refuse_overlap
 from spatial_quantile.data.observations import (
     NO_PEOPLE,
     Observations,
@@ -35,16 +42,12 @@ def read_groups(
     """All have the same periods, in the same order."""
     count_rows(frame)
     columns, pers = _pair_columns(frame, groups, per)
-    names = [*columns]
-    refuse_overlap(names)
-    for place in range(len(names[0]) if isinstance(names[0], tuple) else 0):
-        refuse_overlap([*dict.fromkeys(part_of(name, place) for name in names)])
-    parts = (name if isinstance(name, tuple) else [name] for name in names)
+    refuse_overlap([*columns])
     if totals := [
-        one
-        for own in parts
-        for one in own
-        if len(str(one)) > 1 and TOTAL.fullmatch(str(one))
+        part
+        for name in columns
+        for part in parts_of(name)
+        if len(str(part)) > 1 and TOTAL.fullmatch(str(part))
     ]:
         warn(
             f"The group {totals[0]!r} seems to be the total of the others, so its "
@@ -83,8 +86,12 @@ def _pair_columns(
             f"{option('groups')} must map 2 to {MOST_GROUPS} names to their columns, "
             "as in {'0-39': 'young_*', '40+': 'old_*'}."
         )
-    pers = dict(per) if isinstance(per, Mapping) else dict.fromkeys(groups, per)
-    lacking = [name for name in groups if pers.get(name) is None]
+    pers: dict[Hashable, Any] = (
+        dict(per) if isinstance(per, Mapping) else dict.fromkeys(groups, per)
+    )
+    lacking = [
+        name for name in groups if pers.get(name) is None and not is_unstated(name)
+    ]
     if isinstance(per, Mapping) and (odd := lacking or [*pers.keys() - groups.keys()]):
         raise InputError(
             f"{option('per')} must name a denominator for each group and no other, "
@@ -101,7 +108,7 @@ def _pair_columns(
                 )
         order = time_order(labels)
         columns[name] = [labels[place] for place in order]
-        if pers[name] is not None and not (
+        if pers.get(name) is not None and not (
             isinstance(pers[name], str) and pers[name] == "km2"
         ):
             divisors = resolve_columns(frame, pers[name], "per", allow_repeats=True)
@@ -110,6 +117,9 @@ def _pair_columns(
                 pers[name] = [
                     divisors[n] for n in (time_order(divisors) if is_dated else order)
                 ]
+    if isinstance(per, Mapping):
+        columns = without_unstated(frame, columns, pers)
+        pers = _with_repeats_shared(frame, {name: pers[name] for name in columns})
     first, *others = columns
     for name in others:
         if period_names(columns[name]) != period_names(columns[first]):
@@ -118,6 +128,22 @@ def _pair_columns(
                 f"{some(columns[first])} and {name!r} has {some(columns[name])}."
             )
     return columns, pers
+
+
+def _with_repeats_shared(
+    frame: pd.DataFrame, pers: dict[Hashable, Any]
+) -> dict[Hashable, Any]:
+    shared = share_people(frame, pers)
+    repeats = [name for name in pers if str(shared[name]) != str(pers[name])]
+    if all(isinstance(name, tuple) for name in repeats):
+        return shared
+    # Plain names do not show whether these are kinds of event or kinds of people.
+    warn(
+        f"The denominator of {some(repeats)} has the same values as another group's. "
+        "They are taken for different people, who add up in a total. For kinds of "
+        f"event among the same people, give {option('per')} one denominator for all."
+    )
+    return pers
 
 
 def period_names(labels: Sequence[Hashable]) -> list[str]:
@@ -176,14 +202,21 @@ def expected(frame: Frame, groups: Any, *, per: Any, withheld: Any = None) -> Fr
             f"Expected counts need each group's population, in {option('per')}."
         )
     said = Conventions(are_counts=True, corrects=True, withheld=withheld)
-    parts = [*read_groups(frame, groups, per, 1, said).values()]
+    found = read_groups(frame, groups, per, 1, said)
+    parts = [*found.values()]
     counts, sizes = zip(*(as_tables(frame, own) for own in parts), strict=True)
+    warn_if_ages_share([*found], np.array(sizes), "an expected count")
+    # A count that was withheld with no range stays so. As a plain blank, a range that
+    # is given later would be taken for the whole sum's.
+    given = np.array([as_table(frame, [*own.labels]) for own in parts])
+    is_open = np.isnan(counts) & ~is_marked(np.array(counts)) & is_marked(given)
+    observed = add_counts(np.where(is_open, given, counts))
     total = sum(map(np.multiply, map(overall_rate, parts), sizes))
     labels = parts[0].labels
     ends = [f"_{name}" for name in period_names(labels)]
     ends = ends if len(labels) > 1 or any(parse_periods(labels)) else [""]
     names = [stem + end for stem in ("expected", "observed") for end in ends]
-    columns = pd.DataFrame(np.c_[total, add_counts(counts)], columns=names)
+    columns = pd.DataFrame(np.c_[total, observed], columns=names)
     return attach_columns(frame, columns, "the expected counts")
 
 

@@ -17,6 +17,8 @@ from spatial_quantile.common.options import either, option
 from spatial_quantile.errors import InputError, some, warn
 
 MOST_GROUPS = 200
+# A higher number is a code or a year. A range that reaches the second is an open one.
+OLDEST, OPEN_END = 125, 110
 # The years in each band, and the people in each. The last band has no upper end.
 STANDARDS = {
     "us2000": (
@@ -51,9 +53,10 @@ STANDARDS = {
     ),
 }
 _WORDS = r"\b(?:aged?|ages|years?|yrs?|old|of)\b|(?<![a-z])y(?![a-z])|_|歳"
+_OVER = re.compile(r"\D*(over|>(?!=)) ?\d", re.IGNORECASE)
 # Each form, and what it adds to its numbers to give the first age and the one after it.
 _FORMS: list[tuple[str, Any]] = [
-    (r"(\d+) ?(?:-|–|to|through|~) ?(\d+)|(\d+) (\d+)", lambda a, b: (a, b + 1)),
+    (r"(\d+) ?(?:[-–—−~]|to|through) ?(\d+)|(\d+) (\d+)", lambda a, b: (a, b + 1)),
     (r"(?:<|under|less than|lt) ?(\d+)", lambda a: (0, a)),
     (r"(?:<=|≤|up to) ?(\d+)|(\d+) (?:and|or) (?:under|younger)", lambda a: (0, a + 1)),
     (
@@ -71,12 +74,48 @@ def read_ages(name: Hashable) -> tuple[float, float] | None:
     text = " ".join(re.sub(_WORDS, " ", str(name).casefold().replace("_", " ")).split())
     for form, ends in _FORMS:
         if match := re.fullmatch(form, text):
-            return ends(*(int(part) for part in match.groups() if part))
+            first, end = ends(*(int(part) for part in match.groups() if part))
+            is_open = end > OPEN_END and end - first > 5
+            is_age = first <= OLDEST and (first > 0 or end <= OLDEST)
+            return (first, np.inf if is_open else end) if is_age else None
     return None
 
 
-def part_of(name: Hashable, place: int | None) -> Hashable:
-    return name[place] if place is not None and isinstance(name, tuple) else name
+def _read_together(names: Sequence[Hashable]) -> dict[Hashable, tuple[float, float]]:
+    """The ages of those names that have any. Two forms are settled by the others."""
+    ages = {name: own for name in names if (own := read_ages(name))}
+    firsts, ends = ({own[side] for own in ages.values()} for side in (0, 1))
+    has_toddlers = any(first == 1 and end > 2 for first, end in ages.values())
+    for name, (first, end) in ages.items():
+        # CDC WONDER's code for infants is 1, beside 1-4.
+        if (first, end) == (1, 2) and has_toddlers and 0 not in firsts:
+            ages[name] = 0, 1
+        # After 45-64, "over 65" includes 65.
+        elif _OVER.match(str(name)) and first - 1 in ends - firsts:
+            ages[name] = first - 1, end
+    return ages
+
+
+def parts_of(name: Hashable) -> tuple[Hashable, ...]:
+    return name if isinstance(name, tuple) else (name,)
+
+
+def list_parts(names: Sequence[Hashable]) -> list[list[Hashable]]:
+    """For each place that all the names have, such as the sex: each one's part."""
+    return [[*own] for own in zip(*map(parts_of, names), strict=False)]
+
+
+def _likeness(parts: Sequence[Hashable]) -> tuple[int, int]:
+    """How much these look like ages. A bare number may as well be a sex's code."""
+    ages = [part for part in {*parts} if read_ages(part)]
+    return sum(not str(part).isdigit() for part in ages), len(ages)
+
+
+def find_ages(names: Sequence[Hashable]) -> list[Hashable] | None:
+    """Each name's range of ages, if the names or one of their parts are such."""
+    parts = max(list_parts(names), key=_likeness, default=[])
+    n_ranges, n_ages = _likeness(parts)
+    return parts if n_ranges and 2 * n_ages > len({*parts}) else None
 
 
 def find_weights(
@@ -87,10 +126,15 @@ def find_weights(
     given = dict(standard.items()) if is_given else {}
     if not is_given:
         one_of("standard", standard, tuple(STANDARDS))
-    n_parts = len(names[0]) if isinstance(names[0], tuple) else 0
-    options = [[part_of(name, n) for name in names] for n in (None, *range(n_parts))]
     is_known = given.__contains__ if is_given else read_ages
-    strata = max(options, key=lambda own: sum(bool(is_known(one)) for one in own))
+    strata = (
+        max(
+            [[*names], *list_parts(names)],
+            key=lambda own: sum(map(given.__contains__, own)),
+        )
+        if is_given
+        else max(list_parts(names), key=_likeness)
+    )
     if unknown := [one for one in dict.fromkeys(strata) if not is_known(one)]:
         if is_given:
             raise InputError(
@@ -119,16 +163,14 @@ def find_weights(
 
 
 def refuse_overlap(names: Sequence[Hashable]) -> None:
-    """If all the names are ranges of age, no two may share a year."""
-    ages = [own for name in names if (own := read_ages(name))]
-    if len(ages) < len(names):
-        return
-    order = sorted(range(len(ages)), key=ages.__getitem__)
+    """No two ranges of age may share a year."""
+    ages = _read_together(find_ages(names) or [])
+    order = sorted(ages, key=ages.__getitem__)
     for first, second in zip(order, order[1:], strict=False):
         if ages[second][0] < ages[first][1]:
             raise InputError(
-                f"The ages {names[first]!r} and {names[second]!r} overlap, so some "
-                "people would count twice. Leave one out, or correct its name."
+                f"The ages {first!r} and {second!r} overlap, so some people would "
+                "count twice. Leave one out, or correct its name."
             )
 
 
@@ -138,7 +180,7 @@ def _by_age(names: list[Hashable], standard: str) -> dict[Hashable, float]:
     people = np.array(text.split(), float)
     bands = step * np.arange(len(people))
     ages = sorted(
-        ((own, name) for name in names if (own := read_ages(name))),
+        ((own, name) for name, own in _read_together(names).items()),
         key=lambda one: one[0],
     )
     for ((_, end), name), ((start, _), following) in zip(ages, ages[1:], strict=False):

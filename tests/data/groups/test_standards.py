@@ -3,7 +3,11 @@ import pandas as pd
 import pytest
 
 from spatial_quantile import InputError, SpatialQuantileWarning
-from spatial_quantile.data.groups.standards import find_weights, read_ages
+from spatial_quantile.data.groups.standards import (
+    find_weights,
+    read_ages,
+    refuse_overlap,
+)
 
 INF = np.inf
 
@@ -65,3 +69,29 @@ def test_a_truncated_range_of_ages_is_reported():
         assert find_weights("esp2013", ["35-49", "50-64"])[1] == pytest.approx(
             [21 / 40.5, 19.5 / 40.5]
         )
+
+
+@pytest.mark.parametrize(
+    ("names", "plain"),
+    [
+        (["1", "1-4", "5+"], ["0", "1-4", "5+"]),
+        (["0-64", "Over 65"], ["0-64", "65+"]),
+        (["0-64", "Over 64"], ["0-64", "65+"]),
+        (["0—64", "65-999"], ["0-64", "65+"]),
+    ],
+)
+def test_other_ways_to_write_the_same_ages(names, plain):
+    np.testing.assert_array_equal(
+        find_weights("us2000", names)[1], find_weights("us2000", plain)[1]
+    )
+
+
+@pytest.mark.parametrize("codes", [["1", "2"], ["2054-5", "2106-3"]])
+def test_codes_for_sex_or_race_are_not_taken_for_ages(codes):
+    names = [(code, age) for code in codes for age in ("0-39", "40+")]
+    assert find_weights("us2000", names)[0] == ["0-39", "40+"] * 2
+
+
+def test_ages_overlap_beside_a_group_that_is_no_age():
+    with pytest.raises(InputError, match="overlap"):
+        refuse_overlap(["0-40", "40+", "Unknown"])
