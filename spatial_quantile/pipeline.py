@@ -16,6 +16,7 @@ from spatial_quantile.analysis.fitted import Fitted, Inputs, make_fit
 from spatial_quantile.common.memory import require_memory
 from spatial_quantile.common.options import option, subject
 from spatial_quantile.common.progress import Callback, Progress, Workers
+from spatial_quantile.data.counts import warn_if_withheld
 from spatial_quantile.data.covariates import Covariates, read_covariates
 from spatial_quantile.data.measurements import read_point_observations
 from spatial_quantile.data.observations import Observations, count_rows
@@ -107,6 +108,8 @@ def plan_fit(
             cumulative, unlikely_zeros, are_counts, family.holds_events, withheld
         )
         observations = Settling(frame, said).read(*given, per, transform, per_unit)
+        if not said.takes_ranges:
+            warn_if_withheld(frame, observations)
     else:
         points, value = given
         observations = read_point_observations(

@@ -4,10 +4,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from spatial_quantile.common.columns import numeric_column
 from spatial_quantile.common.options import option
 from spatial_quantile.data.observations import Observations
 from spatial_quantile.data.screening import MIN_VALUES_TO_JUDGE, name_cells
+from spatial_quantile.data.withheld import WIDEST_GAP
 from spatial_quantile.errors import InputError, counted, warn
+from spatial_quantile.readers.tables.withheld import is_marked
 
 # Sums and conversions leave a count this far from whole, as a share of itself.
 ROUNDING = 1e-9
@@ -81,6 +84,21 @@ def warn_if_shares(observations: Observations) -> None:
             f"intervals, which can pass 100%. Use {option('model', 'shares')}, or in "
             f"a series {option('family', 'shares')}.",
             cause="shares",
+        )
+
+
+def warn_if_withheld(frame: pd.DataFrame, observations: Observations) -> None:
+    """For a model that cannot use a range, and so sees only the larger counts."""
+    raw = observations.raw
+    # Wages and prices are withheld too, but not for being small.
+    if not (are_counts(observations) and (raw <= WIDEST_GAP).any()):
+        return
+    columns = (numeric_column(frame, label) for label in observations.labels)
+    if n_hidden := sum(int(is_marked(own).sum()) for own in columns):
+        warn(
+            f"{counted(n_hidden, 'value is', 'values are')} withheld, and this model "
+            "leaves them out. If they are small counts, the estimates there will be "
+            f"wrong. {option('model', 'counts')} can use them."
         )
 
 

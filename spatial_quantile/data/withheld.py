@@ -28,8 +28,16 @@ HIGHEST_WITHHELD = 1000
 # of its range, and so many more.
 UNLIKELY_FACTOR, UNLIKELY_MARGIN = 5, 20
 # Empty cells look withheld if there are so many, no count is seen from 1 up to a gap of
-# at least this size, and so many are seen under twice that.
+# at least this size, and so many are seen just beyond it.
 LEAST_EMPTY, LEAST_GAP, WIDEST_GAP, LEAST_BEYOND = 5, 3, 30, 8
+# With less than this share empty, so many must also lie at the very edge of the gap.
+OFTEN_EMPTY, LEAST_AT_EDGE = 0.1, 5
+# Zeros seem to be withheld too, if none is shown where so many are expected.
+MANY_ZEROS = 10
+_NO_ROWS = (
+    "Download the table with its suppressed rows and zeros shown, or give the "
+    "populations in a table of their own."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +97,8 @@ def find_withheld(
         cells, stated = cells & ~is_open, (0, 0)
     else:
         _refuse_contradiction(table, stated, labels, index)
+        if not cells.any():
+            _warn_if_no_rows(table, exposure)
     if not cells.any():
         return None
     high = (low + width + n_open * stated[1])[cells]
@@ -103,6 +113,8 @@ def find_withheld(
     )
     if (table > 0).any() or low.any():
         _warn_if_unlikely(found, table, exposure, index)
+        if stated[0] == 1:
+            _warn_if_no_zeros(found, table, exposure, stated)
     else:
         warn(
             "Every count is 0 or may be, so the table only says how high the rates can "
@@ -152,21 +164,73 @@ def _refuse_contradiction(
         )
 
 
+def _least_beyond_gap(table: Array, is_likely: bool) -> int | None:
+    """The least count above 0, if the counts start there as if cut off."""
+    counts = table[table > 0]
+    if not len(counts) or not LEAST_GAP <= (least := int(counts.min())) <= WIDEST_GAP:
+        return None
+    n_beyond, n_at_edge = ((counts < reach * least).sum() for reach in (1.5, 1.2))
+    # Counts that are merely large thin out towards their least.
+    is_abrupt = is_likely or n_at_edge >= max(LEAST_AT_EDGE, 0.25 * n_beyond)
+    is_abrupt &= n_beyond >= max(LEAST_BEYOND, 0.1 * len(counts))
+    return least if is_abrupt else None
+
+
 def _warn_if_lost(table: Array, exposure: Array) -> None:
     """A file loses the marks, but not the gap that they leave in the counts."""
-    is_empty = np.isnan(table) & (exposure > 0) & ~np.isnan(table).all(axis=0)
-    counts = table[table > 0]
-    if is_empty.sum() < LEAST_EMPTY or not len(counts):
+    is_empty = np.isnan(table) & ~np.isnan(table).all(axis=0)
+    n_empty = int((is_empty & (exposure > 0)).sum())
+    if not (least := _least_beyond_gap(table, n_empty > OFTEN_EMPTY * table.size)):
         return
-    least = int(counts.min())
-    is_abrupt = (counts < 1.5 * least).sum() >= max(LEAST_BEYOND, 0.1 * len(counts))
-    if LEAST_GAP <= least <= WIDEST_GAP and is_abrupt:
+    n_absent = int((is_empty & np.isnan(exposure)).sum())
+    n_zeros = int(((table == 0) & (exposure > 0)).sum())
+    gap = f"no count is from 1 to {least - 1}, so small counts seem to be withheld"
+    if n_empty >= LEAST_EMPTY:
         warn(
-            f"{counted(int(is_empty.sum()), 'cell is', 'cells are')} empty, and no "
-            f"count is from 1 to {least - 1}, so small counts seem to be withheld. "
-            "They are left out, and the rates there will be wrong. If so, use "
+            f"{counted(n_empty, 'cell is', 'cells are')} empty, and {gap}. They are "
+            "left out, and the rates there will be wrong. If so, use "
             f"{_spelt(int((table == 0).any()), least - 1)}.",
             cause=WITHHELD,
+        )
+    elif n_absent >= LEAST_EMPTY:
+        warn(
+            f"{n_absent:,} cells have no count and no denominator, and {gap}. They are "
+            f"left out, and the rates there will be wrong. {_NO_ROWS}"
+        )
+    # Counts that were rounded to threes or fives leave a gap as well.
+    elif n_zeros >= LEAST_EMPTY and np.gcd.reduce(table[table > 0].astype(int)) == 1:
+        warn(
+            f"{n_zeros:,} counts are 0, but {gap} and filled with 0. If so, the rates "
+            f"there will be far too low. Leave those cells empty, and use "
+            f"{_spelt(0, least - 1)}."
+        )
+
+
+def _warn_if_no_rows(table: Array, exposure: Array) -> None:
+    """A download that drops the rows of small counts drops their populations too."""
+    if n_absent := int((is_marked(table) & np.isnan(exposure)).sum()):
+        warn(
+            f"The range in {option('withheld')} is not used, since the "
+            f"{counted(n_absent, 'empty cell has', 'empty cells have')} no "
+            "denominator. If those counts are withheld, the rates there will be wrong. "
+            f"{_NO_ROWS}"
+        )
+
+
+def _warn_if_no_zeros(
+    found: Withheld, table: Array, exposure: Array, stated: Range
+) -> None:
+    seen = (table >= 0) & (exposure > 0)
+    # The highest rate that the table allows leads to expect the fewest zeros.
+    events = table[seen].sum() + found.bounds[:, 1].sum()
+    rate = events / (exposure[seen].sum() + found.exposure.sum())
+    n_expected = np.exp(-rate * found.exposure[found.bounds[:, 0] == 1]).sum()
+    if n_expected > MANY_ZEROS and not (table == 0).any():
+        warn(
+            f"No count is 0, although the denominators lead to expect "
+            f"{n_expected:,.0f} zeros or more. If the publisher withholds those too, "
+            "the rates in small areas will be too high. Then use "
+            f"{_spelt(0, stated[1])}."
         )
 
 
@@ -182,7 +246,9 @@ def _warn_if_unlikely(
     expected = rates[found.area] * factors[found.period] * found.exposure
     is_unlikely = expected > UNLIKELY_FACTOR * found.bounds[:, 1] + UNLIKELY_MARGIN
     is_unlikely &= seen.mean(axis=1)[found.area] >= 0.5
-    is_unlikely |= (seen.sum(axis=0)[found.period] == 0) & seen.any()
+    # Where nearly all counts are withheld, a whole column may be so by chance.
+    n_seen = seen.sum(axis=0)
+    is_unlikely |= (n_seen[found.period] == 0) & (n_seen.max() >= LEAST_BEYOND)
     if is_unlikely.any():
         warn(
             f"{counted(int(is_unlikely.sum()), 'empty cell is', 'empty cells are')} "

@@ -132,3 +132,60 @@ def test_a_saved_series_updates_monitors_and_backtests_with_its_range(tmp_path):
 def test_a_table_that_gives_only_an_upper_bound_is_reported():
     with pytest.warns(SpatialQuantileWarning, match="how high the rates can be"):
         fit(wide(np.full((36, 3), np.nan), "Y").assign(people=1000), withheld=(0, 9))
+
+
+def test_rows_that_were_dropped_with_their_populations_are_reported():
+    people = wide(np.where(COUNTS < 10, np.nan, 1000), "Y", "2019", "people")
+    frame = wide(np.where(COUNTS < 10, np.nan, COUNTS), "Y", "2019")
+    frame = frame.join(people.filter(like="people_"))
+    for withheld in None, (1, 9):
+        with pytest.warns(SpatialQuantileWarning, match="suppressed rows"):
+            quick_fit(frame, "n_*", model="counts", per="people_*", withheld=withheld)
+
+
+def test_small_counts_that_were_filled_with_zeros_are_reported():
+    with pytest.warns(SpatialQuantileWarning, match="filled with 0"):
+        fit(HIDDEN.fillna(0), unlikely_zeros="keep")
+
+
+def test_counts_that_are_rounded_or_merely_large_are_not_taken_for_withheld():
+    large = poisson(40, (36, 6)).astype(float)
+    large[:6, 0] = np.nan
+    for counts in large, 5 * np.round(COUNTS / 5):
+        frame = wide(counts, "Y", "2019").assign(people=1000)
+        assert not told(fit, frame, unlikely_zeros="keep")[1]
+
+
+def test_a_range_that_leaves_out_the_hidden_zeros_is_reported():
+    frame = wide(np.where(COUNTS < 10, np.nan, COUNTS), "Y", "2019")
+    frame["people"] = np.geomspace(50, 4000, 36)
+    with pytest.warns(SpatialQuantileWarning, match=r"withheld=\(0, 9\)"):
+        fit(frame, withheld=(1, 9))
+    assert not told(fit, frame, withheld=(0, 9))[1]
+
+
+def test_a_year_may_be_wholly_withheld_where_nearly_all_counts_are(tmp_path):
+    counts = poisson(5, (36, 6)).clip(1, 9)
+    counts[0, 0] = 10
+    frame, _ = widened(published(counts=counts), tmp_path)
+    assert not told(fit, frame, withheld=(1, 9))[1]
+
+
+@pytest.mark.parametrize("model", ["horseshoe", "shares"])
+def test_a_model_that_takes_no_ranges_says_so(model, tmp_path):
+    frame, _ = widened(published("1-9"), tmp_path)
+    said = told(quick_fit, frame, "n_*", model=model, per="people")[1]
+    assert f"{IS_SMALL.sum()} values are withheld, and this model" in said[0]
+
+
+def test_an_observed_total_stays_withheld_until_its_range_is_given(tmp_path):
+    parts = [
+        published().assign(sex="f"),
+        published(counts=0 * COUNTS + 20).assign(sex="m"),
+    ]
+    frame, _ = widened(pd.concat(parts), tmp_path, by="sex")
+    frame, _ = told(frame.sq.expected, {"f": "n_f_*", "m": "n_m_*"}, per="people")
+    result = quick_fit(
+        frame, "observed_*", model="counts", per="expected_*", withheld=(1, 9)
+    )
+    assert bounds(result).tolist() == [[21, 29]] * IS_SMALL.sum()
