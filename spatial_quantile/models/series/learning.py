@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from spatial_quantile.common.progress import Workers
+from spatial_quantile.models.series.baseline import Baseline
 from spatial_quantile.models.series.constants import (
     Constants,
     Priors,
@@ -62,6 +63,27 @@ def sample_rows(panel: Panel, levels: Array) -> NDArray[np.intp]:
     most = max(SAMPLE_CELLS // panel.n_periods, LEAST_SAMPLE_AREAS)
     places = (np.arange(most) + 0.5) * len(rows) / most
     return np.sort(rows if len(rows) <= most else rows[places.astype(int)])
+
+
+def sample_telling_rows(
+    panel: Panel, baseline: Baseline
+) -> tuple[NDArray[np.intp], Array]:
+    """Areas with events more often than empty ones, and weights that undo that.
+
+    An even sample of a patrol grid holds hardly any of the cells that patrols go to.
+    """
+    rows = np.flatnonzero(panel.observed.any(axis=1))
+    rows = rows[np.argsort(baseline.levels[rows], kind="stable")]
+    most = max(SAMPLE_CELLS // panel.n_periods, LEAST_SAMPLE_AREAS)
+    if len(rows) <= most or panel.family.priors.noise_sets_scale:
+        rows = sample_rows(panel, baseline.levels)
+        return rows, np.ones(len(rows))
+    chances = np.minimum(baseline.weights[rows], panel.n_periods) + 1
+    chances = np.minimum(chances * most / chances.sum(), 1)
+    marks = np.arange(0.5, chances.sum())
+    chosen = np.unique(np.searchsorted(chances.cumsum(), marks))
+    chosen = chosen[np.argsort(rows[chosen])]
+    return rows[chosen], np.sqrt(chances.mean()) / chances[chosen]
 
 
 def learn_constants(

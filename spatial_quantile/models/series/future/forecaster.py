@@ -33,6 +33,7 @@ from spatial_quantile.models.series.learning import (
     Learnt,
     learn_constants,
     sample_rows,
+    sample_telling_rows,
 )
 from spatial_quantile.models.series.panel import Array, Panel
 from spatial_quantile.models.series.predictors import PredictorBuilder, Predictors
@@ -185,9 +186,9 @@ def fit_forecaster(
 
     ages = (n_periods - 1 - np.arange(longer.n_periods)).clip(0)
     weights = 0.5 ** (ages / max(n_periods / 2, LEAST_HALF_LIFE))
-    rows = sample_rows(panel, baseline.levels)
+    rows, shares = sample_telling_rows(panel, baseline)
     learnt = (earlier and earlier.learnt) or learn_constants(
-        longer, predictors, rows, workers, weights=weights
+        longer, predictors, rows, workers, weights=np.outer(shares, weights)
     )
     constants = learnt.constants
     mean, variance, noise, drift, state = _predict(
@@ -196,7 +197,7 @@ def fit_forecaster(
     seasonal = np.broadcast_to(seasonal_part(predictors, constants), mean.shape)
     level = mean - longer.offset - effects - seasonal
     passing = level - builder.running_level(1)
-    cells = (rows, slice(1, n_periods + 1))
+    cells = (sample_rows(panel, baseline.levels), slice(1, n_periods + 1))
     faded, widened = learn_horizons(
         level[cells], passing[cells], variance[cells], MOST_STEPS
     )
