@@ -19,12 +19,15 @@ from spatial_quantile.models.series.panel import Array
 
 N_SIMULATIONS, CELLS_A_BLOCK = 999, 3_000_000
 # A window of several periods must score this much more than the new period alone.
-LONGER_PENALTY = 0.6
+LONGER_PENALTY = 0.8
 # A forecast's draws allow for regions' steps. Here a step is what is looked for, so
 # only this part of the regions' doubt counts as chance.
-SHARED_PART, LAG_PART = 0.6 / WIDENING, 0.5
+SHARED_PART, LAG_PART = 0.7 / WIDENING, 0.5
 # No single measurement counts for more than so many standard deviations.
 LARGEST_SCORE = 3.0
+# A rise to more than this many times the expected loses up to so much of its log
+# likelihood ratio. Where events are rare, chance gives many such rises in small zones.
+USUAL_RISE, STEEPER_PENALTY = 2.5, 3.0
 
 
 class Found(NamedTuple):
@@ -57,9 +60,11 @@ class Scan:
             scores = excess / np.sqrt(due)
         else:
             seen = np.maximum(excess + due, 1e-12)
-            scores = np.sign(excess) * np.sqrt(
-                2 * np.abs(seen * np.log(seen / due) - excess)
-            )
+            gain = seen * np.log(seen / due) - excess
+            usual = np.minimum(seen / due, USUAL_RISE)
+            likely = seen * np.log(usual) - due * (usual - 1)
+            gain = np.maximum(likely, gain - STEEPER_PENALTY)
+            scores = np.sign(excess) * np.sqrt(2 * np.abs(gain))
         sizes = np.diff(self.zones.indptr)[:, np.newaxis]
         regions = REGION_SIZE ** np.arange(1.0, len(self.errors.variances) + 1)
         shared = (regions / (regions + sizes) * (1 - 1 / sizes)) @ self.errors.variances
