@@ -39,8 +39,10 @@ from spatial_quantile.readers.tables.combining import Table, stack
 from spatial_quantile.readers.tables.files import (
     STREAM_SUFFIXES,
     TABLE_SUFFIXES,
+    find_tables,
     list_paths,
 )
+from spatial_quantile.readers.tables.formats import SIGNATURE_BYTES
 from spatial_quantile.readers.tables.formats.json_rows import is_json_rows
 from spatial_quantile.readers.tables.reading import read_tables
 
@@ -244,11 +246,12 @@ def _layers_in(path: Path) -> list[Path]:
 
 def _is_layer(path: Path) -> bool:
     suffix = path.suffix.lower()
-    if suffix == ".json" and path.is_file():
-        with suppress(OSError), path.open("rb") as stream:
-            return not is_json_rows(stream.read(64))
+    inner = Path(path.stem).suffix.lower() if suffix in STREAM_SUFFIXES else suffix
+    if inner == ".json" and path.is_file():
+        with suppress(InputError), holding_warnings():
+            return not is_json_rows(find_tables(path)[0].read(SIGNATURE_BYTES))
     if suffix in STREAM_SUFFIXES:
-        return Path(path.stem).suffix.lower() in DATASET_SUFFIXES
+        return inner in DATASET_SUFFIXES
     if suffix in PARQUET_SUFFIXES:
         return _is_geoparquet(path)
     if suffix == ".dbf":

@@ -24,7 +24,7 @@ from spatial_quantile.readers.tables.numbers import BOUNDS, PLAIN, Number, read_
 
 # A leading zero, or more digits than a float holds.
 _CODE = re.compile(r"0\d+|\d{16,}")
-_PLAINLY_FLAGGED = re.compile(r" [a-zEPR]+$|[*†‡)\]]$|\d,\d00[+-]$|@[CN]$")
+_PLAINLY_FLAGGED = re.compile(r" [a-zEPR]+$|[*†‡)\]]$|(,\d{3}|\d{4}|\.\d)[+-]$|@[CN]$")
 _MAY_BE_A_CLASS = re.compile(r"[A-Za-z]|.*\d")
 # The two tricks that stop a spreadsheet from taking a code for a number.
 _GUARDED = re.compile(r"""="(.*)"|'(\d+)""")

@@ -65,6 +65,15 @@ def marked_sum(values: Array, add_up: Callable[[Any], Any]) -> Array:
     return np.where(add_up(1.0 * marked) > 0, hidden.as_values(), sums)
 
 
+def sum_with_gaps(
+    values: Array, add_up: Callable[[Any], Any]
+) -> tuple[Array, NDArray[np.bool_]]:
+    """The sums, and those that are missing though some of their parts are known."""
+    sums = marked_sum(values, add_up)
+    has_parts = add_up(1.0 * np.isfinite(values)) > 0
+    return sums, np.isnan(sums) & ~is_marked(sums) & has_parts
+
+
 def value_of(mark: str, shows_zeros: bool) -> float:
     """``<5`` includes 0, unless the table shows its zeros."""
     found = Marks(0, 0, 1)

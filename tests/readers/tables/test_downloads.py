@@ -1,6 +1,7 @@
 """Downloads in the forms of particular agencies. Every number is invented."""
 
 import bz2
+import gzip
 import json
 import lzma
 import struct
@@ -117,3 +118,22 @@ def test_advice_for_an_arcgis_export_works(save):
             town().sq.count(path, "date", crs=crs)
     for advice in {"crs": 3857}, {"x": "LONG_WGS84", "y": "LAT_WGS84"}:
         assert (town().sq.count(path, "date", **advice)["count_2020"] == 1).all()
+
+
+@pytest.mark.parametrize("cells", [("1939-", "1975"), ("10.0-", "25.5")])
+def test_a_bound_in_a_column_that_was_not_asked_for(tmp_path, cells):
+    (path := tmp_path / "medians.csv").write_text("id,v\na,{}\nb,{}\n".format(*cells))
+    table, (message,) = told(read_table, path, keys=["id"])
+    assert table["v"].tolist() == [float(cell.strip("-")) for cell in cells]
+    assert "the bound itself" in message
+
+
+def test_json_that_is_compressed_or_is_no_list_of_rows(tmp_path):
+    rows = [{"date": "2020-01-01", "code": code} for code in town().code]
+    (path := tmp_path / "rows.json.gz").write_bytes(
+        gzip.compress(json.dumps(rows).encode())
+    )
+    assert (town().sq.count(path, "date", on="code")["count_2020"] == 1).all()
+    (path := tmp_path / "rows.json").write_text(json.dumps({"rows": rows}))
+    with pytest.raises(InputError, match="JSON.*save it as CSV"):
+        read_table(path)

@@ -7,7 +7,7 @@ from spatial_quantile.readers.tables.cells import Grid, Request
 from spatial_quantile.readers.tables.files import TableFile
 from spatial_quantile.readers.tables.formats import records
 from spatial_quantile.readers.tables.formats.json_rows import (
-    is_json_rows,
+    is_json,
     read_json_rows,
 )
 from spatial_quantile.readers.tables.formats.other_workbooks import is_xls, read_xls
@@ -33,7 +33,7 @@ FORMATS = (
     Format(records.is_parquet, records.read_parquet),
     Format(records.is_stata, records.read_stata),
     Format(records.is_dbf, records.read_dbf),
-    Format(is_json_rows, read_json_rows),
+    Format(is_json, read_json_rows),
     Format(lambda _start: True, read_text),
 )
 

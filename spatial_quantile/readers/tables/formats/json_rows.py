@@ -16,6 +16,11 @@ def is_json_rows(start: bytes) -> bool:
     return bool(re.match(rb'(\xef\xbb\xbf)?\s*(\[\s*[\[{]\s*"|\{\s*"meta"\s*:)', start))
 
 
+def is_json(start: bytes) -> bool:
+    """Any other JSON is refused by name, where as text it would seem a broken CSV."""
+    return is_json_rows(start) or bool(re.match(rb'\s*\{\s*"[^"]*"\s*:', start))
+
+
 def read_json_rows(file: TableFile, request: Request) -> Grid:
     check_bytes(file.size, f"{file.name} is", is_workbook=True)
     content = file.read()
@@ -26,8 +31,8 @@ def read_json_rows(file: TableFile, request: Request) -> Grid:
         ]
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
         raise InputError(
-            f"{file.name} is JSON that is damaged, or is not a list of rows ({error}). "
-            "Download it again, or save it as CSV."
+            f"{file.name} is JSON that is damaged, or is not a list of rows. Download "
+            "it again, or save it as CSV."
         ) from error
     return rows_to_grid([row for row in rows if row.filled], request)
 
