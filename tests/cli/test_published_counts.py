@@ -81,6 +81,22 @@ def test_a_population_in_the_table_is_not_added_up_over_time_or_offences():
     np.testing.assert_allclose(fitted(sparse, flags)[0], expected)
 
 
+def test_a_population_by_age_counts_once_and_whole():
+    young, old = (
+        long(own).assign(age=age, people=people)
+        for own, age, people in [(COUNTS % 2, "young", 400), (COUNTS + 1, "old", 600)]
+    )
+    flags = f"{LONG} --per people --per-unit 1000 --add-up --absent zero"
+    expected = COUNTS % 2 + COUNTS + 1
+    causes = [rows.assign(cause=cause) for rows in (young, old) for cause in "ab"]
+    found, said = fitted(pd.concat(causes), flags)
+    np.testing.assert_allclose(found, 2 * expected)
+    assert "Warning" not in said
+    found, said = fitted(pd.concat([young[young.n > 0], old]), flags)
+    np.testing.assert_allclose(found, expected)
+    assert "Sums of 'people' lack a row for some 'age'" in said
+
+
 def test_a_need_draws_one_warning_that_names_its_flag():
     said = run(long(COUNTS.cumsum(axis=1)), f"{LONG} --dry-run", "series")
     assert said.count("Warning") == 1 and "--cumulative" in said

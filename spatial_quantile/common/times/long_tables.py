@@ -27,7 +27,7 @@ from spatial_quantile.common.times.parsing import (
 )
 from spatial_quantile.errors import InputError, warn
 
-_NUMBERED = re.compile(r"\d{4}[-_/.]?\d\d?")
+_NUMBERED = re.compile(r"\d{4}[-_/.]?\d\d?|\d\d?[-_/.]\d{4}")
 
 
 def read_periods(

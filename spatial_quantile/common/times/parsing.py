@@ -38,12 +38,30 @@ USUAL_FORMS: Forms = [
 ]
 # In one name these could be something else. Each holds only if it tells apart a whole
 # set of names that the usual forms do not.
-OTHER_FORMS: Forms = [
-    (HALF, rf"{_YEAR}[-_ ]?[SH](?P<part>[12])"),
+_HALVES: Forms = [
+    (HALF, rf"{_YEAR}[-_ ]?[SH]0?(?P<part>[12])"),
     (HALF, rf"(?<![a-z])[SH](?P<part>[12])[-_ ]{_YEAR}"),
-    ("month", rf"(?<!\d){_MONTH}[-_/. ]{_YEAR}"),
+]
+_WEEK_WORD, _QUARTER_WORD = "w|wk|week|kw|semana|semaine", "q|qtr|quarter|trimestre"
+_LETTERED: Forms = [
+    # The Dutch kwartaal, where in Germany KW is a week.
+    ("quarter", rf"{_YEAR}(?:KW0|[-_ ]?(?:{_QUARTER_WORD})[-_ ]?0?)(?P<part>[1-4])"),
+    ("quarter", rf"(?<![a-z])(?:{_QUARTER_WORD})[-_ ]?(?P<part>[1-4])[-_/, ]+{_YEAR}"),
+    ("quarter", rf"(?<!\d)(?P<part>[1-4])[QT][-_ ]?{_YEAR}"),
+    ("week", rf"{_YEAR}[-_ ]?(?:{_WEEK_WORD})[-_ ]?{_WEEK}"),
+    ("week", rf"{_YEAR}-?(?:S|SE|SM|U)(?=\d\d){_WEEK}"),
+    ("week", rf"(?<![a-z])(?:{_WEEK_WORD})[-_ ]?{_WEEK}[-_/., ]+{_YEAR}"),
+    ("month", rf"{_YEAR}MM{_MONTH}"),
+]
+_BARE_WEEKS: Forms = [
     ("week", rf"{_YEAR}[-_/.]{_WEEK}"),
     ("week", rf"{_YEAR}(?=\d\d){_WEEK}"),
+]
+OTHER_FORMS: Forms = [
+    *_HALVES,
+    *_LETTERED,
+    ("month", rf"(?<!\d){_MONTH}[-_/. ]{_YEAR}"),
+    *_BARE_WEEKS,
     ("quarter", rf"{_YEAR}[-_ ]?[TK]?(?P<part>[1-4])"),
     ("quarter", rf"(?<![a-z])Q(?P<part>[1-4])[-_/ ']+{_SHORT_YEAR}$"),
     ("named month", rf"{_WORD}[-_/ ']+{_SHORT_YEAR}$"),
@@ -123,8 +141,13 @@ def doubt_about(names: Sequence[Any], dayfirst: bool | None = None) -> str | Non
 
 def unit_named(label: Any) -> str | None:
     """The unit that a header such as ``MMWR week`` or ``YearQuarter`` names."""
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(label)).casefold()
+    words = spaced(label)
     return next((unit for unit, own in UNIT_WORDS.items() if own.search(words)), None)
+
+
+def spaced(label: Any) -> str:
+    """A header in lower case, with ``YearQuarter`` as two words."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(label)).casefold()
 
 
 def is_cdcs(label: Any) -> bool:
@@ -149,10 +172,10 @@ def find_period(name: Any, calendar: Calendar) -> Period | None:
 
 def stem_of(name: Any) -> str:
     """A name less its period: ``pm10`` for ``pm10_2020-01`` and ``pm10_jan_2020``."""
-    text, exact = str(name), [form for _, form in USUAL_FORMS[:5] + OTHER_FORMS[:2]]
+    text, exact = str(name), [form for _, form in USUAL_FORMS[:5] + _HALVES + _LETTERED]
     if _split_year(text):
         exact = [rf"(Q\d[-_ ])?{SPLIT_YEAR.pattern}([-_ ]?Q\d)?"]
-    others = (form for _, form in USUAL_FORMS[5:-1] + OTHER_FORMS[3:5])
+    others = (form for _, form in USUAL_FORMS[5:-1] + _BARE_WEEKS)
     rest = (form for _, form in USUAL_FORMS[-1:] + OTHER_FORMS)
     # With underscores it could be a range of ages, as in age_5_9_2020.
     for form in *exact, _YEAR_LAST.pattern.replace("_", ""), *others, *rest:

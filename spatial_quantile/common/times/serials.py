@@ -30,7 +30,9 @@ def read_serials(column: pd.Series) -> pd.Series:
     codes, cells = pd.factorize(column.astype(object))
     texts = pd.Series(cells, dtype=object).astype(str).str.replace(",", ".")
     numbers = pd.to_numeric(texts, errors="coerce").to_numpy(float)
-    if (wrong := (numbers < LEAST) | (numbers > MOST)).any():
+    wrong = (numbers < LEAST) | (numbers > MOST)
+    # These are years, and not days in 1905.
+    if (wrong := wrong | np.isin(numbers, range(1900, 2100))).any():
         raise InputError(
             f"Column {column.name!r} holds {cells[wrong.argmax()]!r} in "
             f"{name_rows(column.index, codes == wrong.argmax())}, which is no serial "

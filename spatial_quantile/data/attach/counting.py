@@ -31,6 +31,7 @@ from spatial_quantile.data.attach.event_days import read_days
 from spatial_quantile.data.attach.given_tables import are_paths, with_time
 from spatial_quantile.data.attach.grouping import Grouping
 from spatial_quantile.data.attach.keys import Keys, match_rows, read_keys, split_on
+from spatial_quantile.data.attach.repeats import find_total
 from spatial_quantile.data.published.settling import Conventions, Settling
 from spatial_quantile.errors import InputError, counted, some, warn
 from spatial_quantile.geometry.locating import (
@@ -268,11 +269,13 @@ def count_events(
     placed, used = groups.number[dated] >= 0, np.flatnonzero(groups.number >= 0)
     if rules.once_per is not None:
         incident = [*time_labels(rules.once_per, rows), *groups.labels]
-        is_first = event_rows.first_rows(rows.iloc[used], incident, days[used])
+        is_first = event_rows.first_rows(
+            rows.iloc[used], incident, days[used], area[placed]
+        )
         placed[placed], used = is_first, used[is_first]
     area, days, n_periods = area[placed], days[used], len(periods.names)
-    if rules.value is None:
-        _notice(sample, used[:SAMPLE_ROWS], area, days, time, rules)
+    own = None if weights is None else weights[used]
+    _notice(sample, used[:SAMPLE_ROWS], area, days, own, time, rules)
     periods = replace(periods, position=periods.position[placed])
     absent = find_absent(days, periods, rules.freq, rules.empty_periods)
 
@@ -280,9 +283,9 @@ def count_events(
     require_room(shape[0] * shape[1], n_periods, way_out)
     cell = np.ravel_multi_index((groups.number[used], area, periods.position), shape)
     add_up = partial(np.bincount, cell, minlength=np.prod(shape))
-    by_group = add_up() if weights is None else marked_sum(weights[used], add_up)
+    by_group = add_up() if own is None else marked_sum(own, add_up)
     counts = (by_group := by_group.reshape(shape)).sum(axis=0)
-    _record(rules, len(rows), float(np.nansum(by_group[..., ~absent])))
+    _record(rules, len(rows), weights, float(np.nansum(by_group[..., ~absent])))
     if unknown.any():
         warn(
             f"The areas have no {lack} in {name_rows(frame.index, unknown)}, where "
@@ -320,6 +323,7 @@ def _notice(
     first: NDArray[np.intp],
     area: NDArray[np.intp],
     days: NDArray[np.datetime64],
+    weights: NDArray[np.float64] | None,
     time: Any,
     rules: Rules,
 ) -> None:
@@ -332,13 +336,21 @@ def _notice(
         :, ~others.columns.map(fold).isin(known) & ~others.columns.duplicated()
     ]
     places = places[places >= 0]
-    event_rows.warn_of_case_numbers(others)
-    if rules.once_per is None:
-        cell = days[places].astype(np.int64) * (area.max() + 1) + area[places]
-        event_rows.warn_of_shared_numbers(others, cell)
+    cell = days[places].astype(np.int64) * (area.max() + 1) + area[places]
+    if weights is None:
+        event_rows.warn_of_case_numbers(others, has_positions=rules.on is None)
+        if rules.once_per is None:
+            event_rows.warn_of_shared_numbers(others, cell)
+        return
+    event_rows.warn_of_running_totals(weights, area, days, rules.value)
+    others = others.loc[:, others.columns.map(fold) != fold(rules.value)]
+    if total := find_total(cell, others, weights[places]):
+        warn(f"{total.problem}, so events were counted twice. {total.way_out}")
 
 
-def _record(rules: Rules, n_rows: int, total: float) -> None:
+def _record(
+    rules: Rules, n_rows: int, weights: NDArray[np.float64] | None, total: float
+) -> None:
     what = (
         "one event"
         if rules.value is None
@@ -347,9 +359,10 @@ def _record(rules: Rules, n_rows: int, total: float) -> None:
     if rules.once_per is not None:
         what += f", and rows that share {rules.once_per!r} count once"
     record("A row is", what)
-    record(
-        "Counted", f"{total:,.0f} events by {rules.freq}, from {counted(n_rows, 'row')}"
-    )
+    rows = counted(n_rows, "row")
+    if weights is not None:
+        rows += f" that add up to {np.nansum(weights):,.0f}"
+    record("Counted", f"{total:,.0f} events by {rules.freq}, from {rows}")
 
 
 def _locate_by_code(keys: Keys, codes: Keys) -> NDArray[np.intp]:

@@ -1,5 +1,6 @@
 """Attach a table's columns to the areas."""
 
+import glob
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -21,7 +22,13 @@ from spatial_quantile.data.attach.keys import (
 from spatial_quantile.data.attach.repeats import Repeats
 from spatial_quantile.data.guessing import by_name
 from spatial_quantile.data.no_data import blank_codes
+from spatial_quantile.data.published.longer_periods import PEOPLE
 from spatial_quantile.errors import some
+from spatial_quantile.readers.tables.cells import Request
+from spatial_quantile.readers.tables.converting import with_cells_read
+from spatial_quantile.readers.tables.formats.sheets import to_cell
+from spatial_quantile.readers.tables.marks import is_mark
+from spatial_quantile.readers.tables.numbers import is_number
 
 ONE_FILE_EACH = " If each file is one period, use --time file."
 
@@ -84,14 +91,35 @@ def join_rows(
     located = match_rows(areas, rows)
     values = pd.DataFrame(table).loc[:, [label not in rows.columns for label in table]]
     values, cell = values.iloc[located >= 0], located[located >= 0]
+    rows_once = values.loc[:, ~values.columns.duplicated()]
+    # pandas leaves a column as text if it has a mark such as "<5".
+    written = (
+        [label for label, column in rows_once.items() if _is_written_numbers(column)]
+        if pd.Index(cell).has_duplicates
+        else []
+    )
+    if add_up and written:
+        request = Request(
+            name="the table", needed=[*map(glob.escape, map(str, written))]
+        )
+        rows_once = with_cells_read(rows_once, written, request)
+    numeric = [
+        label
+        for label, kind in rows_once.dtypes.items()
+        if kind.kind in "fiu" or label in written
+    ]
+    people = [
+        label
+        for label in numeric
+        if is_requested(label, per) or PEOPLE.search(str(label)) and not per
+    ]
     repeats = Repeats(
         cell,
-        values.loc[:, ~values.columns.duplicated()],
+        (len(frame), 1),
+        rows_once,
         lambda chosen: some(dict.fromkeys(areas.texts[area] for area in cell[chosen])),
+        people,
     )
-    numeric = [
-        label for label, kind in repeats.rows.dtypes.items() if kind.kind in "fiu"
-    ]
     has_sums = add_up and repeats.is_later.any()
     record("A row is", "a part of an area's values" if has_sums else "an area")
     if not add_up:
@@ -112,14 +140,21 @@ def join_rows(
         for label in numeric:
             numbers = repeats.rows[label].to_numpy(float, na_value=np.nan)
             # Every offence's row may repeat the area's population, or its size.
-            if is_requested(label, per) or not (differs[label] or is_counted(label)):
-                first[label] = repeats.denominators(numbers, len(frame))
+            if label in people or not (differs[label] or is_counted(label)):
+                first[label] = repeats.denominators(numbers, label)[:, 0]
             else:
-                numbers = blank_codes(numbers[:, np.newaxis], [label], values.index)[
-                    :, 0
-                ]
-                first[label] = repeats.add_up(numbers, len(frame), label)
+                column = blank_codes(numbers[:, np.newaxis], [label], values.index)
+                first[label] = repeats.add_up(column[:, 0], label)[:, 0]
     return attach_table(frame, first)
+
+
+def _is_written_numbers(column: pd.Series) -> bool:
+    """Whether it is text that holds numbers and some marks. Codes have no marks."""
+    if column.dtype.kind != "O":
+        return False
+    cells = [to_cell(cell) for cell in column.dropna().astype(str).unique()]
+    others = [cell for cell in cells if not is_number(cell)]
+    return 0 < len(others) <= len(cells) / 2 and all(map(is_mark, others))
 
 
 def _counted_among(labels: list[Any], differs: pd.Series) -> Callable[[Any], bool]:

@@ -28,9 +28,10 @@ from spatial_quantile.data.attach.keys import (
     split_on,
 )
 from spatial_quantile.data.attach.repeats import Repeats
+from spatial_quantile.data.guessing import by_name
 from spatial_quantile.data.no_data import blank_codes
 from spatial_quantile.data.published import absences
-from spatial_quantile.data.published.longer_periods import lengthen
+from spatial_quantile.data.published.longer_periods import lengthen, warn_unless_counts
 from spatial_quantile.data.published.settling import Conventions, Settling
 from spatial_quantile.errors import InputError, counted, some, warn
 
@@ -200,18 +201,22 @@ def widen_rows(
     others = pd.DataFrame(table).drop(
         columns=[*rows.columns, *times, *groups.labels], errors="ignore"
     )
-    repeats = Repeats(cell, others.loc[used, ~others.columns.duplicated()], name)
-    tables = _by_cell(
-        repeats, labels, [own[used] for own in numbers], shape, rules, has_events
-    )
+    others = others.loc[used, ~others.columns.duplicated()]
+    repeats = Repeats(cell, shape, others, name, labels)
+    tables = _by_cell(repeats, [own[used] for own in numbers], rules, has_events)
     report_strays(areas, rows, located, has_events and rules.absent == "zero")
     has_row = np.bincount(cell, minlength=np.prod(shape)).reshape(shape) > 0
     if has_events:
         _record(labels[0], rules, repeats, numbers[0][used])
         has_key = np.tile(np.array(areas.texts) != "", n_groups)
-        tables[0] = absences.fill(
-            tables[0], has_row, has_key, rules.absent, rules.cumulative
-        )
+        if rules.absent == "zero":
+            tables[0] = absences.fill(tables[0], has_row, has_key, rules.cumulative)
+        else:
+            is_kept = ~absences.report_stray_periods(names, has_row, rules.dayfirst)
+            if rules.absent is None and by_name(labels[0]) is not False:
+                absences.warn_of_lacking(
+                    tables[0][:, is_kept], has_row[:, is_kept], has_key
+                )
     if rules.absent == "zero":
         tables[has_events:] = [
             absences.nearest(own, has_row) for own in tables[has_events:]
@@ -257,22 +262,26 @@ def _read_time(
 
 
 def _by_cell(
-    repeats: Repeats,
-    labels: list[Hashable],
-    numbers: list[Array],
-    shape: tuple[int, int],
-    rules: TableRules,
-    has_events: bool,
+    repeats: Repeats, numbers: list[Array], rules: TableRules, has_events: bool
 ) -> list[Array]:
     """Each column as areas by periods."""
-    size = shape[0] * shape[1]
+    labels, is_sparse = [*repeats.values], rules.absent == "zero"
     if not rules.add_up:
         problem = "The table has more than one row for the key and period"
         repeats.check_copies(labels, problem, "")
-    tables = [repeats.denominators(own, size) for own in numbers]
+    tables = []
     if rules.add_up and has_events:
-        tables[0] = repeats.add_up(numbers[0], size, labels[0])
-    return [own.reshape(shape) for own in tables]
+        values, label = numbers[0], labels[0]
+        if rules.cumulative:
+            tables.append(repeats.add_up_totals(values, label, is_sparse))
+        else:
+            tables.append(repeats.add_up(values, label))
+        if not (rules.cumulative or is_sparse):
+            repeats.warn_of_lost_parts(values, label)
+        if repeats.is_later.any() and not rules.freq:
+            warn_unless_counts(values, label, "add_up")
+    rest = slice(len(tables), None)
+    return [*tables, *map(repeats.denominators, numbers[rest], labels[rest])]
 
 
 def _record(

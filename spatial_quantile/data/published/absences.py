@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from spatial_quantile.common.options import option
+from spatial_quantile.common.options import either, option
 from spatial_quantile.common.times.calendar import Calendar
 from spatial_quantile.common.times.coverage import ABSENT, unexplained
 from spatial_quantile.common.times.parsing import are_distinct, parse_periods
 from spatial_quantile.common.times.periods import MAX_PERIODS
 from spatial_quantile.common.times.strays import find_body
-from spatial_quantile.errors import some, warn
+from spatial_quantile.errors import counted, some, warn
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -22,49 +22,79 @@ ZERO, CARRIED = "zero", "carried"
 # A table seems to leave out its zeros if it lacks this share of its pairs, and at least
 # so many, and its counts reach down to this.
 ABSENT_SHARE, LEAST_ABSENT, SMALL_COUNT = 0.01, 4, 10
+# Small counts seem cut off if the least is so large, and this share of all values.
+LEAST_CUT, CUT_SHARE = 3, 0.03
 
 
-def fill(
-    table: Array,
-    has_row: Mask,
-    has_key: Mask,
-    absent: str | None,
-    cumulative: bool | None,
-) -> Array:
-    """With `absent` as "zero", a running total stays where it was."""
+def fill(table: Array, has_row: Mask, has_key: Mask, cumulative: bool | None) -> Array:
+    """A pair with no row had no events, so a running total stays where it was."""
+    carried = np.nan_to_num(last_row(table, has_row)) if cumulative else 0
+    return np.where(~has_row & has_key[:, np.newaxis], carried, table)
+
+
+def warn_of_lacking(table: Array, has_row: Mask, has_key: Mask) -> None:
+    """Notice a table that leaves out its zeros, or its small counts."""
     lacking = ~has_row & has_key[:, np.newaxis]
-    if absent == "zero":
-        carried = np.nan_to_num(_last_row(table, has_row)) if cumulative else 0
-        return np.where(lacking, carried, table)
     values = table[has_row & ~np.isnan(table)]
-    if absent or not len(values) or (values == 0).any() or (values % 1).any():
-        return table
+    if not len(values) or (values == 0).any() or (values % 1).any():
+        return
     # Areas that have no row at all are reported as such, and may be outside the source.
     n_lacking = int(lacking[has_row.any(axis=1)].sum())
-    n_pairs, least = n_lacking + int(has_row.sum()), np.abs(values).min()
+    n_pairs, least = n_lacking + int(has_row.sum()), int(np.abs(values).min())
     if least <= 1:
         n_lacking, n_pairs = int(lacking.sum()), int((lacking | has_row).sum())
-    if least <= SMALL_COUNT and n_lacking >= max(ABSENT_SHARE * n_pairs, LEAST_ABSENT):
-        warn(
-            f"The table has no row for {n_lacking:,} of {n_pairs:,} pairs of area and "
-            "period, and no value is 0, so it seems to leave out its zeros. Those "
-            "pairs are left as not observed, which makes rates too high. If they had "
-            f"no events, use {option('absent', 'zero')}; otherwise say "
-            f"{option('absent', 'missing')}.",
-            cause=ABSENT,
-        )
-    return table
+    if least > SMALL_COUNT or n_lacking < max(ABSENT_SHARE * n_pairs, LEAST_ABSENT):
+        return
+    seen, withheld = "no value is 0, so it seems to leave out its zeros", ""
+    if least >= LEAST_CUT and (values == least).mean() > CUT_SHARE:
+        seen = f"no value is below {least}, so it seems to leave out its small counts"
+        given = either(f"withheld=(0, {least - 1})", f"--withheld 0-{least - 1}")
+        withheld = f" If they were withheld, fit counts with {given}."
+    warn(
+        f"The table has no row for {n_lacking:,} of {n_pairs:,} pairs of area and "
+        f"period, and {seen}. Those pairs are left as not observed, which makes rates "
+        f"too high.{withheld} If they had no events, use {option('absent', 'zero')}; "
+        f"otherwise say {option('absent', 'missing')}.",
+        cause=ABSENT,
+    )
 
 
 def nearest(table: Array, has_row: Mask) -> Array:
     """Where there is no row, a denominator is the area's last, or else its next."""
-    later = _last_row(table[:, ::-1], has_row[:, ::-1])[:, ::-1]
-    return np.where(has_row.cumsum(axis=1) > 0, _last_row(table, has_row), later)
+    later = last_row(table[..., ::-1], has_row[..., ::-1])[..., ::-1]
+    has_earlier = np.logical_or.accumulate(has_row, axis=-1)
+    return np.where(has_earlier, last_row(table, has_row), later)
 
 
-def _last_row(table: Array, has_row: Mask) -> Array:
-    places = np.maximum.accumulate(has_row * np.arange(table.shape[1]), axis=1)
-    return np.take_along_axis(table, places, axis=1)
+def last_row(table: Array, has_row: Mask) -> Array:
+    """Along the last axis, which is that of the periods."""
+    places = np.maximum.accumulate(has_row * np.arange(table.shape[-1]), axis=-1)
+    return np.take_along_axis(table, places, axis=-1)
+
+
+def report_stray_periods(
+    names: list[str], has_row: Mask, dayfirst: bool | None
+) -> Mask:
+    """The periods of a few rows that lie far from all others, as mistyped ones do."""
+    if not (found := _skipped(names, dayfirst)):
+        return np.zeros(len(names), bool)
+    is_stray = _outside_body(found[0], found[1], has_row.sum(axis=0))
+    if is_stray.any():
+        warn(
+            f"The table has only {counted(int(has_row[:, is_stray].sum()), 'value')} "
+            f"for {some(np.array(names)[is_stray])}, far from its other periods. Check "
+            "for a mistyped date, and correct or remove those rows: they are kept.",
+            cause=ABSENT,
+        )
+    return is_stray
+
+
+def _outside_body(calendar: Calendar, numbers: NDArray[np.intp], totals: Array) -> Mask:
+    starts = np.array(
+        [calendar.period(number).start for number in numbers.tolist()], "datetime64[D]"
+    )
+    first, last = find_body(starts, totals.round().astype(int))
+    return (starts < first) | (starts > last)
 
 
 def _skipped(
@@ -115,11 +145,7 @@ def with_skipped(
     absent = is_new & unexplained(totals + ~totals.any(), cycle)
     if totals.any():
         # The periods up to a lone row are what one mistyped date adds.
-        starts = np.array(
-            [calendar.period(n).start for n in every.tolist()], "datetime64[D]"
-        )
-        first, last = find_body(starts, totals.round().astype(int))
-        absent |= (starts < first) | (starts > last)
+        absent |= _outside_body(calendar, every, totals)
     if absent.any():
         warn(
             "The table has no row, or only strays, for "

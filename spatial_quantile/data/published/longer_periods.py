@@ -13,12 +13,17 @@ from spatial_quantile.common.dry_run import record
 from spatial_quantile.common.options import option
 from spatial_quantile.common.times.calendar import Calendar, Period
 from spatial_quantile.common.times.coverage import ABSENT
-from spatial_quantile.common.times.parsing import are_distinct, parse_periods
+from spatial_quantile.common.times.dates import order_option
+from spatial_quantile.common.times.parsing import (
+    are_distinct,
+    doubt_about,
+    parse_periods,
+)
 from spatial_quantile.common.times.periods import unit_of
 from spatial_quantile.data.guessing import by_name
 from spatial_quantile.data.published.running_totals import without_restarts
 from spatial_quantile.errors import counted, some, warn
-from spatial_quantile.readers.tables.withheld import is_marked, marked_sum
+from spatial_quantile.readers.tables.withheld import sum_with_gaps
 
 Array = NDArray[np.float64]
 
@@ -26,6 +31,7 @@ Array = NDArray[np.float64]
 # more than this share from one period to the next, or has such a name.
 FLOW_MOVE = 0.05
 FLOW_WORDS = re.compile(r"expect|person.?(year|month|day)|tests|births|visits")
+PEOPLE = re.compile(r"(?i)(?<![a-z])pop(ulation)?(?![a-z])")
 
 
 @dataclass(frozen=True)
@@ -45,13 +51,8 @@ class Lengthening:
 
     def add_up(self, table: Array, label: Hashable) -> Array:
         """A sum is missing if any of its parts is."""
-        if by_name(label) is False or (table % 1 > 1e-6).any():
-            warn(
-                f"{option('freq')} added up {label!r}, whose values do not look like "
-                "counts. A sum of rates or prices means little: if they are such, "
-                f"leave {option('freq')} out."
-            )
-        sums = marked_sum(table, self._sums)
+        warn_unless_counts(table, label, "freq")
+        sums, has_gap = sum_with_gaps(table, self._sums)
         if not self.whole.all():
             partial = np.array(self.names)[~self.whole]
             warn(
@@ -59,13 +60,7 @@ class Lengthening:
                 "not observed.",
                 cause=ABSENT,
             )
-        has_gap = (
-            np.isnan(sums)
-            & ~is_marked(sums)
-            & (self._sums(np.isfinite(table) * 1.0) > 0)
-            & self.whole
-        )
-        if has_gap.any():
+        if (has_gap := has_gap & self.whole).any():
             warn(
                 f"Left {counted(int(has_gap.sum()), 'sum')} as not observed, since the "
                 "area lacks a value for a part of that period. If a missing row means "
@@ -90,6 +85,18 @@ class Lengthening:
         return means * np.bincount(self.group) if is_flow else means
 
 
+def warn_unless_counts(values: Array, label: Hashable, name: str) -> None:
+    """`name` is that of the option which adds the values up."""
+    # People can be added up over ages, but not over time.
+    is_people = name == "add_up" and PEOPLE.search(str(label))
+    if (by_name(label) is False and not is_people) or (values % 1 > 1e-6).any():
+        warn(
+            f"{option(name)} added up {label!r}, whose values do not look like counts. "
+            "A sum of rates or prices means little: if they are such, leave "
+            f"{option(name)} out, or keep only the counts with {option('where')}."
+        )
+
+
 def lengthen(
     names: Sequence[Hashable], freq: str, dayfirst: bool | None, is_sparse: bool = False
 ) -> Lengthening | None:
@@ -102,6 +109,11 @@ def lengthen(
         _no_effect(freq, f"{some(names, 3)} are not periods of one calendar")
         return None
     known = [period for period in parsed if period]
+    if (doubt := doubt_about(names, dayfirst)) == unit:
+        # Whoever asks for the weeks of 202501 to 202510 has said what those are.
+        known = [period._replace(unit=unit) for period in known]
+    elif doubt == "order" or (doubt and unit != "month"):
+        _warn_of_doubt(doubt, names, known[0].unit)
     calendar = Calendar.of(known)
     numbers = np.array([*map(calendar.number, known)])
     stride = max(int(np.gcd.reduce(np.diff(numbers))), 1)
@@ -169,6 +181,17 @@ def _grouped(
     is_last = numbers == due[high - 1]
     last[group[is_last]] = np.flatnonzero(is_last)
     return Lengthening([one.name for one in periods], group, whole, last)
+
+
+def _warn_of_doubt(doubt: str, names: Sequence[Hashable], unit: str) -> None:
+    """The sums' own names will no longer show it."""
+    other = f"they could as well be {doubt}s. If so, use {option('freq', doubt)}"
+    if doubt == "order":
+        other = (
+            "none shows whether the day or the month is first. Say which with "
+            f"{order_option(True)} or {order_option(False)}"
+        )
+    warn(f"The periods {some(names, 3)} were taken for {unit}s, but {other}.")
 
 
 def _no_effect(freq: str, reason: str) -> None:

@@ -19,6 +19,17 @@ GROWTH_CORRELATION, FEW_TIES, LEAST_MOVES = -0.35, 0.05, 5
 RESTART_SHARE = 0.6
 # A first total is one period's own if it is under this many times the next ones' rise.
 OWN_FACTOR, NEXT_PERIODS = 1.5, 3
+# A total of at least so many does not truly fall to 0 and come back.
+LEAST_BEFORE_GAP = 20
+
+
+def find_gaps(totals: Array) -> NDArray[np.bool_]:
+    """The zeros that stand for no report, since the total then carries on."""
+    if not (is_zero := totals == 0).any():
+        return is_zero
+    others = np.where(is_zero, np.nan, totals)
+    before, after = _carried(others), _carried(others[:, ::-1])[:, ::-1]
+    return is_zero & (before >= LEAST_BEFORE_GAP) & (after >= before)
 
 
 def find_restarts(totals: Array) -> NDArray[np.bool_]:
@@ -32,6 +43,7 @@ def find_restarts(totals: Array) -> NDArray[np.bool_]:
 
 def seem_running(table: Array, must_double: bool) -> bool:
     """Populations and prices also rise steadily, but they seldom double."""
+    table = np.where(find_gaps(table), np.nan, table)
     restarts = find_restarts(table)
     moves = np.diff(table)[:, ~restarts[1:]]
     known = moves[~np.isnan(moves)]
@@ -56,6 +68,7 @@ def seem_running(table: Array, must_double: bool) -> bool:
 
 def without_restarts(totals: Array) -> Array:
     """Totals since the first period, from those that start again each year."""
+    totals = np.where(find_gaps(totals), np.nan, totals)
     lost = np.nan_to_num(np.roll(_carried(totals), 1, axis=1)) * find_restarts(totals)
     return totals + lost.cumsum(axis=1)
 
@@ -66,10 +79,17 @@ def period_counts(totals: Array) -> Array:
     before, after = _carried(totals), _carried(totals[:, ::-1])[:, ::-1]
     totals = np.where((before == after) | (after == 0), after, totals)
     counts = np.diff(totals, prepend=np.nan)
-    later = np.nansum(counts[:, 1 : 1 + NEXT_PERIODS]) / NEXT_PERIODS
+    following = counts[:, 1 : 1 + NEXT_PERIODS]
+    later = np.nansum(following) / max(np.isfinite(following).any(axis=0).sum(), 1)
     if np.nansum(totals[:, 0]) <= OWN_FACTOR * later + 3 * np.sqrt(max(later, 0)):
         counts[:, 0] = totals[:, 0]
     return counts
+
+
+def total_before(totals: Array, counts: Array) -> Array:
+    """Each area's events that are in its first total, but in none of its `counts`."""
+    first = _carried(totals[:, ::-1])[:, -1]
+    return np.where(np.isnan(counts[:, 0]), np.nan_to_num(first).clip(0), 0)
 
 
 def _carried(table: Array) -> Array:

@@ -1,5 +1,6 @@
 """The one place that asks what a table of areas by periods holds, and mends it."""
 
+import re
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,7 +13,8 @@ from spatial_quantile.common.arguments import one_of
 from spatial_quantile.common.columns import name_areas
 from spatial_quantile.common.dry_run import record
 from spatial_quantile.common.options import either, option
-from spatial_quantile.data.guessing import Evidence, weigh_table
+from spatial_quantile.common.times.parsing import spaced
+from spatial_quantile.data.guessing import by_name, weigh_table
 from spatial_quantile.data.no_data import is_heap_of_codes
 from spatial_quantile.data.observations import Observations, read_observations
 from spatial_quantile.data.published import running_totals
@@ -31,6 +33,7 @@ UNLIKELY_ZEROS = ("keep", "missing")
 # More negative values than this share are no corrections: if the values are only
 # guessed to be counts, and if they are said or named to be.
 GUESSED_SHARE, STATED_SHARE = 0.03, 0.15
+TO_DATE = re.compile(r"[ck]umul|(?<![a-z])(cum|ytd|running|to.?date)(?![a-z])")
 
 
 @dataclass(frozen=True)
@@ -85,12 +88,15 @@ class Settling:
         places, shape = [*timeline.places], (len(table), len(timeline.names))
         values, sizes, names = np.full(shape, np.nan), np.ones(shape), [*timeline.names]
         values[:, places], sizes[:, places] = table, exposure
+        before = None
         if said.cumulative:
-            values = _from_totals(values, names)
+            totals, values = values, self._from_totals(values, names)
+            before = running_totals.total_before(totals, values)
         evidence = weigh_table(values, labels, bool(np.ndim(exposure)))
         if said.are_counts is False and not said.cumulative or not evidence.are_whole:
             return values[:, places]
-        if said.cumulative is None and _warn_if_running(values, evidence, timeline):
+        if said.cumulative is None and look_running(values, labels[0], timeline.unit):
+            _warn_of_running()
             return table
         are_counts = said.are_counts or said.cumulative or evidence.seem_events
         is_dated = self.timeline or timeline.unit
@@ -99,7 +105,7 @@ class Settling:
             most = (
                 1 if said.cumulative else STATED_SHARE if is_stated else GUESSED_SHARE
             )
-            values = self._corrected(values, names, most)
+            values = self._corrected(values, names, most, before)
         if are_counts and said.unlikely_zeros != "keep" and not (values < 0).any():
             values = self._without_silences(values, sizes, timeline)
         return values[:, places]
@@ -120,7 +126,38 @@ class Settling:
             found, cumulative=said.cumulative, unlikely_zeros=said.unlikely_zeros
         )
 
-    def _corrected(self, values: Array, names: list[str], most: float) -> Array:
+    def _from_totals(self, totals: Array, names: list[str]) -> Array:
+        gaps = running_totals.find_gaps(totals)
+        totals = np.where(gaps, np.nan, totals)
+        counts = running_totals.period_counts(totals)
+        restarts = np.array(names)[running_totals.find_restarts(totals)]
+        record(
+            "A value is",
+            "a running total, and each period's count is its rise"
+            + f"; the totals start again in {some(restarts, 3)}" * bool(len(restarts))
+            + f"; {names[0]} is left out, as its total holds earlier periods"
+            * bool(np.isnan(counts[:, 0]).all()),
+        )
+        n_rises, n_falls = (int((sign * counts[:, 1:] > 0).sum()) for sign in (1, -1))
+        if not np.isfinite(counts).any() or n_falls > 0.5 * n_rises:
+            raise InputError(
+                f"{option('cumulative', True)} takes running totals for several "
+                f"periods in a row, but these rise {counted(n_rises, 'time')} and fall "
+                f"{counted(n_falls, 'time')}. Check the columns and their order, or "
+                "leave it out."
+            )
+        if gaps.any():
+            warn(
+                "The running totals drop to 0 and then carry on in "
+                f"{name_areas(self.frame, gaps.any(axis=1))}, for "
+                f"{some(np.array(names)[gaps.any(axis=0)])}. Those zeros are taken for "
+                "missing reports, and left as not observed."
+            )
+        return counts
+
+    def _corrected(
+        self, values: Array, names: list[str], most: float, before: Array | None
+    ) -> Array:
         negative = values < 0
         if not 0 < negative.sum() <= max(most * np.isfinite(values).sum(), 1):
             return values
@@ -135,7 +172,7 @@ class Settling:
                 f"{found}. That looks like a no-data code, and is left as not observed."
             )
             return np.where(negative, np.nan, values)
-        corrected, n_left = take_back(values)
+        corrected, n_left = take_back(values, before)
         n_taken = round(-values[negative].sum()) - n_left
         is_guess = not (self.conventions.are_counts or self.is_cumulative)
         warn(
@@ -200,31 +237,14 @@ class Settling:
         return "; ".join(told) + f"; and of {n_others:,} more areas" * bool(n_others)
 
 
-def _from_totals(totals: Array, names: list[str]) -> Array:
-    counts = running_totals.period_counts(totals)
-    restarts = np.array(names)[running_totals.find_restarts(totals)]
-    record(
-        "A value is",
-        "a running total, and each period's count is its rise"
-        + f"; the totals start again in {some(restarts, 3)}" * bool(len(restarts))
-        + f"; {names[0]} is left out, as its total holds earlier periods"
-        * bool(np.isnan(counts[:, 0]).all()),
-    )
-    moves = counts[:, 1:]
-    if not np.isfinite(counts).any() or (moves < 0).sum() > 0.5 * (moves > 0).sum():
-        raise InputError(
-            f"{option('cumulative', True)} takes running totals for several periods in "
-            f"a row, but these rise {counted(int((moves > 0).sum()), 'time')} and fall "
-            f"{counted(int((moves < 0).sum()), 'time')}. Check the columns and their "
-            "order, or leave it out."
-        )
-    return counts
+def look_running(values: Array, label: Hashable, unit: str | None) -> bool:
+    """Whether whole numbers by area and period seem to be running totals."""
+    named = True if TO_DATE.search(spaced(label)) else by_name(label)
+    must_double = unit not in ("day", "week") and not named
+    return named is not False and running_totals.seem_running(values, must_double)
 
 
-def _warn_if_running(values: Array, evidence: Evidence, timeline: Timeline) -> bool:
-    must_double = timeline.unit not in ("day", "week") and not evidence.named
-    if evidence.named is False or not running_totals.seem_running(values, must_double):
-        return False
+def _warn_of_running() -> None:
     warn(
         "The values hardly ever fall from one period to the next, so they look like "
         "running totals. They are taken as each period's own. For running totals, use "
@@ -232,4 +252,3 @@ def _warn_if_running(values: Array, evidence: Evidence, timeline: Timeline) -> b
         f"{either('cumulative=False', '--no-cumulative')}.",
         cause=RUNNING,
     )
-    return True

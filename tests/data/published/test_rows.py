@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from spatial_quantile import InputError
+from spatial_quantile.data.timeline import quiet_timeline
 from tests.data.published.towns import incidents, long, periods, poisson, told, town
 from tests.helpers import quick_series
 
@@ -277,3 +278,184 @@ def test_real_files_draw_no_warning_about_their_rows(shared):
         "mistyped",
     )
     assert not [one for one in messages if any(option in one for option in options)]
+
+
+def test_running_totals_by_sex_with_a_row_only_when_they_change():
+    counts = poisson(0.3, (2, 36, 28))
+    rows = by_age(counts.cumsum(axis=2))[counts.ravel() > 0]
+    options = {"add_up": True, "cumulative": True}
+    table, messages = widened(rows, absent="zero", **options)
+    assert not messages and (table == counts.sum(axis=0)).all(axis=None)
+    counts = poisson(9, (2, 36, 28))
+    table, (message,) = widened(by_age(counts.cumsum(axis=2)).drop(5), **options)
+    assert "lack a row for some 'age'" in message
+    expected = counts.sum(axis=0).astype(float)
+    expected[0, 5:7] = np.nan
+    np.testing.assert_array_equal(table, expected)
+
+
+def test_a_category_that_is_absent_from_a_table_with_zeros():
+    rows = by_age(poisson(2, (3, 36, 5)))
+    assert not widened(rows, add_up=True)[1]
+    (message,) = widened(rows.drop(7), add_up=True)[1]
+    assert "too low" in message and "('A001', '2021-03-03')" in message
+    assert not widened(rows.drop(7), add_up=True, absent="zero")[1]
+
+
+def test_adding_up_rates_is_reported():
+    rows = by_age(poisson(9, (2, 36, 5)) / 7)
+    assert "do not look like counts" in widened(rows, add_up=True)[1][0]
+    rows = by_age(poisson(900, (2, 36, 5))).rename(columns={"n": "population"})
+    assert not told(TOWN.sq.widen, rows, "code", "when", "population", add_up=True)[1]
+
+
+def test_a_wide_table_by_age_and_cause_counts_its_people_once():
+    rows = pd.MultiIndex.from_product(
+        [TOWN.code, [100, 300], ["f", "m"], [*"abc"]],
+        names=["code", "population", "sex", "cause"],
+    ).to_frame(index=False)
+    rows = rows.assign(age=rows.population.astype(str), n=poisson(9, len(rows)))
+    joined = TOWN.sq.join_table(rows, "code", add_up=True)
+    assert (joined.population == 800).all() and joined.n.sum() == rows.n.sum()
+
+
+def test_repeats_whose_counts_are_text_are_no_copies():
+    counts = poisson(20, 72)
+    rows = pd.DataFrame({"code": TOWN.code.repeat(2), "n": counts.astype(str), "km": 1})
+    rows.iloc[0, 1] = "<5"
+    with pytest.raises(InputError, match="add_up"):
+        TOWN.sq.join_table(rows, "code")
+    sums = told(TOWN.sq.join_table, rows, "code", add_up=True)[0].n
+    np.testing.assert_array_equal(sums, [np.nan, *counts.reshape(36, 2).sum(1)[1:]])
+
+
+def test_absent_rows_that_are_no_zeros():
+    rows = long(poisson(14, (36, 5)))
+    (message,) = widened(rows.query("n >= 10"))[1]
+    assert "withheld=(0, 9)" in message
+    rooms = long(1 + poisson(3, (36, 5))).rename(columns={"n": "median_rooms"})
+    assert not told(TOWN.sq.widen, rooms.drop(range(0, 99, 7)), *rooms)[1]
+
+
+def test_a_mistyped_year_in_a_long_table_is_named():
+    rows = long(poisson(9, (36, 5)) + 1, range(2016, 2021))
+    rows.loc[0, "when"] = 2061
+    (message,) = widened(rows)[1]
+    assert "'2061'" in message and "mistyped" in message
+
+
+def test_events_whose_values_are_running_totals_or_have_a_total():
+    counts, options = poisson(5, (2, 36, 28)), {"on": "code", "value": "n"}
+    (message,) = counted(by_age(counts.cumsum(axis=2)), "when", "week", **options)[1]
+    assert "running totals" in message
+    rows = pd.concat([by_age(counts), long(counts.sum(axis=0)).assign(age="Total")])
+    (message,) = counted(rows, "when", "week", **options)[1]
+    assert "where={'age': 'Total'}" in message
+
+
+@pytest.mark.parametrize("name", ["CANTIDAD", "Victimisations", "newcases", "deaths"])
+def test_other_names_for_numbers_of_cases(name):
+    rows = incidents(DAYS).assign(**{name: 1 + poisson(1, len(DAYS))})
+    assert f"value={name!r}" in counted(rows)[1][0]
+
+
+def test_flags_prices_and_house_numbers_are_no_numbers_of_cases():
+    n = np.arange(len(DAYS))
+    rows = incidents(DAYS).assign(
+        Number=1 + n % 400, value=n % 90 * 50, confirmed=n % 2, deaths=1 * (n % 50 == 0)
+    )
+    assert not counted(rows.assign(bicycle_count=2 * (n % 9 == 0)))[1]
+
+
+@pytest.mark.parametrize(
+    "numbers",
+    [[f"GO 18.{n}" for n in range(len(DAYS))], DAYS.day_of_year],
+    ids=["spaced", "yearly"],
+)
+def test_the_incidents_number_is_named_and_not_its_position(numbers):
+    rows = incidents(DAYS).assign(X_COORD=lambda t: (t.x * 50).round())
+    rows = rows.assign(case_number=numbers)
+    assert not counted(rows)[1]
+    (message,) = counted(rows.loc[rows.index.repeat(1 + rows.index % 2)])[1]
+    assert "once_per='case_number'" in message
+
+
+def test_numbers_that_stand_for_none_or_that_each_force_has():
+    rows = incidents(DAYS).assign(ref=np.arange(len(DAYS)).astype(str))
+    rows.loc[::30, "ref"] = "REDACTED"
+    table, (message,) = counted(rows, once_per="ref")
+    assert table.to_numpy().sum() == len(rows) and "'REDACTED'" in message
+    rows["force"] = rows.x // 3000
+    rows["ref"] = rows.groupby("force").cumcount()
+    assert any("each agency" in one for one in counted(rows, once_per="ref")[1])
+    table, messages = counted(rows, once_per=["force", "ref"])
+    assert not messages and table.to_numpy().sum() == len(rows)
+
+
+@pytest.mark.parametrize(
+    ("header", "parts", "second"),
+    [
+        ("period", ["Q01", "Q02", "Q03", "Q04"], "2020Q2"),
+        ("period", [1, 2, 3, 4], "2020Q2"),
+        ("period", ["M01", "M02", "M03", "M04"], "2020-02"),
+        ("period", range(1, 13), "2020-02"),
+        ("period", ["S1", "S2"], "2020-S2"),
+        ("SE", range(1, 53), "2020-W02"),
+        ("WeekOfYear", [1, 2, 3], "2020-W02"),
+        ("Quarter", ["Jan-Mar", "Apr-Jun"], "2020Q2"),
+        ("Quarter", ["1st Quarter", "2nd Quarter"], "2020Q2"),
+    ],
+)
+def test_what_follows_the_year_is_told_by_its_header_or_its_cells(
+    header, parts, second
+):
+    rows = long(poisson(9, (36, len(parts))), parts).rename(columns={"when": header})
+    rows = pd.concat([rows.assign(year=2020), rows.assign(year=2021)])
+    assert widened(rows, ["year", header])[0].columns[1] == f"n_{second}"
+
+
+def test_advice_on_a_date_in_parts_passes_over_the_weekday():
+    parts = {"Day of Week": 3, "Year": DAYS.year, "Month": DAYS.month, "Day": DAYS.day}
+    with pytest.raises(InputError, match=r"time=\['Year', 'Month', 'Day'\]"):
+        counted(incidents(DAYS).assign(**parts), "Year", "week")
+
+
+def test_events_that_give_only_their_period():
+    for freq, written in [
+        ("quarter", [f"{day.year}.{day.quarter}" for day in DAYS]),
+        ("month", DAYS.strftime("%b-%y")),
+    ]:
+        table, messages = counted(incidents(written), "date", freq)
+        assert not messages and table.equals(counted(incidents(DAYS), "date", freq)[0])
+
+
+def test_freq_settles_doubtful_periods_or_reports_them():
+    rows = long(counts := poisson(9, (36, 9)), range(202501, 202510))
+    table, messages = widened(rows, freq="week")
+    assert not messages and table.columns[1] == "n_2025-W02"
+    assert (table == counts).all(axis=None)
+    assert "could as well be weeks" in widened(rows, freq="quarter")[1][0]
+    rows = long(counts, [f"3/{day}/21" for day in range(1, 10)])
+    assert "dayfirst=False" in widened(rows, freq="quarter")[1][0]
+
+
+def test_years_are_no_serial_dates():
+    with pytest.raises(InputError, match="no serial date"):
+        widened(long(poisson(9, (36, 2)), [2020, 2021]), serial_dates=True)
+
+
+@pytest.mark.parametrize(
+    ("names", "last"),
+    [
+        (["Week 1 2021", "Week 2 2021", "Week 3 2021"], "2021-W03"),
+        (["KW 52/2020", "KW 53/2020", "KW 1/2021"], "2021-W01"),
+        (["2021-S01", "2021-S02", "2021-S03"], "2021-W03"),
+        (["Quarter 1 2021", "Quarter 2 2021", "Quarter 3 2021"], "2021Q3"),
+        (["3Q2020", "4Q2020", "1Q2021"], "2021Q1"),
+        (["2020KW03", "2020KW04", "2021KW01"], "2021Q1"),
+        (["2020MM11", "2020MM12", "2021MM01"], "2021-01"),
+    ],
+)
+def test_periods_with_other_words_for_their_unit(names, last):
+    columns = widened(long(poisson(9, (36, 3)), names))[0].columns
+    assert quiet_timeline([*columns]).names[2:] == (last,)

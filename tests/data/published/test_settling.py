@@ -194,3 +194,34 @@ def test_real_panels_draw_no_warning(shared, file, columns, pers):
     for per in pers:
         messages = settled(frame, columns, per, are_counts=True, corrects=True)[1]
         assert not [one for one in messages if "denominator" not in one]
+
+
+def test_a_total_that_falls_gives_back_from_before_the_table_too():
+    counts = poisson(10)
+    totals = 3000 + counts.cumsum(axis=1)
+    totals[3, 6:] -= 200
+    table, (message,) = settled(wide(totals), cumulative=True)
+    assert "nothing to come off" not in message and np.isnan(table[3, 6])
+    assert np.abs(table[3, 1:6] - counts[3, 1:6] * (1 - 190 / 3050)).max() <= 1
+
+
+@pytest.mark.parametrize("areas", [[3], np.s_[:]])
+def test_a_total_of_zero_between_two_others_is_a_missing_report(areas):
+    counts = poisson(10).astype(float)
+    totals = 3000 + counts.cumsum(axis=1)
+    totals[areas, 6] = 0
+    assert "running totals" in settled(wide(totals))[1][0]
+    table, (message,) = settled(wide(totals), cumulative=True)
+    counts[areas, 6:8] = counts[:, 0] = np.nan
+    np.testing.assert_array_equal(table, counts)
+    assert "missing reports" in message
+
+
+def test_the_first_of_two_totals_may_be_its_own_count():
+    counts = poisson(100, (36, 2))
+    assert (settled(wide(counts.cumsum(axis=1)), cumulative=True)[0] == counts).all()
+
+
+def test_monthly_totals_that_are_named_so_need_not_double():
+    frame = wide(900 + poisson(20, (36, 12)).cumsum(axis=1), "M", stem="cumConfirmed")
+    assert "running totals" in settled(frame, "cum*")[1][0]
