@@ -1,4 +1,4 @@
-"""From a CSV file of incidents to counts, beside pandas with a spatial join.
+"""From a CSV file of incidents to counts, beside the release and beside pandas.
 
 Run from the checkout: ``python -m tests.benchmarks.incidents``. Each run is a process
 of its own, and what a tiny file costs is taken off.
@@ -7,14 +7,18 @@ of its own, and what a tiny file costs is taken off.
 import os
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from io import BytesIO
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from tests.benchmarks.against_release import CHECKOUT, RELEASE
 from tests.benchmarks.common import read_tokyo
 
 TINY, MILLION = 1000, 1_000_000
@@ -47,11 +51,12 @@ def write_incidents(areas, n, path):
         pd.DataFrame(rows).to_csv(path, mode="a", header=not start, index=False)
 
 
-def cost(*arguments):
-    """A process's seconds and peak gigabytes."""
+def cost(*arguments, folder=CHECKOUT):
+    """A process's seconds and peak gigabytes, with the package in that folder."""
     started = time.perf_counter()
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    process = subprocess.Popen([sys.executable, *map(str, arguments)], **quiet)
+    command, path = [sys.executable, *map(str, arguments)], {"PYTHONPATH": str(folder)}
+    process = subprocess.Popen(command, cwd=folder, env=os.environ | path, **quiet)
     _, status, usage = os.wait4(process.pid, 0)
     assert status == 0
     return np.array([time.perf_counter() - started, usage.ru_maxrss * 1024 / 1e9])
@@ -60,6 +65,10 @@ def cost(*arguments):
 def main():
     with tempfile.TemporaryDirectory() as scratch:
         areas, files = Path(scratch, "areas.gpkg"), {}
+        release = Path(scratch, "release")
+        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=CHECKOUT)
+        with tarfile.open(fileobj=BytesIO(archive)) as packed:
+            packed.extractall(release, filter="data")
         tokyo = read_tokyo()[["geometry"]].to_crs(4326)
         tokyo.to_file(areas)
         # In a process of its own, since a child starts with its parent's peak memory.
@@ -68,25 +77,25 @@ def main():
                 files[n] = Path(scratch, f"{n}.csv")
                 pool.submit(write_incidents, tokyo, n, files[n]).result()
 
-        def ours(n):
+        def ours(n, folder=CHECKOUT):
             flags = ["--events", files[n], "--time", "date", "--dry-run"]
-            return cost("-m", "spatial_quantile", "fit", areas, *flags)
+            return cost("-m", "spatial_quantile", "fit", areas, *flags, folder=folder)
 
         def theirs(n):
             return cost("-c", PANDAS, areas, files[n])
 
-        def least(run, n):
-            return np.min([run(n) for _ in range(3)], axis=0)
-
-        base = least(ours, TINY)
-        own, other = (
-            least(ours, MILLION) - base,
-            least(theirs, MILLION) - least(theirs, TINY),
-        )
+        # Alternating, so that a machine's changing speed falls on all alike.
+        runs = ours, partial(ours, folder=release), theirs
+        rounds = [[[run(n) for run in runs] for n in (TINY, MILLION)] for _ in range(3)]
+        tiny, million = np.min(rounds, axis=0)
+        base, (own, released, other) = tiny[0], million - tiny
         large = ours(10 * MILLION)
     print("A million: {:.1f} s, {:.2f} GB".format(*own))
-    print("With pandas: {:.1f} s, {:.2f} GB".format(*other))
-    print("Ratios: {:.2f} in time, {:.2f} in memory".format(*own / other))
+    for name, costs in ((f"release {RELEASE}", released), ("pandas", other)):
+        print(
+            "With {}: {:.1f} s, {:.2f} GB. Ours over that: {:.2f} in time, {:.2f} in "
+            "memory".format(name, *costs, *own / costs)
+        )
     print(
         f"Ten million: {(large - base)[0] / own[0]:.1f} times a million, peak "
         f"{large[1]:.2f} GB"
