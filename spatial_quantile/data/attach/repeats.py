@@ -146,13 +146,13 @@ class Repeats:
         table, has_row = spread
         # A table with no rows of zero has left out those people too. Bands of age that
         # it has only before or after some period are not due outside that time.
-        is_used, has_any = has_row.any(axis=1, keepdims=True), has_row.max(axis=0)
+        is_used, has_any = has_row.max(axis=1, keepdims=True), has_row.max(axis=0)
         is_due = np.logical_or.accumulate(is_used, axis=2)
         is_due &= np.logical_or.accumulate(is_used[..., ::-1], axis=2)[..., ::-1]
         is_lacking = is_due & ~has_row & has_any
         near = nearest(table, has_row)
         if is_lacking.any():
-            is_short = (is_lacking & np.isnan(near)).any(axis=(0, 2))
+            is_short = (is_lacking & np.isnan(near)).max(axis=(0, 2))
             warn(
                 f"{self._lacking(is_lacking.max(axis=0), label)}. Each part was taken "
                 "from the area's nearest row for it"
