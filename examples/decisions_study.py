@@ -17,7 +17,7 @@ from spatial_quantile import SpatialQuantileWarning
 from spatial_quantile.common.paths import user_path
 from spatial_quantile.geometry.centres import centres
 
-N_NEW, OUTBREAK_AREAS, KEPT = 20, 10, 0.75
+N_NEW, OUTBREAK_AREAS, KEPT = 12, 10, 0.75
 # The file, its counts, and the periods that a programme lasts.
 PANELS = {
     "Tokyo": ("tokyo/tokyo_violent_crime.gpkg", "violent_", 2),
@@ -25,12 +25,21 @@ PANELS = {
     "Unemployment": ("panels/us_unemployment.gpkg", "unemployed_", 2),
     "Influenza": ("panels/flu_germany.gpkg", "cases_", 52),
 }
+# The periods from one trial programme's start to the next.
+SPACING = {"Tokyo": 1, "Chicago": 13, "Unemployment": 3, "Influenza": 52}
 INCIDENTS = "panels/chicago_assaults.csv.gz"
 DISTRICTS = {
     "Tokyo": lambda frame: frame["ward"],
     "Chicago": lambda frame: frame["commarea"],
     "Unemployment": lambda frame: frame["FIPS"].str[:2],
     "Influenza": lambda frame: frame["AGS"].astype(str).str.zfill(5).str[:3],
+}
+# How many periods lie after each that is forecast.
+LATER = {
+    "Tokyo": range(4),
+    "Chicago": range(0, 24, 3),
+    "Unemployment": range(0, 16, 2),
+    "Influenza": range(0, 104, 7),
 }
 SHARES = (0.01, 0.02, 0.05)
 
@@ -62,16 +71,12 @@ def clusters(setting, seed):
         due = means[:, N_MONTHS] * (1 + is_planted * np.isin(np.arange(len(xy)), near))
         counts = rng.poisson(due * rng.gamma(SHAPE, 1 / SHAPE, len(due)))
         found = series.clusters(label, frame=pd.DataFrame({label: counts}))
-        is_found = (
-            any({*own} & {*near} for own in found["areas"])
-            if is_planted
-            else len(found) > 0
-        )
         score = rivals.kulldorff(xy, past, counts)[0]
         rows.append(
             {
                 "planted": int(is_planted),
-                "alarm": bool(is_found),
+                "alarm": len(found) > 0,
+                "in place": any({*own} & {*near} for own in found["areas"]),
                 "scan": score,
                 "scan alarm": bool(score > threshold),
             }
@@ -103,18 +108,15 @@ def real_clusters(setting, seed, data):
 
 
 def effects(setting, seed, data):
-    """A quarter of the events are removed. `seed` spells lie after this one."""
+    """A quarter of the events are removed. `seed` says how long ago."""
     frame, columns, length = read_panel(setting, data)
-    columns, rng, xy = (
-        columns[: len(columns) - seed * length],
-        np.random.default_rng(seed),
+    columns = columns[: len(columns) - seed * SPACING[setting]]
+    rng, xy, first = (
+        np.random.default_rng(100 + seed),
         centres(frame),
-    )
-    first, counts, rows = (
         len(columns) - length,
-        frame[columns].to_numpy().astype(int),
-        [],
     )
+    counts, rows = frame[columns].to_numpy().astype(int), []
     series, size = fit(frame, columns), min(40, len(frame) // 10)
     last_year = counts[:, first - round(series.season or 1) : first].sum(axis=1)
     for kind in ["block", "scattered"] * 8 + ["highest"] * 3:
@@ -162,9 +164,7 @@ def _with_counts(series, counts):
 def districts(setting, seed, data):
     """`seed` is how many periods lie after the one that is forecast."""
     frame, columns, _ = read_panel(setting, data)
-    *past, target = columns[
-        : len(columns) - seed * {"Influenza": 7, "Chicago": 3}.get(setting, 1)
-    ]
+    *past, target = columns[: len(columns) - seed]
     frame["district"] = DISTRICTS[setting](frame)
     totals = frame[["district", "geometry", *past, target]].dissolve("district", "sum")
     series = fit(frame, past, draws=400)
@@ -179,11 +179,9 @@ def districts(setting, seed, data):
             for p in (0.5, 0.9)
         ]
         row[name] = np.mean([np.mean(own * (p - (own < 0))) for p, own in errors])
-    whole = sum(
-        series.at(period).dissolve()["mean_count"].iloc[0]
-        for period in series.periods[-3:]
-    )
-    return [row | {"whole map": whole / max(frame[past[-3:]].sum().sum(), 1)}]
+    year = past[-round(series.season or 1) :]
+    whole = sum(series.at(label)["mean_count"].sum() for label in year)
+    return [row | {"whole map's error": abs(whole / frame[year].sum().sum() - 1)}]
 
 
 def patrols(setting, seed, data):
@@ -193,7 +191,8 @@ def patrols(setting, seed, data):
     past = [c for c in cells if any(f"_{seed - back}-" in c for back in (1, 2, 3))]
     forecast = fit(cells, past, per="km2", draws=200).forecast()
     table = forecast.hit_rate(f"count_{seed}-*", SHARES).reset_index()
-    return table[["share", "hit_rate", "past_hit_rate"]].to_dict("records")
+    table["as many"] = 1.0 * (table["hit_rate"] >= table["past_hit_rate"])
+    return table[["share", "hit_rate", "past_hit_rate", "as many"]].to_dict("records")
 
 
 def streets(setting, seed):
@@ -274,16 +273,17 @@ def main():
         given.first_seed, given.first_seed + (1 if given.quick else given.maps)
     )
     plans = [
-        ("clusters", ["10"] if given.quick else ["1", "10"], seeds, {}),
+        ("clusters", ["10"] if given.quick else ["1", "3", "10"], seeds, {}),
         ("streets", ["0.1"], seeds, {}),
     ]
     if given.data:
         data = {"data": str(given.data)}
         plans += [
-            ("effects", [*PANELS], range(2), data),
-            ("districts", [*PANELS], range(3), data),
+            ("effects", ["Tokyo"], range(4), data),
+            ("effects", ["Chicago", "Unemployment", "Influenza"], range(6), data),
+            *(("districts", [name], LATER[name], data) for name in PANELS),
             ("real_clusters", ["Chicago", "Influenza"], [0], data),
-            ("patrols", ["Chicago"], [2019], data),
+            ("patrols", ["Chicago"], range(2013, 2020), data),
         ]
     cases = [
         {"part": part, "setting": setting, "seed": seed, **more}

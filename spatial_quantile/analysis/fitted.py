@@ -44,6 +44,12 @@ class Inputs:
     version: str = field(default=VERSION, kw_only=True)
     _known: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
+    @property
+    def has_exposure(self) -> np.ndarray:
+        """A park has no people, and so no events to expect, whatever its rate."""
+        own = self.observations
+        return ~np.isnan(own.latest_or_one) | (own.n_known > 0)
+
     def once(self, question: Hashable, work: Callable[[], Result]) -> Result:
         """Remember an answer that several outputs need. It must not be changed."""
         if question not in self._known:
@@ -110,7 +116,8 @@ class Fitted(Inputs):
         columns.append(self.observations.n_known)
         named = dict(zip(column_names(self.estimates), columns, strict=True))
         totals = self.once("totals", lambda: self.family.find_totals(self.draws))
-        named |= dict(zip(self.family.totals, map(np.copy, totals), strict=True))
+        for name, own in zip(self.family.totals, totals, strict=True):
+            named[name] = np.where(self.has_exposure, own, np.nan)
         return named | (
             {RELIABILITY: self._reliability()} if RATE in self.draws else {}
         )

@@ -99,6 +99,13 @@ def rate_columns(fits: FittedGroups) -> dict[str, Array]:
     return columns
 
 
+def overall(fits: FittedGroups, standard: Any) -> Fitted:
+    """Groups of different people are never mapped as a crude rate."""
+    if standard is not None:
+        return adjusted(fits, standard)
+    return total(fits) if fits.shares_people else relative_risk(fits)
+
+
 def total(fits: FittedGroups) -> Fitted:
     """All groups' events, over all their people or over the one denominator."""
     (counts, sizes), first = fits.tables, fits.groups[0].observations

@@ -3,19 +3,22 @@
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-import typer
-
-from spatial_quantile.cli.flag_groups import Files, NewPeriodFlags, Text, WithheldFlag
+from spatial_quantile.cli.flag_groups import (
+    Files,
+    NewPeriodFlags,
+    Text,
+    Texts,
+    WithheldFlag,
+)
 from spatial_quantile.cli.flags import Overwrite, flag
-from spatial_quantile.cli.reporting import print_rows, writing_first
+from spatial_quantile.cli.reporting import report_answers
 from spatial_quantile.errors import InputError
 from spatial_quantile.groups.result import GroupFit
 from spatial_quantile.loading import load
 from spatial_quantile.series.result import SeriesFit
-from spatial_quantile.workflows.decisions import Questions, answer
-from spatial_quantile.workflows.groups import picker
+from spatial_quantile.workflows.decisions import Answers, Questions
 from spatial_quantile.workflows.inputs import LayerFile
-from spatial_quantile.workflows.monitoring import new_column
+from spatial_quantile.workflows.monitoring import new_column, read_new
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +40,10 @@ class AreaFlags:
         flag("Choose the best places for this share of the map.", metavar="SHARE"),
     ] = None
     priority_out: Annotated[Files, flag("A file for those places. Repeatable.")] = None
+    hit_rate: Annotated[
+        Texts,
+        flag("Score them on these later counts. Repeatable.", metavar="COLUMN"),
+    ] = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,14 +65,6 @@ class TimeFlags:
     effect_out: Annotated[
         Files, flag("A file for its areas, or a figure of its effect. Repeatable.")
     ] = None
-
-
-def report_answers(result: Any, asked: Questions, overwrite: bool, **more: Any) -> None:
-    for heading, table, writers in answer(result, asked, overwrite, **more):
-        with writing_first(writers):
-            typer.echo(f"\n{heading}")
-            if len(table):
-                print_rows(table)
 
 
 def decide(
@@ -95,28 +94,18 @@ def decide(
     from spatial_quantile.workflows.outputs import check_outputs
 
     asked = Questions(**vars(in_space), **vars(in_time))
-    if not (
-        asked.paths
-        or asked.districts
-        or asked.priority
-        or asked.clusters
-        or asked.treated
-    ):
+    if not asked:
         raise InputError(
-            "Ask something: --districts, --ranks-out, --priority, --clusters or "
-            "--treated."
+            "Ask something: --districts, --ranks-out, --priority, --hit-rate, "
+            "--clusters or --treated."
         )
-    years = new.periods([column] if column else [], withheld)
-    if (column or years.files) and not (
-        column and (asked.clusters or asked.clusters_out)
-    ):
-        raise InputError("A new period is for --clusters, and needs its --column.")
-    check_outputs(
-        asked.paths,
-        overwrite,
-        [LayerFile(new.saved), *years.files, *asked.files],
-        SUFFIXES,
-    )
+    years = new.periods([column] if column else asked.hit_rate or [], withheld)
+    if not asked.asks_clusters if column else years.files and not asked.hit_rate:
+        raise InputError(
+            "New values are for --hit-rate, or for --clusters with their --column."
+        )
+    inputs = [LayerFile(new.saved), *years.files, *asked.files]
+    check_outputs(asked.paths, overwrite, inputs, SUFFIXES)
     result = load(new.saved)
     asked.check(isinstance(result, SeriesFit))
     if standard and not isinstance(result, GroupFit):
@@ -124,4 +113,5 @@ def decide(
     options: dict[str, Any] = {"false_alarms": false_alarms}
     if column and isinstance(result, SeriesFit):
         options |= new_column(result, years)
-    report_answers(result, asked, overwrite, pick=picker(standard), new=options)
+    later = read_new(result, years) if asked.hit_rate else None
+    report_answers(Answers(result, asked, overwrite, standard, options, later))

@@ -4,13 +4,12 @@ from pathlib import Path
 from typing import Annotated
 
 from spatial_quantile.cli import flag_groups as groups
-from spatial_quantile.cli.decisions import AreaFlags, report_answers
+from spatial_quantile.cli.decisions import AreaFlags
 from spatial_quantile.cli.flags import files_flag, flag
 from spatial_quantile.cli.reporting import dry_run_if, report_fit, report_groups
 from spatial_quantile.errors import InputError
 from spatial_quantile.models import settings
-from spatial_quantile.workflows.decisions import Questions
-from spatial_quantile.workflows.groups import picker
+from spatial_quantile.workflows.decisions import Answers, Questions
 from spatial_quantile.workflows.inputs import require_with
 
 DEFAULT_MODEL = "horseshoe"
@@ -87,7 +86,7 @@ def fit(
     options = vars(maps) | {"show": show}
     asked = Questions(**vars(in_space))
     check_questions(asked, False, sources, paths, overwrite)
-    rest = options, [*paths, *asked.paths], overwrite, outputs.dry_run
+    rest = options, [*paths, *asked.paths], overwrite, outputs.dry_run, asked
     if sources.by:
         is_other = (
             not (model == DEFAULT_MODEL or settings.model_family(model).holds_events)
@@ -102,12 +101,11 @@ def fit(
         with dry_run_if(outputs.dry_run, paths):
             joint = fit_group_files(sources, arguments, standard, *rest)
         if joint:
-            report_groups(*joint, paths, overwrite)
-            report_answers(joint[0].fits, asked, overwrite, pick=picker(standard))
+            answers = Answers(joint[0].fits, asked, overwrite, standard)
+            report_groups(*joint, paths, overwrite, answers)
         return
     arguments |= {"model": model, "order": order, "tile_size": tile_size}
     with dry_run_if(outputs.dry_run, paths):
         found = fit_files(sources, arguments, *rest)
     if found:
-        report_fit(*found, paths, overwrite)
-        report_answers(found[0], asked, overwrite)
+        report_fit(*found, paths, overwrite, Answers(found[0], asked, overwrite))

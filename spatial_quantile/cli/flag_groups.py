@@ -4,6 +4,7 @@ A command takes a group as one argument, and its fields become the flags.
 """
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -243,7 +244,7 @@ class NewPeriodFlags:
     on: Annotated[Text, flag(KEY, metavar="KEY")] = None
     files: FileFlags
 
-    def periods(self, columns: list[str], withheld: Text = None) -> NewPeriods:
+    def periods(self, columns: Sequence[str], withheld: Text = None) -> NewPeriods:
         frame = self.files.layer_file(self.frame) if self.frame else None
         form = self.files.table_format(self.files.encoding)
         return NewPeriods(

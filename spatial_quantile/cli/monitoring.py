@@ -16,6 +16,7 @@ from spatial_quantile.common.arguments import probability
 from spatial_quantile.common.levels import level_name
 from spatial_quantile.data.attach.columns import attach_results
 from spatial_quantile.errors import InputError, counted, some
+from spatial_quantile.geometry.names import place_names
 from spatial_quantile.groups.result import GroupFit
 from spatial_quantile.loading import load
 from spatial_quantile.result import QuantileFit
@@ -128,7 +129,6 @@ def _print_alerts(
     level: tuple[str, str],
     false_alarms: float,
 ) -> None:
-    from spatial_quantile.common.columns import area_names
     from spatial_quantile.output.content import plain_title
 
     n_judged, n_alerts = int(report["rank"].count()), int(report["alert"].sum())
@@ -138,9 +138,7 @@ def _print_alerts(
         f"{plain_title(*level)}.\n{counted(n_alerts, 'alert')}; chance "
         f"alone would give up to {false_alarms * n_judged:,.1f} on average."
     )
-    alerts = report.assign(area=area_names(areas, or_codes=True))[
-        report["alert"].to_numpy()
-    ]
+    alerts = report.assign(area=place_names(areas))[report["alert"].to_numpy()]
     if len(alerts):
         alerts = alerts.reset_index(drop=True).sort_values("rank")
         shown = alerts[["rank", "area", "observed", "expected", "probability"]]

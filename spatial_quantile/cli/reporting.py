@@ -4,8 +4,8 @@ import functools
 import re
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from itertools import groupby
 from operator import itemgetter
@@ -26,9 +26,11 @@ from spatial_quantile.errors import (
     counted,
     holding_warnings,
 )
+from spatial_quantile.geometry.names import place_names
 from spatial_quantile.models.draws import RATE
 from spatial_quantile.result import QuantileFit
 from spatial_quantile.series.result import SeriesFit
+from spatial_quantile.workflows.decisions import Answer
 from spatial_quantile.workflows.groups import GroupResult
 
 Writers = Mapping[Path, Callable[[], None]]
@@ -129,21 +131,42 @@ def _writers(
     return {path: functools.partial(write, path) for path in paths}
 
 
+def report_answers(answers: Iterable[Answer]) -> None:
+    """A file that fails, or a question with no answer, does not stop earlier ones."""
+    with ExitStack() as written:
+        for heading, table, writers in answers:
+            written.enter_context(writing_first(writers))
+            if heading:
+                typer.echo(f"\n{heading}")
+            if len(table):
+                print_rows(table)
+
+
 def report_fit(
-    fit: QuantileFit, maps: dict[str, Any], paths: Sequence[Path], overwrite: bool
+    fit: QuantileFit,
+    maps: dict[str, Any],
+    paths: Sequence[Path],
+    overwrite: bool,
+    answers: Iterable[Answer] = (),
 ) -> None:
     """Write the files, and print the summary and the top hotspots."""
     with writing_first(_writers(fit, maps, paths, overwrite)):
         typer.echo(fit.summary())
         _print_hotspots(fit, maps)
+        report_answers(answers)
 
 
 def report_groups(
-    result: GroupResult, maps: dict[str, Any], paths: Sequence[Path], overwrite: bool
+    result: GroupResult,
+    maps: dict[str, Any],
+    paths: Sequence[Path],
+    overwrite: bool,
+    answers: Iterable[Answer] = (),
 ) -> None:
     with writing_first(_writers(result, maps, paths, overwrite)):
         typer.echo(_printable(result.fits.summary()))
         _print_hotspots(result.shown, maps, result.title)
+        report_answers(answers)
 
 
 def report_series(
@@ -153,6 +176,7 @@ def report_series(
     forecast_paths: Sequence[Path],
     steps: int,
     overwrite: bool,
+    answers: Iterable[Answer] = (),
 ) -> None:
     """Write the files, and print the summary and the hotspots that changed."""
     # The input may hold the covariates' values for the period to come.
@@ -167,16 +191,16 @@ def report_series(
     ):
         typer.echo(series.summary())
         _print_patterns(series, maps)
+        report_answers(answers)
 
 
 def _print_patterns(series: SeriesFit, maps: dict[str, Any]) -> None:
-    from spatial_quantile.common.columns import area_names
 
     history = series.hotspot_history(
         top=maps["top"], threshold=maps["threshold"], low=maps["low"]
     )
     table = pd.DataFrame(series.change()).assign(
-        area=area_names(series.areas, or_codes=True), pattern=history["pattern"].array
+        area=place_names(series.areas), pattern=history["pattern"].array
     )
     n_of = Counter([*table["pattern"], *table["direction"]])
     kinds = ("emerging", "persistent", "fading", "sporadic")
@@ -201,7 +225,6 @@ def print_written(path: Path) -> None:
 
 
 def _print_hotspots(fit: QuantileFit, maps: dict[str, Any], title: str = "") -> None:
-    from spatial_quantile.common.columns import area_names
     from spatial_quantile.output.content import plain_title
 
     with holding_warnings() as reasons:
@@ -215,7 +238,7 @@ def _print_hotspots(fit: QuantileFit, maps: dict[str, Any], title: str = "") -> 
         typer.echo(reasons[-1].message)
     else:
         areas = fit.areas
-        names = dict(zip(areas.index, area_names(areas, or_codes=True), strict=True))
+        names = dict(zip(areas.index, place_names(areas), strict=True))
         table = pd.DataFrame(found.drop(columns=["geometry", "threshold"]))
         print_rows(table.assign(peak_area=table["peak_area"].map(names)))
 

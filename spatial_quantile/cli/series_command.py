@@ -4,11 +4,11 @@ from pathlib import Path
 from typing import Annotated
 
 from spatial_quantile.cli import flag_groups as groups
-from spatial_quantile.cli.decisions import AreaFlags, TimeFlags, report_answers
+from spatial_quantile.cli.decisions import AreaFlags, TimeFlags
 from spatial_quantile.cli.flags import flag
 from spatial_quantile.cli.reporting import dry_run_if, report_series
 from spatial_quantile.models.families import FAMILIES
-from spatial_quantile.workflows.decisions import Questions
+from spatial_quantile.workflows.decisions import Answers, Questions
 
 
 def series(
@@ -64,8 +64,14 @@ def series(
     every, options = [*paths, *forecasts, *asked.paths], vars(maps) | {"show": show}
     with dry_run_if(outputs.dry_run, every):
         found = fit_series_files(
-            sources, arguments, options, every, outputs.overwrite, outputs.dry_run
+            sources,
+            arguments,
+            options,
+            every,
+            outputs.overwrite,
+            outputs.dry_run,
+            asked,
         )
     if found:
-        report_series(*found, paths, forecasts, steps, outputs.overwrite)
-        report_answers(found[0], asked, outputs.overwrite)
+        answers = Answers(found[0], asked, outputs.overwrite)
+        report_series(*found, paths, forecasts, steps, outputs.overwrite, answers)

@@ -1,6 +1,5 @@
 """Find the columns that the user means, and read them as numbers."""
 
-import re
 from collections import Counter
 from collections.abc import Hashable, Iterable
 from decimal import Decimal
@@ -16,9 +15,6 @@ from spatial_quantile.common.options import either, option
 from spatial_quantile.errors import InputError, some
 
 ROWS_NAMED = 5
-# Columns that may hold areas' names, best first, compared without case.
-NAME_COLUMNS = ("name", "s_name", "namelsad", "nom", "nombre", "nome", "naam", "label")
-CODE_COLUMN = re.compile(r"geoid|fips|code|(^|[_ ])(id|key|cell)$")
 
 
 def resolve_columns(
@@ -100,30 +96,6 @@ def name_areas(frame: pd.DataFrame, chosen: ArrayLike) -> str:
             codes = some(column.iloc[rows[:ROWS_NAMED]])
             return f"{name_rows(frame.index, rows)} ({label} {codes})"
     return name_rows(frame.index, rows)
-
-
-def area_names(frame: pd.DataFrame, or_codes: bool = False) -> list[str]:
-    """Each row's name, from a column such as ``name``, or else its index label.
-
-    `or_codes` prefers a column of codes to a row's number, which no file shows.
-    """
-    labels = [str(label) for label in frame.index]
-    columns = [str(label).strip().lower() for label in frame.columns]
-    candidates = [columns.index(name) for name in NAME_COLUMNS if name in columns]
-    candidates += [place for place, column in enumerate(columns) if "name" in column]
-    if or_codes and not candidates and isinstance(frame.index, pd.RangeIndex):
-        candidates = [
-            place
-            for place, column in enumerate(columns)
-            if CODE_COLUMN.search(column) and frame.iloc[:, place].astype(str).is_unique
-        ]
-    if not candidates:
-        return labels
-    names = frame.iloc[:, candidates[0]]
-    return [
-        label if missing else str(name)
-        for name, missing, label in zip(names, names.isna(), labels, strict=True)
-    ]
 
 
 def _is_hashable(request: object) -> bool:

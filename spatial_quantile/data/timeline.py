@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
@@ -13,7 +13,7 @@ import pandas as pd
 
 from spatial_quantile.common.arguments import finite_number
 from spatial_quantile.common.options import either, option, subject
-from spatial_quantile.common.times.calendar import NUMBER, SUNDAY, Calendar, Period
+from spatial_quantile.common.times.calendar import NUMBER, Calendar, Period
 from spatial_quantile.common.times.dates import order_option
 from spatial_quantile.common.times.parsing import (
     are_distinct,
@@ -21,7 +21,7 @@ from spatial_quantile.common.times.parsing import (
     find_period,
     parse_periods,
 )
-from spatial_quantile.common.times.periods import MAX_PERIODS
+from spatial_quantile.common.times.periods import MAX_PERIODS, as_noted
 from spatial_quantile.data.observations import Observations
 from spatial_quantile.errors import InputError, counted, some, warn
 
@@ -95,6 +95,19 @@ class Timeline:
         place, rest = divmod(self.calendar.number(found) - self.first, self.stride)
         return None if rest else place
 
+    def place(self, period: Any, labels: Sequence[Hashable], argument: str) -> int:
+        """Of a period in the series, given by its name, its column's or a date."""
+        if is_among(period, labels):
+            return self.places[labels.index(period)]
+        place = self.locate(period)
+        if place is None or not 0 <= place < len(self.names):
+            later = " For a later one, use `forecast`." * ((place or 0) > 0)
+            raise InputError(
+                f"{option(argument, period)} is not a period of this series. They run "
+                f"from {self.names[0]!r} to {self.names[-1]!r}.{later}"
+            )
+        return place
+
     def table(self, observations: Observations, entries: np.ndarray) -> np.ndarray:
         """An entry for each value as areas by periods, NaN where unobserved."""
         table = np.full((observations.n_areas, len(self.names)), np.nan)
@@ -131,12 +144,17 @@ class Timeline:
         return cycle if cycle and n_periods >= 2 * int(cycle) else None
 
 
+def is_among(label: Any, labels: Sequence[Hashable]) -> bool:
+    """Strictly, since the year 2020 is not the column "2020"."""
+    return any(type(label) is type(one) and label == one for one in labels)
+
+
 def read_timeline(
     labels: Sequence[Hashable],
     periods: Any,
     season: Any,
     dayfirst: bool | None = None,
-    has_epiweeks: bool = False,
+    attrs: Mapping[Any, Any] | None = None,
 ) -> Timeline:
     """Check the columns' periods, which are in their names or in `periods`."""
     if len(labels) < LEAST_PERIODS:
@@ -147,8 +165,7 @@ def read_timeline(
         )
     given = list(labels) if periods is None else _check_given(periods, len(labels))
     parsed = parse_periods(given, periods is not None, dayfirst)
-    if has_epiweeks and all(one and one.unit == "week" for one in parsed):
-        parsed = [one and one._replace(shift=SUNDAY) for one in parsed]
+    parsed = [one and as_noted(one, attrs or {}) for one in parsed]
     if any(parsed):
         timeline = _on_calendar(given, parsed)
         if doubt := doubt_about(given, dayfirst):

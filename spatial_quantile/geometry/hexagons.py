@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from pyproj import CRS, Proj, Transformer
 
 from spatial_quantile.common.arguments import finite_number
-from spatial_quantile.common.columns import area_names
 from spatial_quantile.common.options import either, option
 from spatial_quantile.errors import InputError
 from spatial_quantile.geometry import sphere
 from spatial_quantile.geometry.locating import read_polygons
+from spatial_quantile.geometry.names import area_names
 from spatial_quantile.geometry.shapes import is_on_earth, metres_a_unit
 
 MAX_CELLS, MAX_CANDIDATES = 1_000_000, 5_000_000

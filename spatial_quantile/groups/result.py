@@ -120,8 +120,20 @@ class GroupFit(Result["FittedGroups"]):
         --------
         >>> ax = fits.adjusted("us2000").plot(show="rate")
         """
-        own = dict(standard.items()) if hasattr(standard, "items") else standard
-        return self._made("adjusted", own)
+        return self._made("adjusted", _plain(standard))
+
+    def overall(self, standard: Any = None) -> QuantileFit:
+        """The one result that commands and briefings show.
+
+        With a `standard` it is the adjusted rate. Otherwise it is the relative risk, or
+        the total if the groups share one denominator, as kinds of offence do.
+
+        Examples
+        --------
+        >>> fits.overall()["rate"].equals(fits.relative_risk()["rate"])
+        True
+        """
+        return self._made("overall", _plain(standard))
 
     def relative_risk(self) -> QuantileFit:
         """The events over those expected at the map's rates, where 1 is as expected.
@@ -196,3 +208,7 @@ class GroupFit(Result["FittedGroups"]):
         from spatial_quantile.output.summary import summarise_groups
 
         return summarise_groups(self._fitted)
+
+
+def _plain(standard: Any) -> Any:
+    return dict(standard.items()) if hasattr(standard, "items") else standard

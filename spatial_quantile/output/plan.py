@@ -10,7 +10,7 @@ from spatial_quantile.analysis.fitted import Inputs
 from spatial_quantile.common.dry_run import is_recording, record
 from spatial_quantile.common.times.parsing import are_distinct, parse_periods
 from spatial_quantile.data.observations import Observations
-from spatial_quantile.errors import counted
+from spatial_quantile.errors import counted, some
 
 COLUMNS_AT_EACH_END, YEARS_SHOWN = 3, 6
 
@@ -19,8 +19,9 @@ def record_plan(inputs: Inputs, model: str) -> None:
     if not is_recording():
         return
     observations, graph = inputs.observations, inputs.graph
-    labels = observations.labels
-    per = f", per {observations.per!r}" if observations.per is not None else ""
+    labels, divisor = observations.labels, observations.per
+    divisors = divisor if isinstance(divisor, tuple) else [divisor]
+    per = "" if divisor is None else f", per {some(divisors, COLUMNS_AT_EACH_END)}"
     transform = f", under {observations.transform}" if observations.transform else ""
     record(
         "Would fit",

@@ -9,6 +9,7 @@ from .questions import (
     Choice,
     Denominators,
     FieldOrFile,
+    Fields,
     File,
     Levels,
     MoreFlags,
@@ -256,6 +257,13 @@ DECISIONS: list[Question] = [
         "--priority",
         "Share of the map to cover",
         "With 0.02, the places that should catch the most events in 2% of the map.",
+        **_advanced,
+    ),
+    Fields(
+        "HIT_RATE",
+        "--hit-rate",
+        "Later counts to score those places on",
+        "The log shows the share of these events that the places would have caught.",
         **_advanced,
     ),
 ]

@@ -11,7 +11,7 @@ from spatial_quantile.common.arguments import whole_number
 from spatial_quantile.common.options import option
 from spatial_quantile.data.transforms import to_fitted
 from spatial_quantile.errors import InputError, counted
-from spatial_quantile.series.origins import origin_at
+from spatial_quantile.series.origins import fit_origin
 
 LEAST_EARLIER_PERIODS = 2
 
@@ -28,15 +28,12 @@ def backtest(series: FittedSeries, n: Any) -> pd.DataFrame:
             f"{option('n', len(targets))}."
         )
     family, rows = series.family, {}
-    known = observations.with_withheld()
-    places = np.array(timeline.places)[known.period]
     for place in targets[-int(n) :]:
         last = pd.DataFrame(values[:, :place].T).ffill().to_numpy()[-1]
         scored = ~np.isnan(values[:, place] + last)
         if not scored.any():
             continue
-        earlier = known.take(np.flatnonzero(places < place))
-        origin, exposure = origin_at(series, int(place)), series.exposure[:, place]
+        origin, exposure = fit_origin(series, int(place)), series.exposure[:, place]
         forecaster, units = origin.forecaster, origin.units(series, exposure)
         for p in series.settings.levels:
             quantiles = forecaster.quantiles(p, 1, family.offset(np.log(exposure)))
@@ -44,7 +41,7 @@ def backtest(series: FittedSeries, n: Any) -> pd.DataFrame:
             estimates = {
                 "pinball": to_fitted(found, observations.transform),
                 "pinball_last": last,
-                "pinball_raw": own_quantiles(earlier, [p])[0],
+                "pinball_raw": own_quantiles(series.before(place), [p])[0],
             }
             rows[timeline.names[place], p] = {
                 **{

@@ -4,6 +4,7 @@ from typing import Any
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 
 from spatial_quantile.analysis.hotspots import outlines
 from spatial_quantile.analysis.monitoring.alerts import read_new_column
@@ -12,33 +13,28 @@ from spatial_quantile.analysis.series.fitted import FittedSeries
 from spatial_quantile.analysis.series.later import laid_over, with_covariates
 from spatial_quantile.common.arguments import probability
 from spatial_quantile.common.options import option
+from spatial_quantile.data.timeline import is_among
 from spatial_quantile.errors import InputError
-from spatial_quantile.models.families.base import Array
+from spatial_quantile.models.series.decisions.holdout import Holdout
 from spatial_quantile.models.series.decisions.scan import N_SIMULATIONS, Scan
 from spatial_quantile.models.series.decisions.zones import list_zones
-from spatial_quantile.series.origins import (
-    Origin,
-    amounts,
-    marked_values,
-    origin_at,
-    positions,
-)
+from spatial_quantile.series.origins import Origin, Periods, origin_at, positions
 from spatial_quantile.series.pipeline import with_model
 
 # A cluster lasts up to so many periods, and has at least so many before it.
 LONGEST, LEAST_BEFORE, LEAST_BEFORE_LONGER = 3, 2, 4
 # It has up to this share of the areas, and up to so many.
 LARGEST_SHARE, LARGEST = 0.25, 128
-COLUMNS = (
-    "rank",
-    "areas",
-    "n_areas",
-    "since",
-    "observed",
-    "expected",
-    "ratio",
-    "p_value",
-)
+COLUMNS = {
+    "rank": int,
+    "areas": object,
+    "n_areas": int,
+    "since": object,
+    "observed": float,
+    "expected": float,
+    "ratio": float,
+    "p_value": float,
+}
 
 
 def find_clusters(
@@ -56,96 +52,68 @@ def find_clusters(
             f"{level}."
         )
     series = with_model(series)
-    place, *tables = _tables(series, column, frame, per, withheld)
-    own = Origin(
-        series.last + 1, series.forecaster, series.paths.centre, series.paths.scale
-    )
-    origins, windows = [], []
-    for first in range(
-        place, max(place - LONGEST, min(LEAST_BEFORE_LONGER, place) - 1), -1
-    ):
-        if first <= series.last:
-            origins.append(origin_at(series, first, own))
-        else:
-            moved = (
-                with_covariates(series, laid_over(series, frame), place)
-                if series.covariates
-                else series
-            )
-            origins.append(own._replace(forecaster=moved.forecaster))
-        recent = (table[:, first : place + 1] for table in tables)
-        windows.append(origins[-1].outlook(series, first, *recent).following())
+    place, periods = _read_periods(series, column, frame, per, withheld)
+    earliest = max(place - LONGEST + 1, min(LEAST_BEFORE_LONGER, place))
+    spans = [periods.between(n, place + 1) for n in range(place, earliest - 1, -1)]
+    origins = [_origin(series, span.first, place, frame) for span in spans]
+    forecasts = [
+        origin.holdout(series, span)
+        for origin, span in zip(origins, spans, strict=True)
+    ]
+    windows = [own.following() for own in forecasts]
 
-    n_areas, errors = len(series.frame), origins[0].forecaster.shared
+    errors, graph = origins[0].forecaster.shared, series.graph
     assert errors is not None
-    largest = int(np.clip(LARGEST_SHARE * n_areas, 1, LARGEST))
-    scan = Scan(
-        series.once(
-            "zones", lambda: list_zones(series.graph, positions(series), largest)
-        ),
-        errors,
-    )
-    # Chance acts alike on periods of about one size, with about the same areas.
-    total = (
-        0 if windows[0].is_additive else np.exp(windows[0].links)[windows[0].seen].sum()
-    )
-    forecast = np.exp(
-        origins[0]
-        .outlook(series, place, *(t[:, place : place + 1] for t in tables))
-        .links.clip(max=40)
-    ).sum()
-    size = round(np.log2(total / forecast)) if total else 0
-    question = "by chance", place, size, round(20 * windows[0].seen.mean())
+    largest = int(np.clip(LARGEST_SHARE * graph.n_areas, 1, LARGEST))
+    zones = series.once("zones", lambda: list_zones(graph, positions(series), largest))
+    scan, seed = Scan(zones, errors), series.settings.seed
     by_chance = series.once(
-        question, lambda: scan.simulate(series.graph, windows[-1], series.settings.seed)
+        ("by chance", place, *_likeness(windows[0], forecasts[0])),
+        lambda: scan.simulate(graph, windows[-1], seed),
     )
-
     rows, members, labels = list[Any](), [], series.frame.index.to_flat_index()
     for zone, length, p_value in scan.find(windows, by_chance, level):
-        areas, first = np.sort(scan.zones[[zone]].indices), place - length + 1
-        exposure = tables[2][:, first : place + 1]
-        cells = amounts(series, origins[length - 1], windows[length - 1], exposure)[
-            :, areas
-        ]
-        observed, expected = (np.nansum if series.family.totals else np.nanmean)(
-            cells, axis=(1, 2)
-        )
-        since, ratio = series.timeline.name(first), observed / expected
+        areas, span = np.sort(zones[[zone]].indices), spans[length - 1]
+        cells = origins[length - 1].amounts(series, windows[length - 1], span.exposure)
+        observed, expected = series.family.over_areas(cells[:, areas], (1, 2))
+        where = labels[areas].tolist(), len(areas), series.timeline.name(span.first)
         rows.append(
-            (
-                len(rows) + 1,
-                labels[areas].tolist(),
-                len(areas),
-                since,
-                observed,
-                expected,
-                ratio,
-                p_value,
-            )
+            (len(rows) + 1, *where, observed, expected, observed / expected, p_value)
         )
         members.append(areas)
-    table = {name: [row[n] for row in rows] for n, name in enumerate(COLUMNS)}
+    table = pd.DataFrame(rows, columns=[*COLUMNS]).astype(COLUMNS)
     return gpd.GeoDataFrame(table, geometry=outlines(series.frame, members))
 
 
-def _tables(
+def _origin(series: FittedSeries, first: int, place: int, frame: Any) -> Origin:
+    if first <= series.last:
+        return origin_at(series, first, Origin.of(series))
+    if series.covariates:
+        series = with_covariates(series, laid_over(series, frame), place)
+    return Origin.of(series)
+
+
+def _likeness(window: Holdout, forecast: Holdout) -> tuple[int, int]:
+    """Chance acts alike on periods of about one size, with about the same areas."""
+    shift = 0 if window.is_additive else np.mean(window.links - forecast.links)
+    return round(shift / np.log(2)), round(20 * window.seen.mean())
+
+
+def _read_periods(
     series: FittedSeries, column: Any, frame: Any, per: Any, withheld: Any
-) -> tuple[int, Array, Array, Array]:
-    """The period's place; and up to it the data, the marked values and the exposure."""
-    tables = series.observed, marked_values(series), series.exposure
-    is_fitted = any(
-        type(column) is type(one) and column == one
-        for one in series.observations.labels
-    )
-    if frame is None and (column is None or is_fitted):
-        if (
-            place := series.last if column is None else series.place(column)
-        ) < LEAST_BEFORE:
+) -> tuple[int, Periods]:
+    """The place of the period that is asked about, and all periods up to it."""
+    periods = Periods.of(series)
+    if frame is None and (
+        column is None or is_among(column, series.observations.labels)
+    ):
+        place = series.last if column is None else series.place(column)
+        if place < LEAST_BEFORE:
             raise InputError(
                 f"A cluster needs {LEAST_BEFORE} periods before it. Name a later "
                 f"{option('column')}."
             )
-        return place, *tables
+        return place, periods
     per = latest_denominator(series) if per is ... else per
     new = read_new_column(series, column, frame, per, withheld)
     if np.isnan(new.data[series.has_estimate]).all():
@@ -153,15 +121,10 @@ def _tables(
             f"Column {column!r} has no value for any of the series' areas."
         )
     steps = steps_ahead(series, new.labels[0])
-    data, marks = (
-        np.pad(own, ((0, 0), (0, steps)), constant_values=np.nan) for own in tables[:2]
-    )
-    exposure = np.pad(tables[2], ((0, 0), (0, steps)), mode="edge")
-    data[:, -1], marks[:, -1] = (
-        np.where(series.has_estimate, new.data[:, 0], np.nan),
-        new.raw[:, 0],
-    )
-    exposure[:, -1] = np.where(
-        new.exposure[:, 0] > 0, new.exposure[:, 0], exposure[:, -1]
-    )
-    return series.last + steps, data, marks, exposure
+    later = (0, 0), (0, steps)
+    data, marked = (np.pad(own, later, constant_values=np.nan) for own in periods[1:3])
+    exposure = np.pad(periods.exposure, later, mode="edge")
+    data[series.has_estimate, -1] = new.data[series.has_estimate, 0]
+    marked[:, -1], given = new.raw[:, 0], new.exposure[:, 0]
+    exposure[given > 0, -1] = given[given > 0]
+    return series.last + steps, Periods(0, data, marked, exposure)

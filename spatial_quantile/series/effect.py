@@ -1,5 +1,6 @@
 """What a programme changed, as `SeriesFit.effect` describes."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -11,18 +12,13 @@ from spatial_quantile.analysis.decisions.choosing import choose_areas
 from spatial_quantile.analysis.series.fitted import FittedSeries
 from spatial_quantile.common.arguments import whole_number
 from spatial_quantile.common.options import option
+from spatial_quantile.data.timeline import Timeline
 from spatial_quantile.errors import InputError, counted, warn
 from spatial_quantile.models.families.base import Array
 from spatial_quantile.models.series.decisions import placebos
-from spatial_quantile.models.series.decisions.outlook import Outlook
+from spatial_quantile.models.series.decisions.holdout import Holdout
 from spatial_quantile.models.series.trend import MOST_STEPS
-from spatial_quantile.series.origins import (
-    Origin,
-    amounts,
-    marked_values,
-    origin_at,
-    positions,
-)
+from spatial_quantile.series.origins import Origin, Periods, origin_at, positions
 
 ASSUMPTION = (
     "This assumes that, without the programme, these areas would have moved as the "
@@ -44,12 +40,17 @@ class Effect(NamedTuple):
 
 
 class _Window(NamedTuple):
-    first: int
-    outlook: Outlook
+    origin: Origin
+    exposure: Array
+    holdout: Holdout
     errors: placebos.Errors
-    amounts: Array
     # Each area's value over the last cycle before it, by which one might be chosen.
     standing: Array
+
+    def amounts(self, series: FittedSeries, areas: Array, shift: float) -> Array:
+        """The observed and the expected by cell, if the links were off by so much."""
+        moved = replace(self.holdout, links=self.holdout.links + shift)
+        return self.origin.amounts(series, moved, self.exposure)[:, areas]
 
 
 def find_roles(series: FittedSeries, treated: Any, buffer: Any) -> pd.Series:
@@ -63,12 +64,11 @@ def find_roles(series: FittedSeries, treated: Any, buffer: Any) -> pd.Series:
 def find_effect(
     series: FittedSeries, treated: Any, since: Any, until: Any, buffer: Any
 ) -> Effect:
-    first, end = _periods(series, since, until)
+    first, end = find_span(series.timeline, series.observations.labels, since, until)
     roles = find_roles(series, treated, buffer).to_numpy()
     is_treated, reached = roles == "treated", roles != "other"
-    has_values: Any = ~np.isnan(series.observed[:, :first]).all(axis=1) & ~np.isnan(
-        series.observed[:, first:end]
-    ).all(axis=1)
+    is_seen = ~np.isnan(series.observed)
+    has_values: Any = is_seen[:, :first].any(axis=1) & is_seen[:, first:end].any(axis=1)
     if hidden := series.observations.withheld:
         has_values[hidden.area] = True
     if not (is_treated & has_values).any():
@@ -84,7 +84,9 @@ def find_effect(
         )
     origin, length = origin_at(series, first), end - first
     after = _window(series, origin, end, controls)
-    gap = int(np.clip((first - 2) // N_DATES, 1, length))
+    # A forecast that has not seen a whole season would err for that reason alone.
+    least = max(min(round(series.timeline.cycle or 0), first // 2), LEAST_BEFORE - 1)
+    gap = int(np.clip((first - least) // N_DATES, 1, length))
     before = [
         _window(
             series,
@@ -92,34 +94,40 @@ def find_effect(
             min(start + length, first),
             controls,
         )
-        for start in range(first - gap, 1, -gap)[:N_DATES]
+        for start in range(first - gap, least - 1, -gap)[:N_DATES]
     ]
     masks = {"treated": is_treated, "buffer": reached & ~is_treated, "both": reached}
     rows = {
         name: _row(series, np.flatnonzero(mask & has_values), controls, after, before)
         for name, mask in masks.items()
     }
-    table = pd.DataFrame(rows).T.astype({"n_areas": int})
-    if (
-        abs((own := table.loc["treated"])["before_score"]) > POOR_SCORE
-        and abs(own["before_ratio"] - 1) > POOR_SHARE
-    ):
+    table = pd.DataFrame({name: row for name, (row, _) in rows.items()}).T
+    table, own = table.astype({"n_areas": int}), table.loc["treated"]
+    is_poor = abs(own["before_score"]) > POOR_SCORE
+    if is_poor and abs(own["before_ratio"] - 1) > POOR_SHARE:
+        start = series.timeline.names[before[0].origin.place]
         warn(
-            f"Before the start, from {series.timeline.names[before[0].first]}, the "
+            f"Before the start, from {start}, the "
             f"treated areas came to {own['before_ratio']:.2f} times what the same "
-            "method expected. If they were chosen for that, the method allows for it. "
-            "If the programme or something else began earlier, give an earlier "
+            "method expected, so the effect is less sure than its interval says. If "
+            "the programme or something else began earlier, give an earlier "
             f"{option('since')}."
         )
     table.attrs["assumes"] = ASSUMPTION
-    paths = _paths(series, is_treated & has_values, [*before[::-1], after])
+    paths = _paths(
+        series, is_treated & has_values, [after, *before], rows["treated"][1]
+    )
     return Effect(table, paths, series.timeline.names[first])
 
 
-def _periods(series: FittedSeries, since: Any, until: Any) -> tuple[int, int]:
-    first = series.place(since, "since")
-    end = 1 + (series.last if until is None else series.place(until, "until"))
-    n_before = len({place for place in series.timeline.places if place < first})
+def find_span(
+    timeline: Timeline, labels: Sequence[Hashable], since: Any, until: Any
+) -> tuple[int, int]:
+    """The programme's first period, and the one after its last."""
+    first, end = timeline.place(since, labels, "since"), len(timeline.names)
+    if until is not None:
+        end = timeline.place(until, labels, "until") + 1
+    n_before = len({place for place in timeline.places if place < first})
     if n_before < LEAST_BEFORE:
         raise InputError(
             f"{option('since', since)} has {counted(n_before, 'period')} before it, "
@@ -135,24 +143,16 @@ def _periods(series: FittedSeries, since: Any, until: Any) -> tuple[int, int]:
 
 
 def _window(series: FittedSeries, origin: Origin, end: int, controls: Array) -> _Window:
-    first = origin.place
-    tables = [
-        own[:, first:end]
-        for own in (series.observed, marked_values(series), series.exposure)
-    ]
-    outlook = placebos.set_against(origin.outlook(series, first, *tables), controls)
-    recent = slice(max(first - round(series.timeline.cycle or 1), 0), first)
-    values = series.observed[:, recent] * (
-        series.exposure[:, recent] if series.family.holds_events else 1
+    first, periods = origin.place, Periods.of(series)
+    cycle, own = round(series.timeline.cycle or 1), periods.between(first, end)
+    past = periods.between(max(first - max(placebos.PAST_CYCLES) * cycle, 0), first)
+    holdout = placebos.set_against(
+        origin.holdout(series, own), origin.past(series, past), controls, cycle
     )
-    standing = pd.DataFrame(values).mean(axis=1).fillna(-np.inf).to_numpy()
-    return _Window(
-        first,
-        outlook,
-        placebos.Errors.of(outlook),
-        amounts(series, origin, outlook, tables[2]),
-        standing,
-    )
+    values = past.data * (past.exposure if series.family.holds_events else 1)
+    standing = pd.DataFrame(values[:, -cycle:]).mean(axis=1).fillna(-np.inf).to_numpy()
+    errors = placebos.Errors.of(holdout)
+    return _Window(origin, own.exposure, holdout, errors, standing)
 
 
 def _row(
@@ -161,14 +161,12 @@ def _row(
     controls: Array,
     after: _Window,
     before: list[_Window],
-) -> dict[str, float]:
+) -> tuple[dict[str, float], list[float]]:
+    """Also the placebos' mean error in each window, which the row allows for."""
     if not len(areas):
-        return {"n_areas": 0}
-    rng, add = (
-        np.random.default_rng(0),
-        np.nansum if series.family.totals else np.nanmean,
-    )
-    levels = after.outlook.links.mean(axis=1)
+        return {"n_areas": 0}, []
+    rng, family = np.random.default_rng(0), series.family
+    levels = family.mean_link(after.holdout.links)
     shaped = placebos.like_shaped(
         series.graph, positions(series), areas, controls, levels, rng
     )
@@ -176,20 +174,18 @@ def _row(
         (own.errors, placebos.like_ranked(areas, after.standing, own.standing, rng))
         for own in before
     ]
-    variance = placebos.error_variance(after.errors, areas, shaped, earlier)
-    observed, expected = add(after.amounts[:, areas], axis=(1, 2))
+    shift, variance = placebos.judge_error(after.errors, areas, shaped, earlier)
+    observed, expected = family.over_areas(after.amounts(series, areas, shift), (1, 2))
     reach = stdtrit(DEGREES, (1 + series.settings.interval) / 2) * np.array([1, -1])
-    if series.family.holds_events:
+    if family.holds_events:
         # The chance in a count goes by what the count turned out to be.
         variance = max(variance - 1 / expected, 0) + 1 / (observed + 0.5)
-        ratios = (
-            np.array([observed, observed + 1 / (1 + observed)])
-            / expected
-            * np.exp(-reach * variance**0.5)
-        )
+        ends = np.array([observed, observed + 1 / (1 + observed)])
+        ratios = ends / expected * np.exp(-reach * variance**0.5)
         differences = (ratios - 1) * expected
     else:
-        ends = _moved(series, after, areas, reach * variance**0.5, add)
+        moved = (after.amounts(series, areas, shift + r * variance**0.5) for r in reach)
+        ends = np.array([family.over_areas(own[1]) for own in moved])
         ratios, differences = np.sort(observed / ends), np.sort(observed - ends)
     row = {"n_areas": len(areas), "observed": observed, "expected": expected}
     row |= {"ratio": observed / expected, "ratio_lo": ratios[0], "ratio_hi": ratios[1]}
@@ -198,33 +194,40 @@ def _row(
         "difference_lo": differences[0],
         "difference_hi": differences[1],
     }
-    seen, due = add(before[0].amounts[:, areas], axis=(1, 2))
-    deviation = placebos.error_variance(before[0].errors, areas, shaped, []) ** 0.5
-    score = series.family.direction * before[0].errors.summed(areas)[0] / deviation
-    return row | {"before_ratio": seen / due if due else np.nan, "before_score": score}
+    judged = [placebos.judge_error(own.errors, areas, shaped, []) for own in before]
+    (usual, variance), last = judged[0], before[0]
+    seen, due = family.over_areas(last.amounts(series, areas, usual), (1, 2))
+    error = last.errors.summed(areas)[0] - usual
+    by_choice = _error_by_choice(areas, [after, *before], rng)
+    error -= np.clip(by_choice, min(error, 0), max(error, 0))
+    score = family.direction * error / variance**0.5
+    row |= {"before_ratio": seen / due if due else np.nan, "before_score": score}
+    return row, [shift, *(own for own, _ in judged)]
 
 
-def _moved(
-    series: FittedSeries, window: _Window, areas: Array, shifts: Array, add: Any
-) -> Array:
-    """What would be expected if the links were off by each of these."""
-    origin, outlook = origin_at(series, window.first), window.outlook
-    exposure = series.exposure[:, window.first :][:, : outlook.values.shape[1]]
-    moved = (replace(outlook, links=outlook.links + shift) for shift in shifts)
-    return np.array(
-        [add(amounts(series, origin, own, exposure)[1, areas]) for own in moved]
-    )
+def _error_by_choice(
+    areas: Array, windows: list[_Window], rng: np.random.Generator
+) -> float:
+    """Areas that are chosen for a bad year will have beaten that year's forecast."""
+    errors = [
+        window.errors.summed(chosen)[0]
+        for later, window in zip(windows[1:], windows[2:], strict=False)
+        for chosen in placebos.like_ranked(
+            areas, windows[0].standing, later.standing, rng
+        )
+    ]
+    return float(np.mean(errors)) if errors else 0.0
 
 
-def _paths(series: FittedSeries, areas: Array, windows: list[_Window]) -> pd.DataFrame:
+def _paths(
+    series: FittedSeries, areas: Array, windows: list[_Window], shifts: list[float]
+) -> pd.DataFrame:
     """Each period is set against the last forecast that was made before it."""
     found = {}
-    for window in windows:
-        for place, cells in enumerate(
-            window.amounts[:, areas].transpose(2, 1, 0), window.first
-        ):
-            own = pd.DataFrame(cells, columns=["observed", "expected"])
-            found[series.timeline.names[place]] = (
-                own.sum(min_count=1) if series.family.totals else own.mean()
-            )
-    return pd.DataFrame(found).T
+    for window, shift in reversed([*zip(windows, shifts, strict=True)]):
+        cells = window.amounts(series, areas, shift)
+        totals = series.family.over_areas(cells, 1)
+        totals[np.isnan(cells).all(axis=1)] = np.nan
+        for place, own in enumerate(totals.T, window.origin.place):
+            found[series.timeline.names[place]] = own
+    return pd.DataFrame(found, ["observed", "expected"]).T

@@ -15,7 +15,7 @@ from spatial_quantile.common.columns import resolve_columns
 from spatial_quantile.common.memory import require_memory
 from spatial_quantile.common.options import subject
 from spatial_quantile.common.progress import Callback, Progress, Workers
-from spatial_quantile.common.times.periods import EPIWEEKS
+from spatial_quantile.data.counts import warn_if_withheld
 from spatial_quantile.data.observations import Observations, count_rows
 from spatial_quantile.data.period_covariates import Covariate, read_period_covariates
 from spatial_quantile.data.published.settling import Conventions, Settling
@@ -104,8 +104,7 @@ def plan_series(
         check_client(client)
     frame = with_lengths(frame, per)
     labels = resolve_columns(frame, columns, allow_repeats=True)
-    has_epiweeks = bool(frame.attrs.get(EPIWEEKS))
-    timeline = read_timeline(labels, periods, season, dayfirst, has_epiweeks)
+    timeline = read_timeline(labels, periods, season, dayfirst, frame.attrs)
     order = np.argsort(timeline.places).tolist()
     per = _in_order(frame, per, timeline, order)
     labels = tuple(labels[column] for column in order)
@@ -128,6 +127,7 @@ def plan_series(
     linear = read_period_covariates(frame, covariates, observations, timeline)
     chosen = _choose_family(family, observations, frame.index).suited_to(observations)
     if not chosen.holds_events:
+        warn_if_withheld(frame, observations)
         observations = replace(observations, withheld=None, withheld_range=None)
     workers.progress.advance()
     neighbours = build_graph(frame, graph, k, snap)

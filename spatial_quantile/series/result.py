@@ -332,8 +332,8 @@ class SeriesFit(Result["FittedSeries"]):
             With the rows ``treated``, ``buffer`` and ``both``. It has what was
             ``observed`` and ``expected``, and their ``ratio`` and ``difference`` with
             intervals. ``before_ratio`` is the ratio for a like time just before the
-            start, and ``before_score`` says how many standard deviations that is from
-            1.
+            start. ``before_score`` says how many standard deviations that is from 1,
+            beyond what the choice of high or low areas explains.
 
         Examples
         --------

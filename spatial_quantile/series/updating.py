@@ -58,17 +58,12 @@ def update(
     series: FittedSeries, columns: Any, frame: Any, per: Any, withheld: Any = None
 ) -> FittedSeries:
     """Give the series that `SeriesFit.update` describes."""
-    if withheld is not None:
-        Conventions(
-            series.observations.cumulative,
-            None,
-            series.family.holds_events,
-            True,
-            withheld,
-        )
-        own = replace(series.observations, withheld_range=check_range(withheld))
-        series = replace(series, observations=own)
     areas, before = later.laid_over(series, frame), _fitted_columns(series)
+    if withheld is not None:
+        own = series.observations
+        Conventions(own.cumulative, None, series.family.holds_events, True, withheld)
+        own = replace(own, withheld_range=check_range(withheld))
+        series = replace(series, observations=own)
     labels = resolve_columns(series.frame if frame is None else frame, columns)
     places = _find_places(series, labels, is_own=frame is None)
     divisors = _divisors(series, areas, per, places, frame)
@@ -125,6 +120,11 @@ def _fitted_columns(series: FittedSeries) -> dict[int, Column]:
     is_each = isinstance(own.per, tuple) and len(own.per) == len(places)
     pers: Any = own.per if is_each else [own.per] * len(places)
     published = own.table(own.raw) if own.published is None else own.published
+    if own.withheld:
+        # With their ranges, which a later period need not share.
+        published = np.where(
+            is_marked(own.marked_table()), own.marked_table(), published
+        )
     every = own.with_withheld()
     tables = published.T, pers, every.table(every.exposure_or_one).T
     return dict(zip(places, map(Column, own.labels, *tables), strict=True))
@@ -310,7 +310,7 @@ def _gather(
     exposures, published = np.array(exposure).T, np.array(raw).T
     # Reading each new column has reported on these already.
     with holding_warnings():
-        parts = table, exposures, old.withheld_range, labels, frame.index
+        parts = table, exposures, None, labels, frame.index
         hidden = find_withheld(*parts) if series.family.holds_events else None
     new = replace(
         old,

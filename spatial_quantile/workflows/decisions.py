@@ -2,29 +2,37 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
+from spatial_quantile.analysis.decisions.choosing import choose_areas, overlay
 from spatial_quantile.common.arguments import probability, whole_number
-from spatial_quantile.common.columns import area_names
 from spatial_quantile.common.staging import staged
 from spatial_quantile.errors import InputError, counted, holding_warnings
+from spatial_quantile.geometry.names import place_names
 from spatial_quantile.groups.result import GroupFit
 from spatial_quantile.result import QuantileFit
 from spatial_quantile.series.result import SeriesFit
-from spatial_quantile.workflows.inputs import LayerFile, one_header, require_with
+from spatial_quantile.workflows.inputs import (
+    LayerFile,
+    headers,
+    one_header,
+    require_with,
+)
 
 Paths = Sequence[Path] | None
+Writers = dict[Path, Callable[[], None]]
 FIGURES = (".png", ".pdf")
+USUAL_SHARE, SCORED_SHARES = 0.02, (0.01, 0.02, 0.05)
 
 
 class Answer(NamedTuple):
     heading: str
     table: pd.DataFrame
-    writers: dict[Path, Callable[[], None]]
+    writers: Writers
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +44,7 @@ class Questions:
     ranks_out: Paths = None
     priority: float | None = None
     priority_out: Paths = None
+    hit_rate: Sequence[str] | None = None
     clusters: bool = False
     clusters_out: Paths = None
     treated: str | None = None
@@ -46,19 +55,25 @@ class Questions:
 
     @property
     def paths(self) -> list[Path]:
-        every = (
-            self.districts_out,
-            self.ranks_out,
-            self.priority_out,
-            self.clusters_out,
-            self.effect_out,
-        )
+        every = (own for name, own in vars(self).items() if name.endswith("_out"))
         return [path for own in every for path in own or ()]
 
     @property
     def files(self) -> list[LayerFile]:
         given = filter(None, (self.districts, self.treated))
         return [LayerFile(Path(one)) for one in given if Path(one).exists()]
+
+    @property
+    def asks_clusters(self) -> bool:
+        return bool(self.clusters or self.clusters_out)
+
+    @property
+    def asks_events(self) -> bool:
+        return bool(self.priority or self.priority_out or self.hit_rate)
+
+    def __bool__(self) -> bool:
+        asks = self.districts, self.treated, self.asks_events, self.asks_clusters
+        return any((*asks, self.paths))
 
     def check(self, is_series: bool) -> None:
         require_with("effect_out", self.effect_out or None, treated=self.treated)
@@ -67,105 +82,128 @@ class Questions:
         whole_number("buffer", self.buffer, 0)
         if self.priority is not None:
             probability("priority", self.priority)
-        if not is_series and (self.clusters or self.clusters_out or self.treated):
+        if not is_series and (self.asks_clusters or self.treated):
             raise InputError(
                 "Clusters and effects are found in time. Use the command series."
             )
 
+    def check_against(self, areas: pd.DataFrame, holds_events: bool) -> None:
+        """Refuse before the fit what could not be answered after it."""
+        if self.asks_events and not holds_events:
+            raise InputError(
+                "The places to cover go by the events that are expected there, so they "
+                "need --model counts or a series of counts. For other values, use "
+                "--ranks-out."
+            )
+        if self.hit_rate:
+            headers(areas, self.hit_rate, "hit_rate")
+        if isinstance(by := self.districts_of(areas), pd.DataFrame):
+            overlay(areas, by, "districts")
+        if self.treated:
+            choose_areas(areas, self.treated_of(areas), "treated")
 
-def answer(
-    result: QuantileFit | SeriesFit | GroupFit,
-    asked: Questions,
-    overwrite: bool,
-    pick: Callable[[GroupFit], QuantileFit] = GroupFit.total,
-    new: dict[str, Any] | None = None,
-) -> Iterator[Answer]:
-    """A series answers for its forecast, and groups for the result that is picked.
+    def districts_of(self, areas: pd.DataFrame) -> Any:
+        return self.districts and _column_or_layer(areas, self.districts, "districts")
 
-    `new` are the arguments of `clusters`.
-    """
+    def treated_of(self, areas: pd.DataFrame) -> Any:
+        return self.treated and _column_or_layer(areas, self.treated, "treated")
 
-    def shown(own: Any = result) -> QuantileFit:
-        if isinstance(own, SeriesFit):
-            return own.forecast()
-        return pick(own) if isinstance(own, GroupFit) else own
 
-    def files(fit: QuantileFit, paths: Paths, **options: Any) -> dict[Path, Any]:
-        return {
-            one: partial(fit.to_file, one, overwrite=overwrite, **options)
-            for one in paths or ()
-        }
+@dataclass(frozen=True)
+class Answers:
+    """A series answers for its forecast, and groups for their `overall` result."""
 
-    if asked.districts or asked.districts_out:
-        by = asked.districts and _column_or_layer(
-            result.areas, asked.districts, "districts"
-        )
-        fit = shown((result if isinstance(result, GroupFit) else shown()).dissolve(by))
-        is_count = "rate" in fit
-        table = _named(
-            fit, fit.to_frame().filter(regex=r"^(rate|q\d+)(_lo|_hi)?$|^mean_count$")
-        )
-        table = table.assign(**fit.ranks()).sort_values("rank")
-        writers = files(
-            fit,
-            asked.districts_out,
-            show="rate" if is_count else "estimate",
-            hotspots=False,
-        )
-        yield Answer(counted(len(table), "district"), table, writers)
-    if asked.ranks_out:
-        ranks = (fit := shown()).ranks()
-        yield Answer(
-            "Ranks, where 1 is the highest",
-            _named(fit, ranks).sort_values("rank"),
-            files(fit, asked.ranks_out, mark=ranks, title="Ranks"),
-        )
-    if asked.priority or asked.priority_out:
-        share, fit = asked.priority or 0.02, shown()
-        best = fit.priority(share)
+    result: QuantileFit | SeriesFit | GroupFit
+    asked: Questions
+    overwrite: bool
+    standard: str | None = None
+    # The arguments of `clusters`, and the frame that `hit_rate` takes.
+    new: dict[str, Any] | None = None
+    later: pd.DataFrame | None = None
+
+    def __iter__(self) -> Iterator[Answer]:
+        asked, result = self.asked, self.result
+        if asked.districts or asked.districts_out:
+            yield self._districts()
+        if asked.ranks_out:
+            ranks, title = self._fit.ranks(), "Ranks, where 1 is the highest"
+            files = self._files(self._fit, asked.ranks_out, mark=ranks, title=title)
+            yield Answer(title, _named(self._fit, ranks).sort_values("rank"), files)
+        if asked.priority or asked.priority_out:
+            yield self._priority()
+        if asked.hit_rate:
+            yield self._hit_rate(asked.hit_rate)
+        if isinstance(result, SeriesFit) and asked.asks_clusters:
+            yield self._clusters(result)
+        if isinstance(result, SeriesFit) and asked.treated:
+            yield self._effect(result)
+
+    @cached_property
+    def _fit(self) -> QuantileFit:
+        if isinstance(self.result, GroupFit):
+            return self.result.overall(self.standard)
+        if isinstance(self.result, SeriesFit):
+            return self.result.forecast()
+        return self.result
+
+    def _files(self, fit: QuantileFit, paths: Paths, **options: Any) -> Writers:
+        write = partial(fit.to_file, overwrite=self.overwrite, **options)
+        return {path: partial(write, path) for path in paths or ()}
+
+    def _districts(self) -> Answer:
+        by = self.asked.districts_of(self.result.areas)
+        if isinstance(self.result, GroupFit):
+            fit = self.result.dissolve(by).overall(self.standard)
+        else:
+            fit = self._fit.dissolve(by)
+        shown = r"^(rate|q\d+)(_lo|_hi)?$|^mean_count$"
+        table = _named(fit, fit.to_frame().filter(regex=shown)).assign(**fit.ranks())
+        options = {"show": "rate" if "rate" in fit else "estimate", "hotspots": False}
+        files = self._files(fit, self.asked.districts_out, **options)
+        return Answer(counted(len(table), "district"), table.sort_values("rank"), files)
+
+    def _priority(self) -> Answer:
+        share = self.asked.priority or USUAL_SHARE
+        best = self._fit.priority(share)
         title = (
             f"The best {100 * share:g}% of the map should catch "
             f"{best['event_share'].iloc[-1]:.0%} of the events"
         )
-        yield Answer(
-            title,
-            _named(fit, best),
-            files(fit, asked.priority_out, mark=best, title=title),
-        )
-    if isinstance(result, SeriesFit) and (asked.clusters or asked.clusters_out):
-        found = result.clusters(**new or {})
+        files = self._files(self._fit, self.asked.priority_out, mark=best, title=title)
+        return Answer(title, _named(self._fit, best), files)
+
+    def _hit_rate(self, columns: Sequence[str]) -> Answer:
+        source = self.result.areas if self.later is None else self.later
+        shares = sorted({*SCORED_SHARES, self.asked.priority or USUAL_SHARE})
+        labels = headers(source, columns, "hit_rate")
+        table = self._fit.hit_rate(labels, shares, frame=self.later).reset_index()
+        heading = "The share of the later events caught, beside past counts' choice"
+        return Answer(heading, table, {})
+
+    def _clusters(self, series: SeriesFit) -> Answer:
+        found = series.clusters(**self.new or {})
         title = f"{counted(len(found), 'cluster')} of areas that have risen together"
         table = pd.DataFrame(found).drop(columns=["areas", "geometry"])
-        yield Answer(
-            title,
-            table,
-            files(result.at(), asked.clusters_out, mark=found, title=title),
-        )
-    if isinstance(result, SeriesFit) and asked.treated:
-        treated = _column_or_layer(result.areas, asked.treated, "treated")
+        paths = self.asked.clusters_out
+        files = self._files(series.at(), paths, mark=found, title=title)
+        return Answer(title, table, files)
+
+    def _effect(self, series: SeriesFit) -> Answer:
+        asked, treated = self.asked, self.asked.treated_of(series.areas)
         options: dict[str, Any] = {"until": asked.until, "buffer": asked.buffer}
-        table = result.effect(treated, asked.since, **options)
-        roles = result.effect_areas(treated, buffer=asked.buffer).to_frame()
+        table = series.effect(treated, asked.since, **options)
+        roles = series.effect_areas(treated, buffer=asked.buffer).to_frame()
         marks = roles.join(
             table.filter(regex="^ratio").add_prefix("effect_"), on="role"
         )
-        writers = files(
-            result.at(), asked.effect_out, mark=marks, title="The programme's areas"
-        )
-        draw = partial(result.plot_effect, treated, asked.since, **options)
-        writers |= {
-            one: partial(_save_figure, draw, one)
-            for one in writers
-            if one.suffix.lower() in FIGURES
-        }
+        title = "The programme's areas"
+        files = self._files(series.at(), asked.effect_out, mark=marks, title=title)
+        draw = partial(series.plot_effect, treated, asked.since, **options)
+        for path in (one for one in files if one.suffix.lower() in FIGURES):
+            files[path] = partial(_save_figure, draw, path)
+        shown = table.filter(regex="^(n_|obs|exp|ratio|before_r)")
         heading = f"The effect from {asked.since}. {table.attrs['assumes']}"
-        yield Answer(
-            heading,
-            table.filter(regex="^(n_|obs|exp|ratio|before_r)").reset_index(
-                names="areas"
-            ),
-            writers,
-        )
+        return Answer(heading, shown.reset_index(names="areas"), files)
 
 
 def _column_or_layer(areas: pd.DataFrame, given: str, flag: str) -> Any:
@@ -175,9 +213,7 @@ def _column_or_layer(areas: pd.DataFrame, given: str, flag: str) -> Any:
 
 
 def _named(fit: QuantileFit, table: pd.DataFrame) -> pd.DataFrame:
-    names = dict(
-        zip(fit.areas.index, area_names(fit.areas, or_codes=True), strict=True)
-    )
+    names = dict(zip((areas := fit.areas).index, place_names(areas), strict=True))
     table = pd.DataFrame(table).select_dtypes(exclude="geometry")
     table.insert(0, "area", [names[label] for label in table.index])
     return table

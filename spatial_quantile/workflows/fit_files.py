@@ -24,6 +24,7 @@ from spatial_quantile.output.series.content import check_series_options
 from spatial_quantile.output.series.files import SERIES_COLUMNS
 from spatial_quantile.pipeline import plan_fit
 from spatial_quantile.result import QuantileFit
+from spatial_quantile.series.effect import find_span
 from spatial_quantile.series.pipeline import plan_series
 from spatial_quantile.series.result import SeriesFit
 from spatial_quantile.workflows.decisions import Questions
@@ -42,6 +43,7 @@ from spatial_quantile.workflows.sources import (
 CONNECT_SECONDS = 10
 SHOWN_BY_FLAG = ("estimate", "rate", "uncertainty")
 Arguments = dict[str, Any]
+NO_QUESTIONS = Questions()
 
 
 def check_questions(
@@ -63,6 +65,7 @@ def fit_files(
     outputs: Sequence[Path],
     overwrite: bool,
     is_dry: bool = False,
+    asked: Questions = NO_QUESTIONS,
 ) -> tuple[QuantileFit, Arguments] | None:
     """Check that the outputs can be written, then read and fit.
 
@@ -88,6 +91,7 @@ def fit_files(
     flags = sources.measurements.flags() if sources.measurements else nullcontext()
     with _connect(None if is_dry else arguments["client"]) as client, flags:
         plan = plan_fit(values.areas, **arguments | given | {"client": client})
+        asked.check_against(values.areas, plan.inputs.family.holds_events)
         record_plan(plan.inputs, str(plan))
         return None if is_dry else (QuantileFit(plan.run()), maps | {"points": places})
 
@@ -100,6 +104,7 @@ def fit_group_files(
     outputs: Sequence[Path],
     overwrite: bool,
     is_dry: bool = False,
+    asked: Questions = NO_QUESTIONS,
 ) -> tuple[GroupResult, Arguments] | None:
     """The same for `fit_groups`. A `standard` is that of the adjusted rate to map."""
     check_outputs(outputs, overwrite, sources.files)
@@ -126,6 +131,7 @@ def fit_group_files(
     }
     with _connect(None if is_dry else arguments["client"]) as client:
         plan = plan_groups(values.areas, **arguments | given | {"client": client})
+        asked.check_against(values.areas, standard is None)
         record_group_plan(plan.inputs, plan.groups)
         if is_dry:
             return None
@@ -139,6 +145,7 @@ def fit_series_files(
     outputs: Sequence[Path],
     overwrite: bool,
     is_dry: bool = False,
+    asked: Questions = NO_QUESTIONS,
 ) -> tuple[SeriesFit, Arguments] | None:
     """The same for `fit_series`."""
     check_outputs(outputs, overwrite, sources.files)
@@ -163,6 +170,10 @@ def fit_series_files(
         given = {"per": values.per, "covariates": values.covariates, "client": client}
         given |= {"dayfirst": sources.form.dayfirst, **sources.conventions}
         plan = plan_series(values.areas, values.columns, **arguments | given)
+        asked.check_against(values.areas, plan.inputs.family.holds_events)
+        if asked.treated:
+            labels = plan.inputs.observations.labels
+            find_span(plan.timeline, labels, asked.since, asked.until)
         record_plan(plan.inputs, str(plan))
         return None if is_dry else (SeriesFit(plan.run()), maps | {"points": places})
 

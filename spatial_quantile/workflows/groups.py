@@ -1,6 +1,6 @@
 """For ``--by``: pair the groups' columns, and choose the result to map."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -91,23 +91,8 @@ def with_expected(
     return areas, new[n_periods:], new[:n_periods]
 
 
-def picker(standard: str | None) -> Callable[[GroupFit], QuantileFit]:
-    """The same choice as `choose_result` makes."""
-
-    def pick(fits: GroupFit) -> QuantileFit:
-        if standard is not None:
-            return fits.adjusted(standard)
-        return fits.total() if len({*fits.per.values()}) == 1 else fits.relative_risk()
-
-    return pick
-
-
 def choose_result(fits: groups.FittedGroups, standard: str | None) -> GroupResult:
-    """Groups of different people are never mapped as a crude rate."""
+    """The result to map, with each group's rate among its columns."""
     own = attach_results(fits.frame, pd.DataFrame(groups.rate_columns(fits)))
-    beside = replace(fits, frame=own)
-    if standard is not None:
-        shown = groups.adjusted(beside, standard)
-    else:
-        shown = (groups.total if fits.shares_people else groups.relative_risk)(beside)
+    shown = groups.overall(replace(fits, frame=own), standard)
     return GroupResult(GroupFit(fits), QuantileFit(shown), shown.family.rate_title)

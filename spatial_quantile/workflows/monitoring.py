@@ -11,6 +11,9 @@ from spatial_quantile.common.headers import find_header
 from spatial_quantile.data.attach.joining import join_table
 from spatial_quantile.data.withheld import Range
 from spatial_quantile.errors import InputError, counted
+from spatial_quantile.groups.result import GroupFit
+from spatial_quantile.models.families import family_named
+from spatial_quantile.models.settings import model_family
 from spatial_quantile.readers.tables.combining import combine
 from spatial_quantile.readers.tables.converting import with_marks_read
 from spatial_quantile.result import QuantileFit
@@ -50,7 +53,7 @@ def score_file(
     result: QuantileFit, years: NewPeriods
 ) -> tuple[list[Hashable], pd.DataFrame]:
     """Give the columns that were scored, and the scores."""
-    areas, new = result.areas, _read_new(result, years)
+    areas, new = result.areas, read_new(result, years)
     labels = inputs.headers(areas if new is None else new, years.columns)
     per = _denominator(areas, new, years.per)
     return labels, result.score(labels, frame=new, per=per).reset_index()
@@ -69,24 +72,25 @@ def monitor_file(
 
 def new_column(result: QuantileFit | SeriesFit, years: NewPeriods) -> dict[str, Any]:
     """The arguments that name one new period."""
-    areas, new = result.areas, _read_new(result, years)
+    areas, new = result.areas, read_new(result, years)
     label = inputs.one_header(areas if new is None else new, years.columns[0])
     per = _denominator(areas, new, years.per)
     return {"column": label, "frame": new, "per": per, "withheld": years.withheld}
 
 
-def _read_new(
-    result: QuantileFit | SeriesFit, years: NewPeriods
+def read_new(
+    result: QuantileFit | SeriesFit | GroupFit, years: NewPeriods
 ) -> pd.DataFrame | None:
     """The new file's columns on the fitted index; None if there is no new file."""
     areas, fitted_per = result.areas, result.per
     usual = [fitted_per] if isinstance(fitted_per, str) else []
     request = years.form.request([*years.columns, *years.per, *usual])
     # The fit may know the range, and asks for it if not.
-    request = replace(
-        request,
-        has_range="rate" in (result.at() if isinstance(result, SeriesFit) else result),
-    )
+    if isinstance(result, SeriesFit):
+        family = family_named(result.family)
+    else:
+        family = model_family(result.settings.model)
+    request = replace(request, has_range=family.holds_events)
     if years.table and years.on:
         keys, readings = _keys(areas, years.on)
         tables, new_key = read_keyed(years.table, readings, request, years.form.sheets)

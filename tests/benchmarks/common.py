@@ -20,6 +20,18 @@ def read_tokyo():
     return gpd.read_file(DATA / "tokyo/tokyo_violent_crime.gpkg")
 
 
+def chicago_grid(metres, years=range(2016, 2019), freq="month"):
+    """Assaults in hexagons, with the columns of these years only."""
+    districts = gpd.read_file(DATA / "panels/chicago.gpkg").dissolve("commarea")
+    cells = districts[["geometry"]].sq.grid(metres)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        events = DATA / "panels/chicago_assaults.csv.gz"
+        cells = cells.sq.count(events, "date", freq, progress_bar=False)
+    others = [c for c in cells.filter(like="count_") if int(c[6:10]) not in years]
+    return cells.drop(columns=others)
+
+
 def quiet_fit(frame, columns, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", spatial_quantile.ConvergenceWarning)

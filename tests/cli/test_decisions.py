@@ -1,3 +1,4 @@
+import re
 import shlex
 
 import geopandas as gpd
@@ -6,6 +7,7 @@ import pytest
 from typer.testing import CliRunner
 
 from spatial_quantile.cli import app
+from spatial_quantile.series.pipeline import SeriesPlan
 from tests.helpers import grid_series
 
 
@@ -56,3 +58,35 @@ def test_montreals_streets(shared, tmp_path, monkeypatch):
     assert streets["km"][streets["marked"] == "chosen"].sum() == pytest.approx(
         0.02 * streets["km"].sum(), rel=0.1
     )
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--districts wards", "'wards'"),
+        ("--treated v_2020 --since 2022", "true or false"),
+        ("--treated pilot --since 2018", "before it"),
+        ("--hit-rate later", "'later'"),
+        ("--family continuous --priority 0.1", "series of counts"),
+    ],
+)
+def test_a_question_with_no_answer_is_refused_before_the_fit(
+    tmp_path, monkeypatch, flags, message
+):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delattr(SeriesPlan, "run")
+    counts = np.random.default_rng(0).poisson(30, (36, 8))
+    grid_series(counts).assign(pilot=np.arange(36) > 30).to_file("a.gpkg")
+    assert message in run(f"series a.gpkg -c 'v_*' -o s.sq {flags}", 1)
+
+
+def test_the_hit_rate_from_the_fitted_file_and_from_a_table(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    counts = np.random.default_rng(0).poisson(np.r_[300, [10] * 49], (4, 50)).T
+    frame = grid_series(counts).assign(code=[f"A{n}" for n in range(50)])
+    frame.assign(later=np.r_[49, [3] * 49]).to_file("a.gpkg")
+    frame[["code"]].assign(n=np.r_[49, [1] * 49]).to_csv("n.csv", index=False)
+    said = run("fit a.gpkg -c 'v_*' --model counts -o f.sq --hit-rate later")
+    assert re.search(r"0\.02 +0\.25 +12\.5", said)
+    said = run("decide f.sq --table n.csv --on code --hit-rate n")
+    assert re.search(r"0\.02 +0\.5 +25", said)

@@ -73,7 +73,13 @@ def test_marks_survive_widening_and_sorting_and_other_blanks_stay_missing(tmp_pa
 
 @pytest.mark.parametrize(
     ("mark", "counts", "expected"),
-    [("1-9", COUNTS, [1, 9]), ("<10", COUNTS, [1, 9]), ("<10", COUNTS + 1, [0, 9])],
+    [
+        ("1-9", COUNTS, [1, 9]),
+        ("<10", COUNTS, [1, 9]),
+        ("<10", COUNTS + 1, [0, 9]),
+        ("9 or fewer", COUNTS, [1, 9]),
+        ("1-15", COUNTS, [1, 15]),
+    ],
 )
 def test_a_mark_that_states_its_range_needs_no_argument(
     mark, counts, expected, tmp_path
@@ -189,3 +195,10 @@ def test_an_observed_total_stays_withheld_until_its_range_is_given(tmp_path):
         frame, "observed_*", model="counts", per="expected_*", withheld=(1, 9)
     )
     assert bounds(result).tolist() == [[21, 29]] * IS_SMALL.sum()
+
+
+def test_an_update_may_withhold_what_earlier_periods_showed():
+    series = quick_series(WHOLE, [f"n_{year}" for year in YEARS[:-1]], per="people")
+    later, _ = told(series.update, "n_2024", frame=HIDDEN[["n_2024"]], withheld=(1, 9))
+    assert len(bounds(later)) == IS_SMALL[:, -1].sum()
+    assert (bounds(later) == [1, 9]).all()

@@ -55,6 +55,15 @@ def plain():
     return {"bare": bare, "seeded": seeded, "loaded": loaded()}
 
 
+def decisions():
+    years = [f"v_{year}" for year in range(2017, 2025)]
+    files = ["DISTRICTS", "RANKS", "PRIORITY", "CLUSTERS", "EFFECT"]
+    asked = {"DISTRICTS": "ward", "PRIORITY": 0.1, "TREATED": "pilot", "SINCE": "2022"}
+    asked |= {f"{name}_OUT": f"{name.lower()}.gpkg" for name in files}
+    asked |= {"INPUT": "series.gpkg", "COLUMNS": years, "HIT_RATE": ["later"]}
+    return run("series", load=True, **asked) | {"loaded": loaded()}
+
+
 def awkward():
     """A selection from a scratch layer with a joined CSV file, whose cells are text."""
     areas = core.QgsVectorLayer("areas.gpkg")

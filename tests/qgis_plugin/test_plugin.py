@@ -158,6 +158,22 @@ def test_a_series_feeds_the_next_step_of_a_model(folder):
     assert report["loaded"]["Forecast"] > 1
 
 
+def test_districts_ranks_patrols_clusters_and_an_effect(folder):
+    counts = np.random.default_rng(0).poisson(40, (64, 8))
+    counts[[0, 1, 8, 9], -1] *= 3
+    counts[60:, -3:] //= 2
+    more = {"ward": np.repeat([*"ab"], 32), "pilot": np.arange(64) > 59, "later": 40}
+    grid_series(counts).assign(**more).to_file(folder / "series.gpkg", VERSION="1.2")
+    report = play(folder, "decisions")
+
+    assert "error" not in report, report
+    for name in "Districts", "Ranks", "Priority", "Clusters", "Programme":
+        assert report["loaded"][name] > 1
+    assert read_areas(folder / "districts.gpkg")["ward"].tolist() == ["a", "b"]
+    assert read_areas(folder / "clusters.gpkg")["marked"][9] == "chosen"
+    assert 0.4 < read_areas(folder / "effect.gpkg")["effect_ratio"][63] < 0.6
+
+
 def test_a_dry_run_writes_nothing_and_a_trend_points_to_the_other_algorithm(folder):
     values = np.random.default_rng(0).normal(np.arange(10, 22, 2), size=(36, 6))
     grid_series(values).to_file(folder / "series.gpkg", VERSION="1.2")

@@ -96,3 +96,16 @@ def test_a_poor_fit_before_the_start_is_reported():
 def test_bad_input(series, treated, since, message):
     with pytest.raises(InputError, match=message):
         series.effect(treated, since)
+
+
+def test_an_effect_over_a_whole_epidemic_is_not_thrown_by_its_empty_weeks():
+    rng, weeks = np.random.default_rng(1), np.arange(3 * 52)
+    course = np.exp(7 * np.exp(-(((weeks % 52 - 9) / 5) ** 2)) - 4)
+    means = np.outer(rng.lognormal(0, 0.8, 100), course)
+    means *= rng.lognormal(0, 0.2, (100, 3)).repeat(52, axis=1)
+    means[INSIDE, 104:] *= 0.75
+    names = [f"{2021 + week // 52}-W{week % 52 + 1:02}" for week in weeks]
+    frame = grid_series(rng.negative_binomial(2, 2 / (2 + means)), names)
+    row = quick_series(frame, "v_*", draws=10).effect(BLOCK, "2023-W01").loc["treated"]
+    assert row["ratio_lo"] < 0.75 < row["ratio_hi"]
+    assert row["ratio"] == pytest.approx(0.75, rel=0.25)

@@ -40,7 +40,7 @@ def dissolve(fit: Fitted, by: Any) -> Fitted:
     has_estimate = ~np.isnan(fit.estimates[fit.main_name].mean)
     first = fit.draws[fit.level_names[0]]
     if isinstance(first, CountDraws):
-        sizes = np.nan_to_num(fit.estimate(RATE) * first.exposure)
+        sizes = np.nan_to_num(fit.estimate(RATE) * first.exposure) * fit.has_exposure
         observations = add_observations(own, districts.parts, sizes, True)
         draws, known, origin = _totals(fit, districts.parts, first, observations)
     else:
@@ -113,7 +113,8 @@ def _totals(
     fit: Fitted, parts: sparse.csr_array, first: CountDraws, observations: Observations
 ) -> tuple[dict[str, Draws], dict[str, Array], Any]:
     rates, unit, origin = fit.draws[RATE], first.unit, fit.origin
-    exposure = np.nan_to_num(first.exposure) * ~np.isnan(fit.estimates[RATE].mean)
+    is_counted = fit.has_exposure & ~np.isnan(fit.estimates[RATE].mean)
+    exposure = np.nan_to_num(first.exposure) * is_counted
     data = rates.in_data_units() / unit
     totals, usual = (
         _or_nan(_add(parts, exposure, data)),

@@ -62,8 +62,7 @@ def hit_rates(fit: Fitted, columns: Any, shares: Any, frame: Any) -> pd.DataFram
         )
     if (later := np.nansum(new.raw, axis=1)).sum() <= 0:
         raise InputError(f"There are no events in {some(new.labels)} to score on.")
-    own, rows = fit.observations.with_withheld(), {}
-    past = np.bincount(own.area, own.raw, len(sizes)) / np.maximum(own.counts, 1)
+    past, rows = _past_counts(fit), {}
     for share in shares:
         best, row = later[_choose(later, sizes, share)].sum(), {}
         for prefix, guess in ("", events), ("past_", past):
@@ -89,7 +88,20 @@ def _expected(fit: Fitted) -> Array:
             f"need {option('model', 'counts')} or a series of counts. For other "
             "values, use `ranks`."
         )
-    return np.nan_to_num(fit.columns()[MEAN_COUNT])
+    events, own = np.nan_to_num(fit.columns()[MEAN_COUNT]), fit.observations
+    if own.per is not None:
+        return events
+    # With no denominator, a sliver at the map's edge borrows as many events as its
+    # whole neighbours have, and would seem the densest place of all.
+    sizes, degrees = extents(fit.frame)[0], fit.graph.degrees
+    beside = fit.graph.adjacency @ sizes / np.maximum(degrees, 1)
+    shown = np.minimum(_past_counts(fit), events)
+    return shown + (events - shown) * np.minimum(sizes / (beside / 2 + 1e-300), 1)
+
+
+def _past_counts(fit: Fitted) -> Array:
+    own = fit.observations.with_withheld()
+    return np.bincount(own.area, own.raw, own.n_areas) / np.maximum(own.counts, 1)
 
 
 def _choose(events: Array, sizes: Array, share: float) -> Any:

@@ -96,6 +96,7 @@ def read_new_values(
         takes_ranges=takes_ranges,
     )
     if not revises:
+        fit.family.check_later(new, fit.frame.index)
         _warn_if_fitted(fit, labels, table)
     every = new.with_withheld()
     exposure = (
@@ -135,6 +136,8 @@ def _fitted_denominator(fit: Inputs) -> Any:
         cause = f"divided each point's value by its {some(labels)}"
     elif len(labels) > 1:
         cause = f"had a denominator for each column ({some(labels)})"
+    elif per != "km2" and labels[0] not in set(fit.frame.columns):
+        cause = "is of several groups, and has no one column of denominators"
     else:
         return per if per == "km2" else labels
     raise InputError(

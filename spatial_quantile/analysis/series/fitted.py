@@ -8,10 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spatial_quantile.analysis.fitted import Inputs
-from spatial_quantile.common.options import option
+from spatial_quantile.data.observations import Observations
 from spatial_quantile.data.period_covariates import Covariate
 from spatial_quantile.data.timeline import Timeline
-from spatial_quantile.errors import InputError
 from spatial_quantile.models.families.base import Units
 from spatial_quantile.models.series.future.forecaster import Forecaster
 from spatial_quantile.models.series.panel import Array
@@ -65,18 +64,11 @@ class FittedSeries(Inputs):
     def has_estimate(self) -> NDArray[np.bool_]:
         return self.graph.linked_to(np.flatnonzero(self.observations.n_known))
 
+    def before(self, place: int) -> Observations:
+        """The observations of earlier periods, with those that are withheld."""
+        known = self.observations.with_withheld()
+        places = np.array(self.timeline.places)[known.period]
+        return known.take(np.flatnonzero(places < place))
+
     def place(self, period: Any, argument: str = "period") -> int:
-        """The position of a period, given by its name, its column's or a date in it."""
-        timeline, labels = self.timeline, self.observations.labels
-        if any(type(period) is type(label) and period == label for label in labels):
-            return timeline.places[labels.index(period)]
-        place = timeline.locate(period)
-        if place is None or not 0 <= place <= self.last:
-            later = " For a later one, use `forecast`." * (
-                place is not None and place > 0
-            )
-            raise InputError(
-                f"{option(argument, period)} is not a period of this series. They run "
-                f"from {timeline.names[0]!r} to {timeline.names[-1]!r}.{later}"
-            )
-        return place
+        return self.timeline.place(period, self.observations.labels, argument)

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from spatial_quantile.common.headers import key_text
+from spatial_quantile.common.times.calendar import Period
 from spatial_quantile.common.times.dates import (
     YEAR_DOT_PART,
     october_problem,
@@ -25,7 +26,7 @@ from spatial_quantile.common.times.parsing import (
     parse_periods,
     unit_named,
 )
-from spatial_quantile.errors import InputError, warn
+from spatial_quantile.errors import InputError, holding_warnings, warn
 
 _NUMBERED = re.compile(r"\d{4}[-_/.]?\d\d?|\d\d?[-_/.]\d{4}")
 
@@ -64,6 +65,17 @@ def read_periods(
     ranks = {name: rank for rank, name in enumerate(order)}
     numbers = [ranks[names[text]] if text else -1 for text in texts]
     return np.array([*numbers, -1], dtype=np.intp)[codes], order
+
+
+def dated_periods(column: pd.Series, dayfirst: bool | None) -> list[Period]:
+    """Those that its dates or pandas periods stand for, with their true starts."""
+    distinct = column.dropna().unique()
+    if isinstance(column.dtype, pd.PeriodDtype):
+        return [*filter(None, parse_periods([*distinct], True))]
+    # Reading the column has given any warning.
+    with holding_warnings():
+        dates = _dates([*filter(None, map(_text, distinct))], column.name, dayfirst)
+    return coarsest(dates) if dates else []
 
 
 def _by_header(names: dict[str, str], label: Hashable) -> dict[str, str]:

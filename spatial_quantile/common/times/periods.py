@@ -1,6 +1,8 @@
 """Divide the calendar into the periods that become columns."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +11,7 @@ from numpy.typing import NDArray
 from spatial_quantile.common.columns import name_rows
 from spatial_quantile.common.options import option
 from spatial_quantile.common.times.calendar import SUNDAY, Period
+from spatial_quantile.common.times.parsing import parse_periods
 from spatial_quantile.errors import InputError, some
 
 # NumPy's unit, and how many of them make a period.
@@ -24,6 +27,8 @@ FREQUENCIES = {
 ORIGIN = "2001-01-01"
 # The key in a frame's `attrs` which says that its weeks are CDC's. Their names do not.
 EPIWEEKS = "spatial_quantile.epiweeks"
+# The same for years and quarters that do not start in January: a name, and its shift.
+SHIFTS = "spatial_quantile.shifts"
 MAX_PERIODS = 1500
 MAX_YEARS = 200
 
@@ -55,6 +60,25 @@ def note_weeks(frame: pd.DataFrame, freq: str | None) -> None:
     """Leave word in a new frame of which weeks it was given."""
     if freq == "epiweek" or (freq == "week" and EPIWEEKS in frame.attrs):
         frame.attrs = {**frame.attrs, EPIWEEKS: freq == "epiweek"}
+
+
+def note_shifts(frame: pd.DataFrame, periods: Sequence[Period]) -> None:
+    """The same, for periods whose names alone would give them other starts."""
+    named = parse_periods([one.name for one in periods])
+    shifts = {
+        one.name: one.shift
+        for one, plain in zip(periods, named, strict=True)
+        if plain and plain.shift != one.shift
+    }
+    if shifts:
+        frame.attrs = {**frame.attrs, SHIFTS: shifts}
+
+
+def as_noted(period: Period, attrs: Mapping[Any, Any]) -> Period:
+    """With the start that `note_weeks` or `note_shifts` left word of."""
+    if period.unit == "week" and attrs.get(EPIWEEKS):
+        return period._replace(shift=SUNDAY)
+    return period._replace(shift=attrs.get(SHIFTS, {}).get(period.name, period.shift))
 
 
 def assign_periods(days: NDArray[np.datetime64], freq: str, index: pd.Index) -> Periods:

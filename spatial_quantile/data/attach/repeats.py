@@ -144,6 +144,8 @@ class Repeats:
         if not (spread := self.categories.behind(values).spread(values, self.shape)):
             return self._sums(values)
         table, has_row = spread
+        # Those of no stated age have no population, and add none.
+        has_row = has_row & (has_row & ~np.isnan(table)).any((1, 2), keepdims=True)
         # A table with no rows of zero has left out those people too. Bands of age that
         # it has only before or after some period are not due outside that time.
         is_used, has_any = has_row.max(axis=1, keepdims=True), has_row.max(axis=0)

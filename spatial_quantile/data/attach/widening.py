@@ -13,9 +13,13 @@ from spatial_quantile.common.columns import name_rows, numeric_column
 from spatial_quantile.common.dry_run import record
 from spatial_quantile.common.headers import find_header, tidy
 from spatial_quantile.common.options import option
-from spatial_quantile.common.times.long_tables import read_periods
+from spatial_quantile.common.times.long_tables import dated_periods, read_periods
 from spatial_quantile.common.times.parsing import is_cdcs
-from spatial_quantile.common.times.periods import check_frequency, note_weeks
+from spatial_quantile.common.times.periods import (
+    check_frequency,
+    note_shifts,
+    note_weeks,
+)
 from spatial_quantile.common.times.serials import read_serials, serial_advice
 from spatial_quantile.common.times.split_dates import time_column, time_labels
 from spatial_quantile.data.attach.columns import Frame, attach_table, require_room
@@ -228,6 +232,8 @@ def widen_rows(
     wide = _in_periods(stacked, by_value, names, groups.names, rules, has_events, label)
     result = attach_table(frame, wide)
     note_weeks(result, "epiweek" if is_cdcs(label) else rules.freq)
+    if len(times) == 1 and not (rules.freq or rules.serial_dates):
+        note_shifts(result, dated_periods(table[times[0]], rules.dayfirst))
     return result
 
 

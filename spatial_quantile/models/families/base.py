@@ -119,6 +119,10 @@ class Family(ABC):
         """Refuse values that it cannot hold. `argument` is what asked for it."""
         return
 
+    def check_later(self, observations: Observations, index: Any) -> None:
+        """Refuse a later period's values that cannot be set against a result."""
+        return
+
     @abstractmethod
     def screen(self, observations: Observations, index: Any) -> Observations:
         """Cap any absurd value. Given an `index` to name the rows by, it warns."""
@@ -158,6 +162,13 @@ class Family(ABC):
     def to_amounts(self, values: Array, units: Units) -> Array:
         """The reverse, but as numbers of events where there are such, and unrounded."""
         return self.to_data(values, units)
+
+    def over_areas(self, amounts: Array, axis: Any = None) -> Array:
+        """Events add up, and measurements are averaged. NaN is left out."""
+        if self.totals:
+            return np.nansum(amounts, axis)
+        known = np.sum(~np.isnan(amounts), axis)
+        return np.nansum(amounts, axis) / np.where(known, known, np.nan)
 
     def level(self, p: float) -> float:
         """The model's level for one of the user's."""

@@ -40,6 +40,10 @@ class Shares(Counts):
     def check(self, observations: Observations, index: Any, argument: str) -> None:
         check_shares(observations, index, argument, self.name)
 
+    def check_later(self, observations: Observations, index: Any) -> None:
+        if observations.exposure is not None:
+            self.check(observations, index, "model")
+
     def suited_to(self, observations: Observations) -> Self:
         share = float(observations.raw.sum() / observations.exposure_or_one.sum())
         return self.with_(

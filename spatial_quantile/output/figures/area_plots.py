@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 
 from spatial_quantile.analysis.fitted import Fitted
 from spatial_quantile.common.arguments import whole_number
-from spatial_quantile.common.columns import area_names
 from spatial_quantile.errors import InputError
+from spatial_quantile.geometry.names import area_names
 from spatial_quantile.output.classes import LINE_COLOURS
 from spatial_quantile.output.content import describe_units, quantity_title
 from spatial_quantile.output.figures.lettering import plain_text

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 
 from spatial_quantile.analysis.series import periods
 from spatial_quantile.analysis.series.fitted import FittedSeries
-from spatial_quantile.common.columns import area_names
 from spatial_quantile.common.levels import level_name
+from spatial_quantile.geometry.names import area_names
 from spatial_quantile.models.series.panel import Array
 from spatial_quantile.output.classes import LINE_COLOURS
 from spatial_quantile.output.content import describe_units

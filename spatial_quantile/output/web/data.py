@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from spatial_quantile.analysis.fitted import Fitted
 from spatial_quantile.analysis.hotspots import DEFAULT_PROBABILITY
-from spatial_quantile.common.columns import area_names, resolve_columns
+from spatial_quantile.common.columns import resolve_columns
 from spatial_quantile.errors import counted
+from spatial_quantile.geometry.names import place_names
 from spatial_quantile.models.draws import RATE
 from spatial_quantile.output.classes import (
     HOTSPOT_COLOUR,
@@ -61,7 +62,7 @@ def shared_data(content: MapContent, geometry: WebGeometry) -> dict[str, Any]:
     fit, options, rows = content.fit, content.options, geometry.rows
     extras, names = (
         _extra_columns(fit.frame, options.tooltip, rows),
-        area_names(fit.frame, or_codes=True),
+        place_names(fit.frame),
     )
     west, south, east, north = geometry.bounds
     undrawn = len(fit.frame) - len(rows)

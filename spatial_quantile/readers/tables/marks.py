@@ -30,7 +30,8 @@ _SUPPRESSED_WORDS = (
     r"|[cds]|n\.?p\.?|dsu|lne"
     r"|supp\.?|(data |value )?(suppressed|withheld|redacted|masked|censored"
     r"|confidential|not (published|disclosed|shown|releasable))|secret|geheim|秘匿?"
-    r"|(less than|fewer than|under) \d+|[01] ?(-|to) ?(\d|10)"
+    r"|[~^]|(less than|fewer than|under) \d+|\d+ or (fewer|less)"
+    r"|[01] ?(-|to) ?(\d|10)|1 ?(-|to) ?1\d"
 )
 _IS_PLAIN = re.compile(f"{_MISSING}|{_SUPPRESSED}", re.IGNORECASE)
 _IS_MISSING = re.compile(f"{_MISSING}|{_MISSING_WORDS}", re.IGNORECASE)

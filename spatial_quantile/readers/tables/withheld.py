@@ -21,6 +21,7 @@ QUIET_NAN, SIGNATURE, SIGNATURE_MASK = 0x7FF8 << 48, 0b1011, 0b1111
 # The first bit and the number of bits of each field of `Marks`.
 FIELDS = ((27, 24), (14, 13), (4, 10))
 _BELOW = re.compile(r"(<=|≤|<|less than|fewer than|under) ?(\d+)", re.IGNORECASE)
+_AT_MOST = re.compile(r"(\d+) or (?:fewer|less)", re.IGNORECASE)
 _BETWEEN = re.compile(r"(\d+) ?(?:-|to) ?(\d+)", re.IGNORECASE)
 
 
@@ -82,6 +83,8 @@ def value_of(mark: str, shows_zeros: bool) -> float:
     elif match := _BELOW.fullmatch(mark):
         high = int(match[2]) - (match[1] not in ("<=", "≤"))
         found = Marks(low := int(shows_zeros and high > 0), high - low, 0)
+    elif match := _AT_MOST.fullmatch(mark):
+        return value_of(f"<={match[1]}", shows_zeros)
     elif re.search(r"\d", mark):
         # Such as >100 or <0.1, which are no small counts.
         return np.nan

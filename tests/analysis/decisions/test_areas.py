@@ -119,3 +119,23 @@ def test_cells_keep_their_district():
             ((cells.representative_point().x - 5e5) // 2000).astype(int)
         ]
     ).all()
+
+
+def test_a_sliver_with_no_events_is_not_the_first_place_to_patrol():
+    frame = FRAME.copy()
+    frame.loc[62, YEARS] = 0
+    frame.loc[62, "geometry"] = frame.geometry[62].centroid.buffer(5)
+    fit = quick_fit(frame, YEARS, model="counts", unlikely_zeros="keep")
+    best = fit.priority(0.05)
+    assert best.index[0] == frame[YEARS].sum(axis=1).idxmax()
+
+
+@pytest.mark.filterwarnings("ignore::spatial_quantile.SpatialQuantileWarning")
+def test_a_park_adds_no_events_to_its_district():
+    frame = FRAME.copy()
+    frame.loc[:7, ["people", *YEARS]] = 0
+    latest = quick_series(frame, YEARS, **OPTIONS).at()
+    assert latest["mean_count"][:8].isna().all()
+    assert latest.dissolve("ward")["mean_count"]["d"] == pytest.approx(
+        PEOPLE[8:16] @ RATES[8:16], rel=0.15
+    )

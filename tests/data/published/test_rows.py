@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from spatial_quantile import InputError
+from spatial_quantile.data.attach.widening import TableRules, widen_rows
 from spatial_quantile.data.timeline import quiet_timeline
 from tests.data.published.towns import incidents, long, periods, poisson, told, town
 from tests.helpers import quick_series
@@ -459,3 +460,29 @@ def test_years_are_no_serial_dates():
 def test_periods_with_other_words_for_their_unit(names, last):
     columns = widened(long(poisson(9, (36, 3)), names))[0].columns
     assert quiet_timeline([*columns]).names[2:] == (last,)
+
+
+@pytest.mark.parametrize(
+    ("names", "start"),
+    [
+        (pd.date_range("2018-03-31", periods=4, freq="12ME"), "2017-04-01"),
+        (pd.period_range("2020Q1", periods=4, freq="Q-MAR"), "2019-04-01"),
+        (pd.date_range("2020-03-01", periods=4, freq="3MS"), "2020-03-01"),
+    ],
+)
+def test_a_long_tables_periods_keep_their_true_starts(names, start):
+    wide = TOWN.sq.widen(long(poisson(30, (36, 4)), names), "code", "when", "n")
+    rows = quick_series(wide, "n_*", draws=10).to_frame(long=True)
+    assert rows["period_start"].iloc[0] == pd.Timestamp(start)
+
+
+def test_those_of_no_stated_age_add_their_cases_and_no_people():
+    parts = {"0-39": 700, "40+": 300, "Not Stated": np.nan}
+    table = pd.concat(
+        long(poisson(20, (36, 3), seed), [2022, 2023, 2024]).assign(age=age, people=n)
+        for seed, (age, n) in enumerate(parts.items())
+    )
+    rules = TableRules(add_up=True)
+    wide, _ = told(widen_rows, TOWN, table, "code", "when", ["n", "people"], rules)
+    assert (wide["people_2024"] == 1000).all()
+    assert wide["n_2024"].sum() == table.loc[table["when"] == 2024, "n"].sum()

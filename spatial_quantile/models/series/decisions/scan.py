@@ -9,7 +9,7 @@ from scipy import sparse
 
 from spatial_quantile.graph.area_graph import AreaGraph
 from spatial_quantile.graph.regions import REGION_SIZE
-from spatial_quantile.models.series.decisions.outlook import Outlook
+from spatial_quantile.models.series.decisions.holdout import Holdout
 from spatial_quantile.models.series.future.joint import (
     WIDENING,
     SharedErrors,
@@ -41,22 +41,22 @@ class Scan:
     zones: sparse.csr_array
     errors: SharedErrors
 
-    def scores(self, outlook: Outlook, values: Array | None = None) -> Array:
+    def scores(self, holdout: Holdout, values: Array | None = None) -> Array:
         """Zones by sets of pooled `values`: each zone's rise, as a normal score."""
-        family, (own, links, noise) = outlook.family, outlook.pooled()
+        family, (own, links, noise) = holdout.family, holdout.pooled()
         values = own[:, np.newaxis] if values is None else values
         excess, weight = family.weigh(
             values, links[:, np.newaxis], noise[:, np.newaxis]
         )
         weight = weight[:, :1]
-        if outlook.is_additive:
+        if holdout.is_additive:
             size = np.sqrt(weight)
             excess = excess.clip(-LARGEST_SCORE * size, LARGEST_SCORE * size)
         # Against the map, which a simulated period has not been set to.
         excess -= weight * excess.sum(axis=0) / (weight.sum() + 1e-30)
         excess, due = (self.zones @ x.astype(np.float32) for x in (excess, weight))
         due += 1e-12
-        if outlook.is_additive:
+        if holdout.is_additive:
             scores = excess / np.sqrt(due)
         else:
             seen = np.maximum(excess + due, 1e-12)
@@ -76,49 +76,49 @@ class Scan:
         starts = np.flatnonzero(np.diff(sizes[:, 0], prepend=0))
         for own in np.split(scores, starts[1:]):
             own /= np.sqrt(2 * np.mean(np.minimum(own, 0) ** 2, axis=0)).clip(1)
-        return scores - LONGER_PENALTY * (outlook.values.shape[1] > 1)
+        return scores - LONGER_PENALTY * (holdout.values.shape[1] > 1)
 
-    def simulate(self, graph: AreaGraph, outlook: Outlook, seed: int) -> Array:
+    def simulate(self, graph: AreaGraph, holdout: Holdout, seed: int) -> Array:
         """The highest score in each of many unchanged maps, over all windows."""
         rng, errors = np.random.default_rng([seed, 3]), self.errors
         errors = replace(
             errors, variances=SHARED_PART * errors.variances, lag=LAG_PART * errors.lag
         )
-        (n, n_periods), highest = outlook.values.shape, []
+        (n, n_periods), highest = holdout.values.shape, []
         size = max(CELLS_A_BLOCK // self.zones.shape[0], 16)
         for first in range(0, N_SIMULATIONS, size):
             count, nothing = (
                 min(size, N_SIMULATIONS - first),
                 (np.zeros(1), np.zeros(n)),
             )
-            own = outlook.variance[np.newaxis, :, -1]
+            own = holdout.variance[np.newaxis, :, -1]
             # Draws come in mirrored pairs about a mean of 0, which more of them hide.
             moves = draw_moves(
                 graph, errors, own, np.ones(1), nothing, max(count, 64), seed + first
             )[:, :count]
-            moves -= outlook.family.mean_link(moves)[:, np.newaxis]
+            moves -= holdout.family.mean_link(moves)[:, np.newaxis]
             total, best = np.zeros((n, count)), np.full(count, -np.inf)
             for length in range(1, n_periods + 1):
                 links, noise = (
-                    x[:, -length, np.newaxis] for x in (outlook.links, outlook.noise)
+                    x[:, -length, np.newaxis] for x in (holdout.links, holdout.noise)
                 )
-                if outlook.is_additive:
+                if holdout.is_additive:
                     values = links + moves + noise * rng.standard_normal(moves.shape)
                 else:
                     shape = np.maximum(noise, 1e-4) ** -2
                     factors = rng.gamma(shape, 1 / shape, moves.shape)
                     values = rng.poisson(factors * np.exp((links + moves).clip(max=35)))
-                total += values * outlook.seen[:, -length, np.newaxis]
-                window = _last(outlook, length)
+                total += values * holdout.seen[:, -length, np.newaxis]
+                window = holdout.last(length)
                 number = window.seen.sum(axis=1, keepdims=True)
-                pooled = total / np.maximum(number, 1) if outlook.is_additive else total
+                pooled = total / np.maximum(number, 1) if holdout.is_additive else total
                 found = self.scores(window, np.where(number > 0, pooled, np.nan))
                 best = np.maximum(best, found.max(axis=0))
             highest.append(best)
         return np.sort(np.concatenate(highest))
 
     def find(
-        self, windows: Sequence[Outlook], by_chance: Array, level: float
+        self, windows: Sequence[Holdout], by_chance: Array, level: float
     ) -> list[Found]:
         """The strongest zone, and then each next one that shares no area with those."""
         scores = np.hstack([self.scores(window) for window in windows])
@@ -133,8 +133,3 @@ class Scan:
             window = windows[int(scores[zone].argmax())]
             found.append(Found(zone, window.values.shape[1], float(p_value)))
             best[self.zones @ self.zones[[zone]].toarray()[0] > 0] = -np.inf
-
-
-def _last(outlook: Outlook, length: int) -> Outlook:
-    names = "values", "links", "variance", "noise"
-    return replace(outlook, **{n: getattr(outlook, n)[:, -length:] for n in names})

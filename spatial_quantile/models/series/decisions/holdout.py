@@ -13,12 +13,13 @@ ROUNDS = 4
 
 
 @dataclass(frozen=True)
-class Outlook:
+class Holdout:
     """Arrays are areas by periods, in the model's units."""
 
     family: Family
     values: Array
-    # The link at which a value has its mean, and the variance of that link.
+    offset: Array
+    # The link, with its offset, at which a value has its mean; and its variance.
     links: Array
     variance: Array
     noise: Array
@@ -26,7 +27,7 @@ class Outlook:
     @classmethod
     def of(
         cls, forecaster: Forecaster, values: Array, offset: Array, first_step: int = 1
-    ) -> "Outlook":
+    ) -> "Holdout":
         laws = [
             forecaster.predict(steps, own)[0]
             for steps, own in enumerate(offset.T, first_step)
@@ -42,7 +43,17 @@ class Outlook:
         mean += family.mean_link(np.sqrt(variance)[..., np.newaxis] * [-1, 1])
         mean += forecaster.shared.bias[:, np.newaxis] if forecaster.shared else 0
         noise = np.broadcast_to(forecaster.noise[:, np.newaxis], mean.shape)
-        return cls(family, values, mean, variance, noise)
+        return cls(family, values, offset, mean, variance, noise)
+
+    @classmethod
+    def of_past(cls, family: Family, values: Array, offset: Array) -> "Holdout":
+        """For values that nothing has forecast yet."""
+        noise = np.full(values.shape, family.priors.first_noise)
+        return cls(family, values, offset, offset, 0 * noise, noise)
+
+    def last(self, n_periods: int) -> "Holdout":
+        names = "values", "offset", "links", "variance", "noise"
+        return replace(self, **{n: getattr(self, n)[:, -n_periods:] for n in names})
 
     @property
     def seen(self) -> Array:
@@ -53,7 +64,7 @@ class Outlook:
         """Whether a value's mean is its link, and not the exponential of that."""
         return self.family.priors.noise_sets_scale
 
-    def following(self, areas: Any = slice(None)) -> "Outlook":
+    def following(self, areas: Any = slice(None)) -> "Holdout":
         """The same, with each period moved as these areas moved."""
         family, shift = self.family, np.zeros(self.values.shape[1])
         size = np.sqrt(self.noise**2 + self.variance)[areas]
