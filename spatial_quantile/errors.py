@@ -59,6 +59,7 @@ class Held(NamedTuple):
 
 
 _held: ContextVar[list[Held] | None] = ContextVar("held", default=None)
+_noted: ContextVar[dict[str, str] | None] = ContextVar("noted", default=None)
 
 
 def warn(
@@ -73,6 +74,8 @@ def warn(
         caller = frame and frame.f_back
         held.append(Held(message, caller and (caller.f_code, caller.f_lineno), cause))
         return
+    if (noted := _noted.get()) is not None:
+        noted.setdefault(cause or message, message)
     while frame and frame.f_globals.get("__name__", "").startswith("spatial_quantile"):
         frame, level = frame.f_back, level + 1
     warning = category(message)
@@ -89,6 +92,20 @@ def holding_warnings() -> Iterator[list[Held]]:
         yield held
     finally:
         _held.reset(token)
+
+
+@contextmanager
+def noting_warnings() -> Iterator[None]:
+    """Give the warnings as usual, and keep them for `noted_warnings` too."""
+    token = _noted.set({} if _noted.get() is None else _noted.get())
+    try:
+        yield
+    finally:
+        _noted.reset(token)
+
+
+def noted_warnings() -> tuple[str, ...]:
+    return (*(_noted.get() or {}).values(),)
 
 
 def warn_once_a_kind(held: Iterable[Held]) -> None:

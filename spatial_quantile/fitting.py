@@ -7,6 +7,7 @@ import geopandas as gpd
 import pandas as pd
 
 from spatial_quantile.common.progress import Callback
+from spatial_quantile.errors import noting_warnings
 from spatial_quantile.result import QuantileFit
 
 
@@ -208,4 +209,5 @@ def _run(**arguments: Any) -> QuantileFit:
     # This loads numba, which importing the package must not.
     from spatial_quantile.pipeline import plan_fit
 
-    return QuantileFit(plan_fit(**arguments).run())
+    with noting_warnings():
+        return QuantileFit(plan_fit(**arguments).run())

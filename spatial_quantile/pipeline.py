@@ -23,7 +23,14 @@ from spatial_quantile.data.observations import Observations, count_rows
 from spatial_quantile.data.period_covariates import warn_if_by_period
 from spatial_quantile.data.published.settling import Conventions, Settling
 from spatial_quantile.data.screening import warn_if_mostly_tied
-from spatial_quantile.errors import ConvergenceWarning, InputError, counted, some, warn
+from spatial_quantile.errors import (
+    ConvergenceWarning,
+    InputError,
+    counted,
+    noted_warnings,
+    some,
+    warn,
+)
 from spatial_quantile.geometry.centres import centres
 from spatial_quantile.geometry.streets import with_lengths
 from spatial_quantile.graph.area_graph import AreaGraph
@@ -58,7 +65,7 @@ class FitPlan:
             warn(verdict.words, ConvergenceWarning)
         if not self.was_advised and (advice := advice_on_result(fitted)):
             warn(advice)
-        return fitted
+        return replace(fitted, warnings=noted_warnings())
 
     def _summarise(self, posterior: Posterior) -> Fitted:
         run, progress = posterior.origin, self.task.engine.progress

@@ -2,7 +2,7 @@
 
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
 import geopandas as gpd
@@ -18,9 +18,12 @@ from spatial_quantile.analysis.hotspots import (
     find_hot_areas,
     find_hotspots,
 )
-from spatial_quantile.common.arguments import one_of
+from spatial_quantile.common.arguments import one_of, probability
+from spatial_quantile.common.levels import level_name
+from spatial_quantile.data.timeline import Timeline
 from spatial_quantile.decisions import Decisions
 from spatial_quantile.errors import some, warn
+from spatial_quantile.models.draws import RATE
 from spatial_quantile.models.settings import Settings
 from spatial_quantile.output.arviz import to_arviz
 from spatial_quantile.output.options import (
@@ -91,6 +94,43 @@ class Result(ABC, Generic[State]):
         ('PO7984', 'PO8488')
         """
         return self._fitted.observations.per
+
+    @property
+    def fitted_columns(self) -> tuple[Hashable, ...]:
+        """The labels of the columns that were fitted.
+
+        Examples
+        --------
+        >>> fit.fitted_columns
+        ('HC7984', 'HC8488')
+        """
+        return self._fitted.observations.labels
+
+    @property
+    def timeline(self) -> Timeline:
+        """The columns' periods, with their ``names`` and what one is called.
+
+        Examples
+        --------
+        >>> fit.timeline.noun
+        'period'
+        """
+        return self._fitted.periods
+
+    def title(self, p: Level = None) -> str:
+        """What maps call a level. By default it is the rate, or else the highest level.
+
+        Examples
+        --------
+        >>> fit.title(0.9)
+        'Bad period (1 in 10)'
+        """
+        from spatial_quantile.output.words import level_title
+
+        if p == RATE or (p is None and RATE in self._fitted.family.quantities):
+            return level_title(self._fitted, RATE)
+        level = self.levels[-1] if p is None else probability("p", p)
+        return level_title(self._fitted, level_name(level))
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Save the whole result in one file, for `spatial_quantile.load`.
@@ -185,7 +225,8 @@ class QuantileFit(Result[Fitted], Decisions):
         For the level 0.9 they are ``q90``, the interval ``q90_lo`` to ``q90_hi``, the
         posterior standard deviation ``q90_sd``, and the diagnostics ``q90_rhat`` and
         ``q90_ess``. ``n_obs`` counts the area's values. A count fit adds ``rate``,
-        with the same endings, ``mean_count`` and ``rate_reliability``.
+        with the same endings, ``mean_count`` and ``rate_reliability``. A forecast adds
+        ``range_lo`` and ``range_hi``, between which 9 values in 10 should fall.
 
         Parameters
         ----------
@@ -289,9 +330,9 @@ class QuantileFit(Result[Fitted], Decisions):
         GeoDataFrame
             A row a cluster, highest first: ``rank``, ``peak`` (its highest estimate),
             ``n_areas``, ``probability`` (its surest area's), ``threshold`` and
-            ``peak_area`` (an index label). With `points`, also ``nearest`` and
-            ``distance_m``, measured from the centroid of the peak area. If it is
-            empty, a warning says why.
+            ``peak_area`` (an index label) with its ``peak_name``. With `points`, also
+            ``nearest`` and ``distance_m``, measured from the centroid of the peak area.
+            If it is empty, a warning says why.
 
         Examples
         --------
@@ -363,9 +404,11 @@ class QuantileFit(Result[Fitted], Decisions):
         Returns
         -------
         GeoDataFrame
-            In the input's order: ``observed`` and ``expected`` in the user's units, the
-            ``probability`` that the value is above the area's quantile, ``alert``, the
-            ``p_value`` behind it, and ``rank``, where 1 is the most surprising.
+            In the input's order: ``observed`` and the quantile ``expected`` in the
+            user's units, the ``probability`` that the value is above that quantile,
+            ``alert``, the ``p_value`` behind it, and ``rank``, where 1 is the most
+            surprising. ``area_name`` follows; and for counts ``observed_count``, the
+            ``usual_count``, and the quantile as a ``bad_count``.
 
         Examples
         --------
@@ -384,7 +427,7 @@ class QuantileFit(Result[Fitted], Decisions):
         *,
         points: gpd.GeoDataFrame | None = None,
         ax: Any = None,
-        show: str = "estimate",
+        show: str | None = None,
         top: float = DEFAULT_TOP,
         threshold: float | None = None,
         low: bool = False,
@@ -408,8 +451,9 @@ class QuantileFit(Result[Fitted], Decisions):
         ax : Axes or list of Axes, optional
             One for each level drawn.
         show : {"estimate", "rate", "uncertainty", "exceedance"}
-            What to colour: the estimate, a count fit's rate, the standard deviation,
-            or the probability of being above `threshold`.
+            What to colour: the levels, a count fit's rate, the standard deviation, or
+            the probability of being above `threshold`. By default it is the levels,
+            with a count fit's rate in place of the lowest.
         top : float
             The share of areas that may be hot, as for `hotspots`.
         threshold : float, optional
@@ -440,7 +484,7 @@ class QuantileFit(Result[Fitted], Decisions):
         from spatial_quantile.output.figures.static_map import draw_map
 
         options = MapOptions.among(locals())
-        return draw_map(gather_content(self._fitted, options), ax)
+        return draw_map(gather_content(self._fitted, options).for_figure(), ax)
 
     def plot_areas(self, areas: Any, *, ax: Any = None) -> Any:
         """Plot some areas' values against their trends and intervals.
@@ -474,7 +518,7 @@ class QuantileFit(Result[Fitted], Decisions):
         points: gpd.GeoDataFrame | None = None,
         tooltip: Any = None,
         tiles: Any = None,
-        show: str = "estimate",
+        show: str | None = None,
         top: float = DEFAULT_TOP,
         threshold: float | None = None,
         low: bool = False,
@@ -521,7 +565,7 @@ class QuantileFit(Result[Fitted], Decisions):
         overwrite: bool = False,
         tooltip: Any = None,
         tiles: Any = None,
-        show: str = "estimate",
+        show: str | None = None,
         top: float = DEFAULT_TOP,
         threshold: float | None = None,
         low: bool = False,
@@ -543,7 +587,8 @@ class QuantileFit(Result[Fitted], Decisions):
             ``.html``, ``.png`` or ``.pdf``. The first two open styled in QGIS.
         p : float or list of float, optional
             The levels that a page or figure shows, by default all. A QGIS style shows
-            the highest of them. Data files always hold every level's columns.
+            the highest of them, or by default a count fit's rate. Data files always
+            hold every level's columns.
         overwrite : bool
             Whether to replace an existing file, whole. A failed write leaves it be.
 
@@ -561,6 +606,53 @@ class QuantileFit(Result[Fitted], Decisions):
         refuse_page_options(path, tooltip, tiles)
         options = MapOptions.among(locals())
         write_fit(self._fitted, options, path, overwrite)
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        districts: Any = None,
+        title: str | None = None,
+        hide_below: int | None = None,
+        overwrite: bool = False,
+        points: gpd.GeoDataFrame | None = None,
+        top: float = DEFAULT_TOP,
+        threshold: float | None = None,
+        low: bool | None = None,
+        credit: str | None = None,
+    ) -> None:
+        """Write a briefing: the findings in words, a ranked table and the map.
+
+        It is one file that needs no network, reads on a phone and prints to a few
+        pages.
+
+        Parameters
+        ----------
+        path : path
+            Ending in ``.html``.
+        districts : label or GeoDataFrame, optional
+            For a table of districts, as in `dissolve`. A grid's own are the default.
+        hide_below : int, optional
+            Keep the counts under this out of the whole file, with the rates that were
+            observed with them. Totals are rounded so that they give none away.
+        low : bool, optional
+            Whether the lowest areas are the ones to report. By default they are for a
+            share that is mostly above a half, such as vaccination.
+
+        See Also
+        --------
+        plot : Describes the other arguments.
+
+        Examples
+        --------
+        >>> fit.report("briefing.html", districts="STATE_NAME", hide_below=5)
+        """
+        options = MapOptions.for_briefing(locals(), self._fitted)
+        from spatial_quantile.output.report.fit import brief_fit
+        from spatial_quantile.output.report.page import check_path, write_briefing
+
+        target = check_path(path, overwrite)
+        write_briefing(brief_fit(self._fitted, districts, options), target)
 
     def to_arviz(self) -> Any:
         """The draws for ArviZ, on the fitted scale.

@@ -1,11 +1,14 @@
+import shlex
 import warnings
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from typer.testing import CliRunner
 
 import spatial_quantile
+from spatial_quantile.cli import app
 
 
 def quick_fit(frame, columns="y*", p=(0.5, 0.9), fit=spatial_quantile.fit, **options):
@@ -64,3 +67,9 @@ def grid_series(values, periods=None, stem="v"):
 
 def months(count):
     return pd.period_range(end="2024-12", periods=count, freq="M")
+
+
+def run(words, code=0):
+    done = CliRunner().invoke(app, shlex.split(words))
+    assert done.exit_code == code, done.output
+    return done.output

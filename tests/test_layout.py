@@ -89,7 +89,7 @@ def test_commands_use_no_private_attribute():
         for file, layer in SOURCES.items()
         if layer in ("cli", "workflows")
         for node in ast.walk(ast.parse(file.read_bytes()))
-        if isinstance(node, ast.Attribute) and re.match("_[^_]", node.attr)
+        if isinstance(node, ast.Attribute) and re.match("_(?!replace$)[^_]", node.attr)
         if ast.unparse(node.value) != "self"
     ]
 

@@ -353,5 +353,4 @@ def _summed(
 def _inputs(
     fits: FittedGroups, observations: Observations, family: Any = None
 ) -> Inputs:
-    own = fits.frame, observations, fits.graph, fits.settings, family or fits.family
-    return Inputs(*own, seconds=fits.seconds, version=fits.version)
+    return fits.changed(observations=observations, family=family or fits.family)

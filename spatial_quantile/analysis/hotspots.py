@@ -95,12 +95,13 @@ def find_hot_areas(
 
 def _beneath_block(fit: Fitted, name: str, threshold: float, sign: int) -> float | None:
     """Look for an even block on the scale where the errors are most alike."""
-    transform, deviation = fit.observations.transform, fit.estimates[name].sd
+    transform, found = fit.observations.transform, fit.estimates[name]
+    deviation, data_sd = found.sd, found.data_sd
+    if np.isnan(data_sd).all():
+        deviation, data_sd = fit.draws[name].deviations(slice(None))
     if not fit.family.is_transformed:
         transform, estimate = "log", fit.estimate(name)
-        deviation = fit.estimates[name].data_sd / np.where(
-            estimate > 0, estimate, np.nan
-        )
+        deviation = data_sd / np.where(estimate > 0, estimate, np.nan)
     if transform == "log" and threshold <= 0:
         return None
     values = to_fitted(fit.estimate(name), transform)
@@ -126,6 +127,7 @@ def find_hotspots(fit: Fitted, areas: HotAreas, points: Any = None) -> gpd.GeoDa
         "probability": np.array([chance[own].max() for own in members]),
         "threshold": np.full(len(peaks), areas.threshold),
         "peak_area": fit.frame.index.to_flat_index()[peaks],
+        "peak_name": np.array(fit.place_names, object)[peaks],
     }
 
     frame = fit.frame

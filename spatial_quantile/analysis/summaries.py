@@ -38,10 +38,12 @@ def summarise(
     settings: Settings,
     workers: Workers,
     known: Mapping[str, Array],
+    deviations: bool = True,
 ) -> dict[str, Estimate]:
     """Summarise the draws. Estimates and interval ends never cross between levels.
 
     Estimates that are `known` without the draws take the place of their means.
+    Without `deviations`, which take most of the time, those are NaN.
     """
     from spatial_quantile.sampler.diagnostics import diagnose
 
@@ -51,7 +53,8 @@ def summarise(
 
     def summarise_block(areas: slice) -> None:
         for draws, own in zip(every, table, strict=True):
-            own[:5, areas] = draws.summarise(areas, ends)
+            own[:3, areas] = draws.interval(areas, ends)
+            own[3:5, areas] = draws.deviations(areas) if deviations else np.nan
             if has_chains:
                 by_area = draws.stored[..., areas].transpose(2, 0, 1)
                 own[5:, areas] = diagnose(np.ascontiguousarray(by_area))

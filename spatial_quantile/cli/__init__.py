@@ -9,9 +9,10 @@ from spatial_quantile.cli import (
     monitoring,
     plugin_command,
     series_command,
+    update_command,
 )
-from spatial_quantile.cli.flags import with_groups
-from spatial_quantile.cli.repeats import RepeatAwareCommand
+from spatial_quantile.cli.arguments.flags import with_groups
+from spatial_quantile.cli.arguments.repeats import RepeatAwareCommand
 from spatial_quantile.cli.reporting import as_command
 
 app = typer.Typer(
@@ -25,6 +26,7 @@ app = typer.Typer(
 for command in (
     fit_command.fit,
     series_command.series,
+    update_command.update,
     monitoring.score,
     monitoring.monitor,
     decisions.decide,

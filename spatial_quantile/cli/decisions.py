@@ -1,16 +1,17 @@
 """The flags for districts, patrols, clusters and effects, and their own command."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated, Any
 
-from spatial_quantile.cli.flag_groups import (
+from spatial_quantile.cli.arguments.flag_groups import (
     Files,
     NewPeriodFlags,
     Text,
     Texts,
     WithheldFlag,
 )
-from spatial_quantile.cli.flags import Overwrite, flag
+from spatial_quantile.cli.arguments.flags import Overwrite, flag
 from spatial_quantile.cli.reporting import report_answers
 from spatial_quantile.errors import InputError
 from spatial_quantile.groups.result import GroupFit
@@ -25,6 +26,13 @@ from spatial_quantile.workflows.monitoring import new_column, read_new
 class AreaFlags:
     """For a fit, or for a series' forecast."""
 
+    report: Annotated[
+        Path | None,
+        flag("A briefing to write, as one .html page.", metavar="FILE"),
+    ] = None
+    hide_below: Annotated[
+        int | None, flag("Keep the counts under this out of the briefing.", metavar="N")
+    ] = None
     districts: Annotated[
         Text,
         flag(
@@ -79,6 +87,7 @@ def decide(
     standard: Annotated[
         Text, flag("For saved groups: the standard to adjust to.")
     ] = None,
+    title: Annotated[Text, flag("The briefing's title.")] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Ask a saved fit about districts, patrols, outbreaks or a programme.
@@ -90,13 +99,11 @@ def decide(
       spatial-quantile decide series.sq --clusters --table may.csv --on CODE -c n
       spatial-quantile decide series.sq --treated pilot --since 2024-03
     """
-    from spatial_quantile.output.files import SUFFIXES
-    from spatial_quantile.workflows.outputs import check_outputs
-
     asked = Questions(**vars(in_space), **vars(in_time))
     if not asked:
         raise InputError(
-            "Ask something: --districts, --ranks-out, --priority, --hit-rate, "
+            "Ask something: --report, --districts, --ranks-out, --priority, "
+            "--hit-rate, "
             "--clusters or --treated."
         )
     years = new.periods([column] if column else asked.hit_rate or [], withheld)
@@ -105,7 +112,7 @@ def decide(
             "New values are for --hit-rate, or for --clusters with their --column."
         )
     inputs = [LayerFile(new.saved), *years.files, *asked.files]
-    check_outputs(asked.paths, overwrite, inputs, SUFFIXES)
+    asked.check_paths(overwrite, inputs)
     result = load(new.saved)
     asked.check(isinstance(result, SeriesFit))
     if standard and not isinstance(result, GroupFit):
@@ -114,4 +121,6 @@ def decide(
     if column and isinstance(result, SeriesFit):
         options |= new_column(result, years)
     later = read_new(result, years) if asked.hit_rate else None
-    report_answers(Answers(result, asked, overwrite, standard, options, later))
+    report_answers(
+        Answers(result, asked, overwrite, standard, options, later, {"title": title})
+    )

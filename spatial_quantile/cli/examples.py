@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from spatial_quantile.cli.flags import Overwrite, file_flag
+from spatial_quantile.cli.arguments.flags import Overwrite, file_flag
 from spatial_quantile.cli.reporting import print_written, report_fit
 from spatial_quantile.common.paths import user_path
 from spatial_quantile.errors import InputError

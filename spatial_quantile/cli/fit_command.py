@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Annotated
 
-from spatial_quantile.cli import flag_groups as groups
+from spatial_quantile.cli.arguments import flag_groups as groups
+from spatial_quantile.cli.arguments.flags import files_flag, flag
 from spatial_quantile.cli.decisions import AreaFlags
-from spatial_quantile.cli.flags import files_flag, flag
 from spatial_quantile.cli.reporting import dry_run_if, report_fit, report_groups
 from spatial_quantile.errors import InputError
 from spatial_quantile.models import settings
@@ -41,8 +41,9 @@ def fit(
         flag("With --by ages, adjust to us2000, esp2013 or who2000.", metavar="NAME"),
     ] = None,
     show: Annotated[
-        str, flag("What to map: estimate, rate or uncertainty.")
-    ] = "estimate",
+        str | None,
+        flag("What to map: estimate, rate or uncertainty.  [default: rate, if any]"),
+    ] = None,
     maps: groups.MapFlags,
     in_space: AreaFlags,
 ) -> None:
@@ -56,7 +57,7 @@ def fit(
     \b
     For counts of cases or crimes, with a population:
       spatial-quantile fit areas.gpkg --columns 'cases_*' --model counts \\
-          --per population --per-unit 100000 --show rate --out result.gpkg
+          --per population --per-unit 100000 --out result.gpkg
 
     \b
     For an age-adjusted rate, from a table that withholds small counts:
@@ -101,11 +102,13 @@ def fit(
         with dry_run_if(outputs.dry_run, paths):
             joint = fit_group_files(sources, arguments, standard, *rest)
         if joint:
-            answers = Answers(joint[0].fits, asked, overwrite, standard)
+            answers = Answers(joint[0].fits, asked, overwrite, standard, maps=joint[1])
             report_groups(*joint, paths, overwrite, answers)
         return
     arguments |= {"model": model, "order": order, "tile_size": tile_size}
     with dry_run_if(outputs.dry_run, paths):
         found = fit_files(sources, arguments, *rest)
     if found:
-        report_fit(*found, paths, overwrite, Answers(found[0], asked, overwrite))
+        report_fit(
+            *found, paths, overwrite, Answers(found[0], asked, overwrite, maps=found[1])
+        )

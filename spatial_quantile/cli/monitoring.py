@@ -8,21 +8,35 @@ from typing import Annotated
 import pandas as pd
 import typer
 
-from spatial_quantile.cli import flags
-from spatial_quantile.cli.flag_groups import NewPeriodFlags, WithheldFlag
-from spatial_quantile.cli.flags import flag
-from spatial_quantile.cli.reporting import Writers, print_rows, writing_first
+from spatial_quantile.analysis.monitoring.alerts import (
+    AREA_NAME,
+    COUNT_COLUMNS,
+    PERIOD,
+    YIELDING,
+)
+from spatial_quantile.cli.arguments import flag_groups as groups
+from spatial_quantile.cli.arguments import flags
+from spatial_quantile.cli.arguments.flag_groups import NewPeriodFlags
+from spatial_quantile.cli.arguments.flags import flag
+from spatial_quantile.cli.reporting import report_answers, writing_first
 from spatial_quantile.common.arguments import probability
-from spatial_quantile.common.levels import level_name
-from spatial_quantile.data.attach.columns import attach_results
+from spatial_quantile.data.attach.columns import attach_results, beside_users
 from spatial_quantile.errors import InputError, counted, some
-from spatial_quantile.geometry.names import place_names
 from spatial_quantile.groups.result import GroupFit
 from spatial_quantile.loading import load
 from spatial_quantile.result import QuantileFit
 from spatial_quantile.series.result import SeriesFit
+from spatial_quantile.workflows.decisions import Answer, Writers
 from spatial_quantile.workflows.inputs import LayerFile
-from spatial_quantile.workflows.monitoring import NewPeriods, monitor_file, score_file
+from spatial_quantile.workflows.monitoring import score_file
+from spatial_quantile.workflows.updating import monitor_later, one_period
+
+ALERT_FILES = (
+    "A file for the alerts: .gpkg, .shp, .geojson, .parquet or .csv. Repeatable."
+)
+FalseAlarms = Annotated[
+    float, flag("The share of unchanged areas that may raise an alert.")
+]
 
 
 def score(
@@ -45,7 +59,7 @@ def score(
       spatial-quantile score fit.sq --table later.csv --on CODE --columns '202*'
     """
     saved, years = new.saved, new.periods(columns)
-    _check_outputs(out or [], overwrite, (".csv", ".parquet"), saved, years)
+    _check_outputs(out or [], overwrite, (".csv", ".parquet"), saved, years.files)
     result = _load(saved)
     if isinstance(result, SeriesFit):
         raise InputError(
@@ -60,46 +74,42 @@ def score(
 
 
 def monitor(
-    new: NewPeriodFlags,
-    column: Annotated[str, flag("The new year's column.", "--column", "-c")],
+    saved: groups.SavedArgument,
+    values: groups.ValueFlags,
+    column: Annotated[
+        str | None, flag("The new period's column.", "--column", "--columns", "-c")
+    ] = None,
+    frame: groups.FrameFlag = None,
+    period: groups.PeriodFlag = None,
     p: Annotated[
         float | None, flag("A fitted level.  [default: the highest]", "-p", "--p")
     ] = None,
-    false_alarms: Annotated[
-        float, flag("The share of unchanged areas that may raise an alert.")
-    ] = 0.01,
-    withheld: WithheldFlag = None,
-    out: Annotated[
-        list[Path] | None,
-        flag(
-            "A file to write: .gpkg, .shp, .geojson, .parquet or .csv. Repeatable.",
-            "--out",
-            "-o",
-        ),
-    ] = None,
+    false_alarms: FalseAlarms = 0.01,
+    out: Annotated[groups.Files, flag(ALERT_FILES, "--out", "-o")] = None,
     overwrite: flags.Overwrite = False,
 ) -> None:
-    """List the areas that a new year puts above their own level.
+    """List the areas that a new period puts above their own level.
 
-    A saved series judges the new period against its forecast.
+    A saved series judges the period against its forecast, and is not changed. To take
+    the period in as well, use update. With --per none, values are not divided.
 
     \b
-    For example, with the year in the fitted file, or in a table:
+    For example, with the period in the fitted file, in a table, or as incidents:
       spatial-quantile monitor fit.sq --column violent_2022 --out alerts.gpkg
       spatial-quantile monitor fit.sq --table 2025.csv --on CODE --column violent
+      spatial-quantile monitor series.sq --events january.csv --time date
     """
     from spatial_quantile.output.formats import DATA_FORMATS
 
-    saved, years = new.saved, new.periods([column], withheld)
-    _check_outputs(out or [], overwrite, DATA_FORMATS, saved, years)
+    given = values.later(saved, [column] if column else None, frame)
+    _check_outputs(out or [], overwrite, DATA_FORMATS, saved, given.files)
     probability("false_alarms", false_alarms)
     result = _load(saved)
-    areas, report = result.areas, monitor_file(result, years, p, false_alarms)
-    noun = "forecast" if isinstance(result, SeriesFit) else "trend"
-    level = level_name(result.levels[-1] if p is None else p), noun
-    table = attach_results(areas, report) if out else report
-    with writing_first(_writers(table, out or [], overwrite)):
-        _print_alerts(report, areas, level, false_alarms)
+    later = one_period(result, given.read(result), period, given.sources)
+    report = monitor_later(result, later, given.sources, p=p, false_alarms=false_alarms)
+    name = str(later.columns[0])
+    answer = alerts_answer(result, report, p, false_alarms, out or [], overwrite, name)
+    report_answers([answer], gap="")
 
 
 def _load(saved: Path) -> QuantileFit | SeriesFit:
@@ -116,36 +126,65 @@ def _check_outputs(
     overwrite: bool,
     suffixes: Collection[str],
     saved: Path,
-    years: NewPeriods,
+    inputs: Sequence[LayerFile],
 ) -> None:
     from spatial_quantile.workflows.outputs import check_outputs
 
-    check_outputs(paths, overwrite, [LayerFile(saved), *years.files], suffixes)
+    check_outputs(paths, overwrite, [LayerFile(saved), *inputs], suffixes)
 
 
-def _print_alerts(
+def alerts_answer(
+    result: QuantileFit | SeriesFit,
     report: pd.DataFrame,
-    areas: pd.DataFrame,
-    level: tuple[str, str],
+    p: float | None,
     false_alarms: float,
-) -> None:
-    from spatial_quantile.output.content import plain_title
-
+    paths: Sequence[Path],
+    overwrite: bool,
+    column: str = "",
+    is_styled: bool = False,
+) -> Answer:
+    report, areas = pd.DataFrame(report).drop(columns="geometry"), result.areas
+    level = result.title(result.levels[-1] if p is None else p)
     n_judged, n_alerts = int(report["rank"].count()), int(report["alert"].sum())
     n_above = int((report["observed"] > report["expected"]).sum())
-    typer.echo(
-        f"{n_above:,} of {counted(n_judged, 'area')} came in above the "
-        f"{plain_title(*level)}.\n{counted(n_alerts, 'alert')}; chance "
-        f"alone would give up to {false_alarms * n_judged:,.1f} on average."
+    when, what = f"In {column!r}", "their own"
+    if PERIOD in report:
+        when, what = f"In {report[PERIOD].iloc[0]}", "their forecast for a"
+    heading = (
+        f"{when}, {n_above:,} of {counted(n_judged, 'area')} came in above {what} "
+        f"{level[0].lower()}{level[1:]}.\n{counted(n_alerts, 'alert')}; chance alone "
+        f"would give up to {false_alarms * n_judged:,.1f} on average."
     )
-    alerts = report.assign(area=place_names(areas))[report["alert"].to_numpy()]
-    if len(alerts):
-        alerts = alerts.reset_index(drop=True).sort_values("rank")
-        shown = alerts[["rank", "area", "observed", "expected", "probability"]]
-        print_rows(shown.assign(p_value=alerts["p_value"].map("{:.2g}".format)))
+    alerts = (
+        report[report["alert"].to_numpy()].reset_index(drop=True).sort_values("rank")
+    )
+    shown = {
+        "rank": "rank",
+        AREA_NAME: "area",
+        "observed": "observed",
+        "expected": level,
+    }
+    if COUNT_COLUMNS[0] in report:
+        titles = "count", "usual count", level
+        shown = {
+            "rank": "rank",
+            AREA_NAME: "area",
+            **dict(zip(COUNT_COLUMNS, titles, strict=True)),
+        }
+    table = alerts[[*shown]].rename(columns=shown).dropna(axis=1, how="all")
+    table["p_value"] = alerts["p_value"].map("{:.2g}".format)
+    if paths:
+        columns = beside_users(areas, dict(report.items()), YIELDING)
+        report = attach_results(
+            areas, pd.DataFrame({k: v.array for k, v in columns.items()})
+        )
+    flag = "alert" if is_styled else None
+    return Answer(heading, table, _writers(report, paths, overwrite, flag))
 
 
-def _writers(table: pd.DataFrame, paths: Sequence[Path], overwrite: bool) -> Writers:
+def _writers(
+    table: pd.DataFrame, paths: Sequence[Path], overwrite: bool, flag: str | None = None
+) -> Writers:
     from spatial_quantile.output.files import write_table
 
-    return {path: partial(write_table, table, path, overwrite) for path in paths}
+    return {path: partial(write_table, table, path, overwrite, flag) for path in paths}

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from spatial_quantile.cli import flags
+from spatial_quantile.cli.arguments import flags
 from spatial_quantile.cli.reporting import print_written
 from spatial_quantile.workflows.plugin_zip import write_plugin
 

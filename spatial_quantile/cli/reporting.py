@@ -17,7 +17,6 @@ import typer
 
 from spatial_quantile.cli.streams import surviving_closed_pipes
 from spatial_quantile.common.dry_run import Step, recording
-from spatial_quantile.common.levels import level_name
 from spatial_quantile.common.options import spelt_as
 from spatial_quantile.common.progress import Callback
 from spatial_quantile.errors import (
@@ -25,6 +24,7 @@ from spatial_quantile.errors import (
     SpatialQuantileWarning,
     counted,
     holding_warnings,
+    noting_warnings,
 )
 from spatial_quantile.geometry.names import place_names
 from spatial_quantile.models.draws import RATE
@@ -57,7 +57,12 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
                 said.add(cause)
                 typer.echo(f"{WARNING}{message}", err=True)
 
-        with warnings.catch_warnings(), spelt_as(FLAGS), surviving_closed_pipes():
+        with (
+            warnings.catch_warnings(),
+            noting_warnings(),
+            spelt_as(FLAGS),
+            surviving_closed_pipes(),
+        ):
             warnings.simplefilter("always", SpatialQuantileWarning)
             warnings.showwarning = show
             try:
@@ -131,13 +136,13 @@ def _writers(
     return {path: functools.partial(write, path) for path in paths}
 
 
-def report_answers(answers: Iterable[Answer]) -> None:
+def report_answers(answers: Iterable[Answer], gap: str = "\n") -> None:
     """A file that fails, or a question with no answer, does not stop earlier ones."""
     with ExitStack() as written:
         for heading, table, writers in answers:
             written.enter_context(writing_first(writers))
             if heading:
-                typer.echo(f"\n{heading}")
+                typer.echo(_printable(gap + heading))
             if len(table):
                 print_rows(table)
 
@@ -165,7 +170,7 @@ def report_groups(
 ) -> None:
     with writing_first(_writers(result, maps, paths, overwrite)):
         typer.echo(_printable(result.fits.summary()))
-        _print_hotspots(result.shown, maps, result.title)
+        _print_hotspots(result.shown, maps)
         report_answers(answers)
 
 
@@ -179,19 +184,29 @@ def report_series(
     answers: Iterable[Answer] = (),
 ) -> None:
     """Write the files, and print the summary and the hotspots that changed."""
-    # The input may hold the covariates' values for the period to come.
-    frame = series.areas if forecast_paths and len(series.coefficients) else None
-    ahead = (
-        series.forecast(steps, frame=frame),
-        maps | {"show": "estimate"},
-        forecast_paths,
-    )
-    with writing_first(
-        {**_writers(series, maps, paths, overwrite), **_writers(*ahead, overwrite)}
-    ):
+    writers = series_writers(series, maps, paths, forecast_paths, steps, overwrite)
+    with writing_first(writers):
         typer.echo(series.summary())
         _print_patterns(series, maps)
         report_answers(answers)
+
+
+def series_writers(
+    series: SeriesFit,
+    maps: dict[str, Any],
+    paths: Sequence[Path],
+    forecast_paths: Sequence[Path],
+    steps: int,
+    overwrite: bool,
+) -> Writers:
+    writers = _writers(series, maps, paths, overwrite)
+    if not forecast_paths:
+        return writers
+    # The input may hold the covariates' values for the period to come.
+    frame = series.areas if len(series.coefficients) else None
+    shown = maps.get("show") if maps.get("show") in ("estimate", RATE) else None
+    ahead = series.forecast(steps, frame=frame), maps | {"show": shown}
+    return {**writers, **_writers(*ahead, forecast_paths, overwrite)}
 
 
 def _print_patterns(series: SeriesFit, maps: dict[str, Any]) -> None:
@@ -200,7 +215,9 @@ def _print_patterns(series: SeriesFit, maps: dict[str, Any]) -> None:
         top=maps["top"], threshold=maps["threshold"], low=maps["low"]
     )
     table = pd.DataFrame(series.change()).assign(
-        area=place_names(series.areas), pattern=history["pattern"].array
+        area=place_names(series.areas),
+        pattern=history["pattern"].array,
+        hot_since=history["hot_since"].fillna("").array,
     )
     n_of = Counter([*table["pattern"], *table["direction"]])
     kinds = ("emerging", "persistent", "fading", "sporadic")
@@ -216,7 +233,17 @@ def _print_patterns(series: SeriesFit, maps: dict[str, Any]) -> None:
         shown = shown.assign(later=shown["pattern"] != "emerging")
         shown = shown.sort_values(["later", "change"], ascending=[True, False])
         print_rows(
-            shown[["area", "pattern", "direction", "change", "change_lo", "change_hi"]]
+            shown[
+                [
+                    "area",
+                    "pattern",
+                    "hot_since",
+                    "direction",
+                    "change",
+                    "change_lo",
+                    "change_hi",
+                ]
+            ]
         )
 
 
@@ -224,27 +251,23 @@ def print_written(path: Path) -> None:
     typer.echo(f"{WRITTEN}{path}")
 
 
-def _print_hotspots(fit: QuantileFit, maps: dict[str, Any], title: str = "") -> None:
-    from spatial_quantile.output.content import plain_title
-
+def _print_hotspots(fit: QuantileFit, maps: dict[str, Any]) -> None:
     with holding_warnings() as reasons:
         found = fit.hotspots(
             **{n: maps[n] for n in {"top", "threshold", "points", "low"} & {*maps}}
         )
-    title = title or plain_title(RATE if RATE in fit else level_name(fit.levels[-1]))
+    title = fit.title()
     noun = "low spot" if maps.get("low") else "hotspot"
-    typer.echo(f"\n{counted(len(found), noun)} in the {title.lower()}")
+    typer.echo(f"\n{counted(len(found), noun)}, by {title[0].lower()}{title[1:]}")
     if found.empty:
         typer.echo(reasons[-1].message)
     else:
-        areas = fit.areas
-        names = dict(zip(areas.index, place_names(areas), strict=True))
-        table = pd.DataFrame(found.drop(columns=["geometry", "threshold"]))
-        print_rows(table.assign(peak_area=table["peak_area"].map(names)))
+        unshown = ["geometry", "threshold", "peak_area"]
+        print_rows(pd.DataFrame(found.drop(columns=unshown)))
 
 
 def print_rows(table: pd.DataFrame) -> None:
-    from spatial_quantile.output.classes import format_number
+    from spatial_quantile.output.words import format_number
 
     with pd.option_context("display.unicode.east_asian_width", True):
         text = table[:ROWS_SHOWN].to_string(index=False, float_format=format_number)

@@ -1,11 +1,10 @@
 """``spatial-quantile series``."""
 
-from pathlib import Path
 from typing import Annotated
 
-from spatial_quantile.cli import flag_groups as groups
+from spatial_quantile.cli.arguments import flag_groups as groups
+from spatial_quantile.cli.arguments.flags import flag
 from spatial_quantile.cli.decisions import AreaFlags, TimeFlags
-from spatial_quantile.cli.flags import flag
 from spatial_quantile.cli.reporting import dry_run_if, report_series
 from spatial_quantile.models.families import FAMILIES
 from spatial_quantile.workflows.decisions import Answers, Questions
@@ -15,10 +14,8 @@ def series(
     inputs: groups.InputFlags,
     outputs: groups.OutputFlags,
     *,
-    forecast_out: Annotated[
-        list[Path] | None, flag("A file to write the forecast to. Repeatable.")
-    ] = None,
-    steps: Annotated[int, flag("How many periods ahead the forecast is.")] = 1,
+    forecast_out: groups.ForecastFlag = None,
+    steps: groups.StepsFlag = 1,
     periods: Annotated[
         str | None, flag("Each column's period, with commas, if its name lacks it.")
     ] = None,
@@ -46,9 +43,9 @@ def series(
           --out trends.gpkg --out map.html --forecast-out next.gpkg
 
     \b
-    With dated incidents, saved for a monthly check by `monitor`:
+    With dated incidents, saved so that `update` can add each new month:
       spatial-quantile series areas.gpkg --events incidents.csv --time date \\
-          --freq month --out series.sq
+          --freq month --out series.sq --report briefing.html
     """
     # This loads the map libraries, which --help should not wait for.
     from spatial_quantile.analysis.series.periods import check_steps
@@ -73,5 +70,5 @@ def series(
             asked,
         )
     if found:
-        answers = Answers(found[0], asked, outputs.overwrite)
+        answers = Answers(found[0], asked, outputs.overwrite, maps=found[1])
         report_series(*found, paths, forecasts, steps, outputs.overwrite, answers)

@@ -100,7 +100,7 @@ class Workers:
     ) -> Iterator[Result]:
         pool = ThreadPoolExecutor(self.cores)
         try:
-            for result in pool.map(function, items):
+            for result in (pool.map if self.cores > 1 else map)(function, items):
                 self.progress.advance(each)
                 yield result
         finally:

@@ -35,12 +35,11 @@ def place_names(frame: pd.DataFrame) -> list[str]:
     headers, place = _headers(frame), _name_column(frame)
     names = pd.Series(area_names(frame))
     is_vague, code = names.duplicated(keep=False), _code_column(frame)
-    # A bare number reads as a value.
     noun = "cell" if code is not None and headers[code] == "cell" else "area"
     codes = pd.Series(area_codes(frame))
     is_number = codes.str.isdigit()
     if place is None and isinstance(frame.index, pd.RangeIndex):
-        place, names = code, codes.mask(is_number, f"{noun.capitalize()} " + codes)
+        place, names = code, "Cell " + codes if noun == "cell" else codes
         is_vague[:] = True
     if not is_vague.any():
         return names.tolist()

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from spatial_quantile.common.progress import Callback
+from spatial_quantile.errors import noting_warnings
 from spatial_quantile.groups.result import GroupFit
 
 
@@ -76,4 +77,5 @@ def fit_groups(
     # This loads numba, which importing the package must not.
     from spatial_quantile.groups.pipeline import plan_groups
 
-    return GroupFit(plan_groups(**arguments).run())
+    with noting_warnings():
+        return GroupFit(plan_groups(**arguments).run())

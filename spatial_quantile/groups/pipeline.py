@@ -16,7 +16,7 @@ from spatial_quantile.common.progress import Callback, Progress
 from spatial_quantile.data.groups.reading import read_groups
 from spatial_quantile.data.observations import Observations, count_rows
 from spatial_quantile.data.published.settling import Conventions
-from spatial_quantile.errors import ConvergenceWarning, counted, warn
+from spatial_quantile.errors import ConvergenceWarning, counted, noted_warnings, warn
 from spatial_quantile.geometry.streets import with_lengths
 from spatial_quantile.graph.neighbours import build_graph
 from spatial_quantile.models.counts.groups import estimate_groups
@@ -52,7 +52,7 @@ class GroupPlan:
         warn_if_stopped(found[0].log_rates.shape[1], settings)
         if not (verdict := judge_groups(fits)).converged:
             warn(verdict.words, ConvergenceWarning)
-        return fits
+        return replace(fits, warnings=noted_warnings())
 
 
 def plan_groups(

@@ -1,11 +1,15 @@
 """The result of a joint fit of several groups."""
 
+import os
 from collections.abc import Hashable, Iterator
 from typing import TYPE_CHECKING, Any
 
+import geopandas as gpd
 import pandas as pd
 
+from spatial_quantile.analysis.hotspots import DEFAULT_TOP
 from spatial_quantile.data.attach.columns import attach_results
+from spatial_quantile.output.options import MapOptions
 from spatial_quantile.output.summary import Summary
 from spatial_quantile.result import QuantileFit, Result
 
@@ -195,6 +199,39 @@ class GroupFit(Result["FittedGroups"]):
         return attach_results(
             self._fitted.frame, pd.DataFrame(rate_columns(self._fitted))
         )
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        standard: Any = None,
+        districts: Any = None,
+        title: str | None = None,
+        hide_below: int | None = None,
+        overwrite: bool = False,
+        points: gpd.GeoDataFrame | None = None,
+        top: float = DEFAULT_TOP,
+        threshold: float | None = None,
+        low: bool | None = None,
+        credit: str | None = None,
+    ) -> None:
+        """Write a briefing on the `overall` result, with a table of the groups.
+
+        See Also
+        --------
+        QuantileFit.report : Describes the other arguments.
+
+        Examples
+        --------
+        >>> fits.report("ages.html", standard="us2000")
+        """
+        options = MapOptions.for_briefing(locals(), self._fitted)
+        from spatial_quantile.output.report.fit import brief_groups
+        from spatial_quantile.output.report.page import check_path, write_briefing
+
+        target = check_path(path, overwrite)
+        briefing = brief_groups(self._fitted, _plain(standard), districts, options)
+        write_briefing(briefing, target)
 
     def summary(self) -> Summary:
         """The data, each group's rate, and a verdict on convergence.

@@ -1,7 +1,7 @@
 """One quantity's draws, which know their own units and how they are summarised."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,16 +31,26 @@ class Draws(ABC):
         draws = self.in_data_units(areas)
         return draws if scale == "data" else to_fitted(draws, self.transform)
 
-    def summarise(self, areas: Areas, ends: Sequence[float]) -> list[Array]:
-        """The estimate, the interval's ends, and the deviation on each scale."""
+    def mean(self, areas: Areas) -> Array:
+        return self.in_data_units(areas).mean(axis=(0, 1))
+
+    def interval(self, areas: Areas, ends: Sequence[float]) -> list[Array]:
+        """The estimate and the interval's ends."""
         ranked = _ranked(self.in_data_units(areas))
-        # Under "log", a quantile that may be 0 has no deviation on the fitted scale.
-        with np.errstate(invalid="ignore"):
-            sd = to_fitted(ranked, self.transform).std(axis=1)
-        return [self._average(ranked), *_at(ranked, ends), sd, ranked.std(axis=1)]
+        return [_average(ranked), *_at(ranked, ends)]
+
+    def deviations(self, areas: Areas) -> tuple[Array, Array]:
+        """On the fitted scale, and in the data's units."""
+        draws = self.in_data_units(areas)
+        sd = data_sd = draws.std(axis=(0, 1))
+        if self.transform:
+            # Under "log", a quantile that may be 0 has none on the fitted scale.
+            with np.errstate(invalid="ignore"):
+                sd = to_fitted(draws, self.transform).std(axis=(0, 1))
+        return sd, data_sd
 
     def convert(self, summaries: Array, scale: str) -> Array:
-        """A copy of estimates or interval ends from `summarise`, on either scale."""
+        """A copy of estimates or interval ends from `interval`, on either scale."""
         return to_fitted(summaries, None if scale == "data" else self.transform)
 
     def blocks(self) -> Iterator[slice]:
@@ -57,10 +67,6 @@ class Draws(ABC):
             above = (draws > thresholds[areas]).mean(axis=(0, 1))
             share[areas] = np.where(known, above, np.nan)
         return share
-
-    def _average(self, ranked: Array) -> Array:
-        # Rounding in a sum must not move a mean off draws that are all the same.
-        return ranked.mean(axis=1).clip(ranked[:, 0], ranked[:, -1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,13 +85,13 @@ class StandardDraws(Draws):
     def on_scale(self, scale: str, areas: Areas = slice(None)) -> Array:
         return self.convert(self._fitted(self.stored[..., areas]), scale)
 
-    def summarise(self, areas: Areas, ends: Sequence[float]) -> list[Array]:
+    def interval(self, areas: Areas, ends: Sequence[float]) -> list[Array]:
         ranked = _ranked(self.stored[..., areas])
-        sd = data_sd = self.scale * ranked.std(axis=1, dtype=float)
-        if self.transform:
-            data_sd = to_data(self._fitted(ranked), self.transform).std(axis=1)
-        standard = ranked.mean(axis=1, dtype=float), *_at(ranked, ends)
-        return [*map(self._fitted, standard), sd, data_sd]
+        return [*map(self._fitted, (_average(ranked), *_at(ranked, ends)))]
+
+    def deviations(self, areas: Areas) -> tuple[Array, Array]:
+        sd = self.scale * self.stored[..., areas].std(axis=(0, 1), dtype=float)
+        return sd, self.in_data_units(areas).std(axis=(0, 1)) if self.transform else sd
 
     def convert(self, summaries: Array, scale: str) -> Array:
         return to_data(summaries, self.transform if scale == "data" else None)
@@ -104,6 +110,11 @@ class CountDraws(Draws):
     def in_data_units(self, areas: Areas = slice(None)) -> Array:
         return self.stored[..., areas] / self.exposure[areas] * self.unit
 
+    def interval(self, areas: Areas, ends: Sequence[float]) -> list[Array]:
+        ranked = _ranked(self.stored[..., areas])
+        counts = _average(ranked), *_at(ranked, ends)
+        return [own / self.exposure[areas] * self.unit for own in counts]
+
 
 @dataclass(frozen=True, eq=False)
 class LogDraws(Draws):
@@ -114,8 +125,20 @@ class LogDraws(Draws):
     def in_data_units(self, areas: Areas = slice(None)) -> Array:
         return np.exp(self.stored[..., areas], dtype=float) * self.unit
 
-    def _average(self, ranked: Array) -> Array:
-        return np.exp(np.log(ranked).mean(axis=1))
+    def mean(self, areas: Areas) -> Array:
+        rates = np.exp(self.stored[..., areas])
+        return rates.mean(axis=(0, 1), dtype=float) * self.unit
+
+    def interval(self, areas: Areas, ends: Sequence[float]) -> list[Array]:
+        ranked = _ranked(self.stored[..., areas])
+        found = np.exp(_average(ranked)), *_at(ranked, ends, np.exp)
+        return [own * self.unit for own in found]
+
+    def exceedance(self, thresholds: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            limits = np.log(thresholds.clip(0) / self.unit)
+        shares = (self.stored > limits).mean(axis=(0, 1))
+        return np.where(np.isnan(self.stored[0, 0] + thresholds), np.nan, shares)
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +156,17 @@ def _ranked(draws: NDArray[np.floating]) -> Array:
     return np.sort(np.ascontiguousarray(draws.reshape(-1, draws.shape[-1]).T), axis=1)
 
 
-def _at(ranked: Array, shares: Sequence[float]) -> Iterator[Array]:
+def _average(ranked: Array) -> Array:
+    # Rounding in a sum must not move a mean off draws that are all the same.
+    return ranked.mean(axis=1, dtype=float).clip(ranked[:, 0], ranked[:, -1])
+
+
+def _at(
+    ranked: Array,
+    shares: Sequence[float],
+    convert: Callable[[Array], Array] = np.asarray,
+) -> Iterator[Array]:
     for position in np.multiply(shares, ranked.shape[1] - 1):
-        below = ranked[:, int(position)].astype(float)
-        yield below + (ranked[:, int(np.ceil(position))] - below) * (position % 1)
+        beside = [int(position), int(np.ceil(position))]
+        below, above = convert(ranked[:, beside].T.astype(float))
+        yield below + (above - below) * (position % 1)

@@ -13,6 +13,10 @@ from spatial_quantile.models.draws import Draws
 CandidateRow = tuple[float | None, str, float, float]
 
 
+# A forecast's range to expect runs between these quantiles of the value to come.
+RANGE_LEVELS, RANGE_COLUMNS = (0.05, 0.95), ("range_lo", "range_hi")
+
+
 @dataclass(frozen=True)
 class LevelDraws:
     """A model's standardised draws, each ``(levels, chains, draws, ...)``."""
@@ -49,6 +53,10 @@ class SeriesPeriod:
     is_forecast: bool
     # By area, on the fitted scale or that of a log rate. Sums over districts need it.
     noise: NDArray[np.float64] | None = field(default=None, compare=False)
+    # What a period is called, such as "month".
+    noun: str = field(default="", compare=False)
+    # For a forecast: each area's range to expect, low then high, in the user's units.
+    ends: NDArray[np.float64] | None = field(default=None, compare=False)
 
 
 class Posterior(NamedTuple):

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from spatial_quantile.common.arguments import one_of, whole_number
 from spatial_quantile.errors import InputError
 from spatial_quantile.output.options import DEFAULT_CLASSES, DEFAULT_PALETTE
+from spatial_quantile.output.words import format_number
 
 Array = NDArray[np.float64]
 
@@ -66,12 +67,16 @@ def classify(
     palette: str | Sequence[str] = DEFAULT_PALETTE,
     skewed: bool = False,
     middle: float | None = None,
+    *,
+    depth: float = 1.0,
+    others: Any = (),
 ) -> Classes:
     """Class the finite values by a named scheme, or at the given breaks.
 
     For `skewed` values Fisher-Jenks sees square roots. On the values themselves it
     would put most of a map in one class, and on logarithms it would hide the peaks.
-    Colours diverge from any `middle`.
+    Colours diverge from any `middle`, and use only the palest `depth` of the palette.
+    The outer classes stretch to take in the `others`.
     """
     finite = np.sort(values[np.isfinite(values)])
     if not len(finite):
@@ -83,6 +88,8 @@ def classify(
     else:
         # Empty classes stay, so that maps on the same breaks have the same colours.
         inner = np.unique(_given_breaks(scheme)).tolist()
+    others = np.asarray(others, float)[np.isfinite(others)]
+    least, most = float(others.min(initial=least)), float(others.max(initial=most))
     bounds = (min([least, *inner]), *inner, max([most, *inner]))
     labels = list(_labels(bounds))
     if bounds[0] < least:
@@ -90,6 +97,10 @@ def classify(
     if inner and inner[-1] >= most:
         labels[-1] = f"Over {labels[-1]}"
     stops = None if middle is None else _diverging_stops(inner, bounds, middle)
+    if depth < 1 and len(labels) > 1:
+        palest = 0.5 if middle is not None else float(palette == LOW_PALETTE)
+        stops = np.linspace(0, 1, len(labels)) if stops is None else stops
+        stops = palest + depth * (stops - palest)
     return Classes(bounds, _colours(palette, len(labels), stops), tuple(labels))
 
 
@@ -196,15 +207,6 @@ def _colours(palette: Any, count: int, stops: Any = None) -> tuple[str, ...]:
     if stops is None:
         stops = np.linspace(0, 1, count) if count > 1 else [0.3]
     return tuple(to_hex(ramp(float(stop))) for stop in stops)
-
-
-def format_number(value: float, digits: int = 3) -> str:
-    """At least `digits` significant digits, with no exponent for everyday sizes."""
-    if value and not 1e-5 <= abs(value) < 1e12:
-        return f"{value:.{digits}g}"
-    magnitude = int(np.floor(np.log10(abs(value)))) if value else 0
-    text = f"{value + 0.0:,.{max(digits - 1 - magnitude, 0)}f}"
-    return text.rstrip("0").rstrip(".") if "." in text else text
 
 
 def _labels(bounds: tuple[float, ...]) -> tuple[str, ...]:

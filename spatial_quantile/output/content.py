@@ -1,9 +1,7 @@
 """What a map shows, whichever way it is drawn."""
 
-import os
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -12,27 +10,31 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from spatial_quantile.analysis.fitted import Fitted, Inputs
+from spatial_quantile.analysis.fitted import Fitted
 from spatial_quantile.analysis.hotspots import HotAreas, find_hot_areas, find_hotspots
 from spatial_quantile.common.arguments import one_of
 from spatial_quantile.common.levels import check_levels
 from spatial_quantile.errors import InputError
 from spatial_quantile.geometry.places import read_places
 from spatial_quantile.geometry.shapes import rows_with_shapes
+from spatial_quantile.geometry.streets import extents
 from spatial_quantile.models.draws import RATE
-from spatial_quantile.models.posterior import SeriesPeriod
 from spatial_quantile.output.classes import (
     DIVERGING_PALETTE,
     LOW_PALETTE,
     Classes,
     classify,
-    format_number,
     ratio_breaks,
 )
 from spatial_quantile.output.marks import classify_marks, read_marks
 from spatial_quantile.output.options import DEFAULT_PALETTE, MapOptions
+from spatial_quantile.output.words import describe_units, format_number, quantity_title
 
 SHOWN = ("estimate", RATE, "uncertainty", "exceedance")
+# A map has its full colours once its estimates span this many of a usual interval.
+CLEAR_WIDTHS, LEAST_DEPTH = 1.5, 0.25
+# A place is near a hotspot within so many of a usual area's widths, or so many metres.
+NEAR_WIDTHS, NEAR_METRES = 3, 1000
 PROBABILITY_BREAKS = (0.05, 0.2, 0.5, 0.8, 0.95)
 
 
@@ -53,7 +55,7 @@ class Panel:
 
 @dataclass(frozen=True)
 class MapContent:
-    """Panels by rising level, on shared classes. Layers are in the areas' CRS."""
+    """Panels on shared classes, and the `first` to show. All have the areas' CRS."""
 
     fit: Fitted
     panels: tuple[Panel, ...]
@@ -61,6 +63,13 @@ class MapContent:
     legend_title: str
     places: gpd.GeoDataFrame | None
     options: MapOptions
+    first: int = -1
+
+    def for_figure(self) -> "MapContent":
+        """A panel for each level, where a rate takes the place of the lowest."""
+        if self.first == 0:
+            return replace(self, panels=(self.panels[0], *self.panels[2:]))
+        return self
 
 
 def gather_content(fit: Fitted, options: MapOptions) -> MapContent:
@@ -95,7 +104,11 @@ def gather_content(fit: Fitted, options: MapOptions) -> MapContent:
             np.append(pooled, [0, 1]), breaks, options.n_classes, options.palette
         )
     else:
-        classes = classify_estimates(fit, pooled, options)
+        # A bad year in a hamlet would otherwise leave every rate in the palest class.
+        leading = [RATE] if RATE in alike else alike
+        shown = np.concatenate([mapped[name][1] for name in leading])
+        contrast = find_contrast(fit, leading) if options.show != "uncertainty" else 1
+        classes = classify_estimates(fit, shown, options, contrast, pooled)
 
     @cache
     def hotspots_of(name: str) -> tuple[HotAreas, gpd.GeoDataFrame]:
@@ -122,10 +135,36 @@ def gather_content(fit: Fitted, options: MapOptions) -> MapContent:
         options.legend_title or legend_title,
         places,
         options,
+        0 if chosen[0] == RATE else -1,
     )
 
 
-def classify_estimates(fit: Fitted, values: Any, options: MapOptions) -> Classes:
+def places_near(fit: Fitted, hotspots: gpd.GeoDataFrame) -> list[str]:
+    """Each hotspot's nearest place, or nothing where that is too far to name it."""
+    if "nearest" not in hotspots or hotspots.empty:
+        return [""] * len(hotspots)
+    sizes, unit = extents(fit.frame)
+    width = np.median(sizes) ** (0.5 if unit == "km2" else 1)
+    reach = max(1000 * NEAR_WIDTHS * width, NEAR_METRES)
+    pairs = zip(hotspots["nearest"], hotspots["distance_m"], strict=True)
+    return [str(name) if name and metres <= reach else "" for name, metres in pairs]
+
+
+def find_contrast(fit: Fitted, names: Sequence[str], values: Any = None) -> float:
+    """1 if the areas clearly differ, and down to 0 if only by noise."""
+    found = []
+    for name in names:
+        own, draws = fit.estimates[name], fit.draws[name]
+        low, mean, high = (draws.convert(x, "data") for x in (own.lo, own.mean, own.hi))
+        mean = mean if values is None else values
+        if np.isfinite(mean).sum() > 1 and (width := np.nanmedian(high - low)) > 0:
+            found.append((np.nanmax(mean) - np.nanmin(mean)) / width / CLEAR_WIDTHS)
+    return min(max(found), 1.0) if len(found) == len(names) else 1.0
+
+
+def classify_estimates(
+    fit: Fitted, values: Any, options: MapOptions, contrast: float = 1, others: Any = ()
+) -> Classes:
     """The default colours diverge for a ratio, and are darkest where the user looks."""
     scheme, palette, middle = options.scheme, options.palette, None
     if options.show != "uncertainty":
@@ -137,8 +176,13 @@ def classify_estimates(fit: Fitted, values: Any, options: MapOptions) -> Classes
         elif middle is not None or options.low:
             palette = LOW_PALETTE if middle is None else DIVERGING_PALETTE
     skewed = fit.observations.transform is not None
+    # Fisher-Jenks finds classes in anything, and would paint noise in strong colours.
+    is_found = str(options.scheme) in ("None", "fisher_jenks")
+    is_ours = str(options.palette) == DEFAULT_PALETTE
+    depth = max(contrast**2, LEAST_DEPTH) if is_found and is_ours else 1.0
     scheme = "fisher_jenks" if scheme is None else scheme
-    return classify(values, scheme, options.n_classes, palette, skewed, middle)
+    parts = scheme, options.n_classes, palette, skewed, middle
+    return classify(values, *parts, depth=depth, others=others)
 
 
 def check_mappable(frame: pd.DataFrame, options: MapOptions) -> gpd.GeoDataFrame | None:
@@ -153,19 +197,21 @@ def check_mappable(frame: pd.DataFrame, options: MapOptions) -> gpd.GeoDataFrame
 
 def choose_names(fit: Fitted, options: MapOptions) -> tuple[list[str], list[str]]:
     """The quantities to draw, and those that share their classes."""
-    show = one_of("show", options.show, SHOWN)
+    show = None if options.show is None else one_of("show", options.show, SHOWN)
     given = None if options.p is None else [*map(fit.name, check_levels(options.p))]
     by_rate = fit.family.leads_with_rate or (show == "exceedance" and RATE in fit.draws)
     if show == RATE or (by_rate and given is None):
         return [fit.name(RATE)], [RATE]
+    if show is None and given is None and RATE in fit.draws:
+        return [RATE, *fit.level_names], [RATE, *fit.level_names]
     return given or fit.level_names, fit.level_names
 
 
 def _mapped_values(
     fit: Fitted, options: MapOptions, names: list[str]
 ) -> tuple[dict[str, tuple[str, NDArray[np.float64]]], str]:
-    show, units = options.show, describe_units(fit)
-    if show in ("estimate", RATE):
+    show, units = options.show, describe_units(fit, dated=True)
+    if show in (None, "estimate", RATE):
         return {name: (name, fit.estimate(name)) for name in names}, units
     if show == "uncertainty":
         deviations = {
@@ -182,39 +228,4 @@ def _mapped_values(
     return (
         chances,
         f"Probability {side} {format_number(options.threshold, 6)} ({units})",
-    )
-
-
-def quantity_title(fit: Fitted, name: str) -> str:
-    if not isinstance(period := fit.origin, SeriesPeriod):
-        return (name == RATE and fit.family.rate_title) or plain_title(name)
-    noun = "forecast" if period.is_forecast else "trend"
-    return f"{plain_title(name, noun)}, {period.name}"
-
-
-def plain_title(name: str, noun: str = "trend") -> str:
-    return (
-        "Underlying rate" if name == RATE else f"{name[1:].replace('_', '.')}% {noun}"
-    )
-
-
-def describe_units(fit: Inputs) -> str:
-    """Name what was fitted, such as ``violent per km²`` for ``violent_2017``, ..."""
-    per = fit.observations.per
-    stem = _common_stem(fit.observations.labels) or "Value"
-    if per is None:
-        return stem
-    name = _common_stem(per if isinstance(per, tuple) else [per]) or "unit"
-    unit = fit.observations.per_unit
-    many = "" if unit == 1 else f"{format_number(unit, 12)} "
-    return f"{stem} per {many}{'km²' if per == 'km2' else name}"
-
-
-def _common_stem(labels: Sequence[object]) -> str:
-    texts = [str(label) for label in labels]
-    if len(set(texts)) == 1:
-        return texts[0]
-    # The second part is for the weeks or quarters of one year, as in 2020-W.
-    return re.sub(
-        r"[\d\s_.:-]+((?<=\d)Q|(?<=\d-)W\d?)?$", "", os.path.commonprefix(texts)
     )

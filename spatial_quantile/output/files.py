@@ -40,7 +40,7 @@ def _write_page(content: MapContent, path: Path) -> None:
 def _write_figure(content: MapContent, path: Path) -> None:
     from spatial_quantile.output.figures.static_map import save_map
 
-    save_map(content, path)
+    save_map(content.for_figure(), path)
 
 
 MAP_FORMATS: dict[str, Callable[[MapContent, Path], None]] = {
@@ -87,11 +87,14 @@ def write_fit(
 
 
 def write_table(
-    frame: pd.DataFrame, path: str | os.PathLike[str], overwrite: bool
+    frame: pd.DataFrame,
+    path: str | os.PathLike[str],
+    overwrite: bool,
+    flag: str | None = None,
 ) -> None:
-    """Write any frame to a data format, with no style."""
+    """Write any frame to a data format. QGIS colours it by the column `flag`."""
     target = check_output(path, overwrite, DATA_FORMATS)
-    write_data(Dataset(frame, target.stem), target)
+    write_data(Dataset(frame, target.stem, flag=flag), target)
 
 
 def check_output(

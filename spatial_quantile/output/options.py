@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
+from spatial_quantile.analysis.fitted import Inputs
 from spatial_quantile.analysis.hotspots import DEFAULT_TOP
 from spatial_quantile.common.arguments import finite_number, probability
 from spatial_quantile.common.paths import user_path
@@ -24,7 +25,7 @@ class MapOptions:
 
     p: Any = None
     points: Any = None
-    show: str = "estimate"
+    show: Any = None
     top: float = DEFAULT_TOP
     threshold: float | None = None
     low: bool = False
@@ -39,6 +40,8 @@ class MapOptions:
     # For a web page only.
     tooltip: Any = None
     tiles: Any = None
+    # For a briefing only.
+    hide_below: int | None = None
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Self:
@@ -46,12 +49,17 @@ class MapOptions:
         names = (field.name for field in fields(cls))
         return cls(**{name: arguments[name] for name in names if name in arguments})
 
+    @classmethod
+    def for_briefing(cls, arguments: Mapping[str, Any], fit: Inputs) -> Self:
+        low = fit.family.direction < 0 if arguments["low"] is None else arguments["low"]
+        check_hot_options(options := cls.among({**arguments, "low": low}))
+        return options
+
 
 @dataclass(frozen=True, kw_only=True)
 class SeriesOptions(MapOptions):
     """A series' maps take one level `p`, and each output has its own default `show`."""
 
-    show: Any = None
     periods: Any = None
 
 

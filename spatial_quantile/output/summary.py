@@ -16,6 +16,7 @@ from spatial_quantile.graph.area_graph import AreaGraph
 from spatial_quantile.models.draws import RATE
 from spatial_quantile.models.posterior import Run, SeriesPeriod
 from spatial_quantile.models.priors import PRIORS
+from spatial_quantile.output.words import describe_units, level_title
 
 if TYPE_CHECKING:
     from spatial_quantile.analysis.groups import FittedGroups
@@ -48,7 +49,8 @@ class Summary(str):
 
 def summarise_fit(fit: Fitted) -> Summary:
     levels, origin = [_level(fit, name) for name in fit.draws], fit.origin
-    rows = [("Data", describe_data(fit)), ("Graph", describe_graph(fit.graph))]
+    rows = [("Data", describe_data(fit)), ("Units", describe_units(fit, dated=True))]
+    rows.append(("Graph", describe_graph(fit.graph)))
     if isinstance(origin, SeriesPeriod):
         what = "forecast by" if origin.is_forecast else "as seen from the whole of"
         interval = f"{100 * fit.settings.interval:g}% intervals"
@@ -170,7 +172,10 @@ def _sampling(fit: Inputs, run: Run, n_draws: int) -> str:
 
 def _level(fit: Fitted, name: str) -> tuple[str, str]:
     least, median, most = np.nanquantile(fit.estimate(name), [0, 0.5, 1])
-    text = f"median {median:,.4g}, from {least:,.4g} to {most:,.4g}"
+    text = (
+        f"{level_title(fit, name)}: median {median:,.4g}, from {least:,.4g} to "
+        f"{most:,.4g}"
+    )
     ess = fit.estimates[name].ess
     if ess is not None and not np.isnan(ess).all():
         text += (

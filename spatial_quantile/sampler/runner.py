@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from spatial_quantile.common.progress import Progress, Workers
 from spatial_quantile.sampler.cholesky.precision import Solver, SolverFactory
 from spatial_quantile.sampler.cholesky.team import Team
 from spatial_quantile.sampler.groups import JointSweep
@@ -49,6 +50,11 @@ class Samples:
 def default_cores() -> int:
     usable = getattr(os, "sched_getaffinity", None)
     return min(len(usable(0)) if usable else os.cpu_count() or 1, DEFAULT_MAX_CORES)
+
+
+def spare_workers() -> Workers:
+    """For work on a finished fit, which has no progress to show."""
+    return Workers(default_cores(), Progress())
 
 
 def lane_width(n_chains: int, threads: int) -> int:

@@ -9,7 +9,7 @@ import pandas as pd
 from spatial_quantile.analysis.hotspots import outlines
 from spatial_quantile.analysis.monitoring.alerts import read_new_column
 from spatial_quantile.analysis.series.alerts import latest_denominator, steps_ahead
-from spatial_quantile.analysis.series.fitted import FittedSeries
+from spatial_quantile.analysis.series.fitted import FittedSeries, Origin
 from spatial_quantile.analysis.series.later import laid_over, with_covariates
 from spatial_quantile.common.arguments import probability
 from spatial_quantile.common.options import option
@@ -18,7 +18,14 @@ from spatial_quantile.errors import InputError
 from spatial_quantile.models.series.decisions.holdout import Holdout
 from spatial_quantile.models.series.decisions.scan import N_SIMULATIONS, Scan
 from spatial_quantile.models.series.decisions.zones import list_zones
-from spatial_quantile.series.origins import Origin, Periods, origin_at, positions
+from spatial_quantile.sampler.runner import spare_workers
+from spatial_quantile.series.origins import (
+    Periods,
+    amounts,
+    hold_out,
+    origin_before,
+    positions,
+)
 from spatial_quantile.series.pipeline import with_model
 
 # A cluster lasts up to so many periods, and has at least so many before it.
@@ -53,11 +60,18 @@ def find_clusters(
         )
     series = with_model(series)
     place, periods = _read_periods(series, column, frame, per, withheld)
+    return scan_period(series, place, periods, level, frame)[0]
+
+
+def scan_period(
+    series: FittedSeries, place: int, periods: Periods, level: float, frame: Any = None
+) -> tuple[gpd.GeoDataFrame, list[Any]]:
+    """The clusters, and each one's rows. `frame` may hold the period's covariates."""
     earliest = max(place - LONGEST + 1, min(LEAST_BEFORE_LONGER, place))
     spans = [periods.between(n, place + 1) for n in range(place, earliest - 1, -1)]
     origins = [_origin(series, span.first, place, frame) for span in spans]
     forecasts = [
-        origin.holdout(series, span)
+        hold_out(series, origin, span)
         for origin, span in zip(origins, spans, strict=True)
     ]
     windows = [own.following() for own in forecasts]
@@ -67,14 +81,15 @@ def find_clusters(
     largest = int(np.clip(LARGEST_SHARE * graph.n_areas, 1, LARGEST))
     zones = series.once("zones", lambda: list_zones(graph, positions(series), largest))
     scan, seed = Scan(zones, errors), series.settings.seed
+    count = scan.count_simulations(level)
     by_chance = series.once(
-        ("by chance", place, *_likeness(windows[0], forecasts[0])),
-        lambda: scan.simulate(graph, windows[-1], seed),
+        ("by chance", place, count, *_likeness(windows[0], forecasts[0])),
+        lambda: scan.simulate(graph, windows[-1], count, seed, spare_workers()),
     )
     rows, members, labels = list[Any](), [], series.frame.index.to_flat_index()
     for zone, length, p_value in scan.find(windows, by_chance, level):
         areas, span = np.sort(zones[[zone]].indices), spans[length - 1]
-        cells = origins[length - 1].amounts(series, windows[length - 1], span.exposure)
+        cells = amounts(series, origins[length - 1], windows[length - 1], span.exposure)
         observed, expected = series.family.over_areas(cells[:, areas], (1, 2))
         where = labels[areas].tolist(), len(areas), series.timeline.name(span.first)
         rows.append(
@@ -82,15 +97,15 @@ def find_clusters(
         )
         members.append(areas)
     table = pd.DataFrame(rows, columns=[*COLUMNS]).astype(COLUMNS)
-    return gpd.GeoDataFrame(table, geometry=outlines(series.frame, members))
+    return gpd.GeoDataFrame(table, geometry=outlines(series.frame, members)), members
 
 
 def _origin(series: FittedSeries, first: int, place: int, frame: Any) -> Origin:
     if first <= series.last:
-        return origin_at(series, first, Origin.of(series))
+        return origin_before(series, first)
     if series.covariates:
         series = with_covariates(series, laid_over(series, frame), place)
-    return Origin.of(series)
+    return series.next_origin
 
 
 def _likeness(window: Holdout, forecast: Holdout) -> tuple[int, int]:
@@ -120,7 +135,7 @@ def _read_periods(
         raise InputError(
             f"Column {column!r} has no value for any of the series' areas."
         )
-    steps = steps_ahead(series, new.labels[0])
+    steps = steps_ahead(series, new.labels[0], frame)
     later = (0, 0), (0, steps)
     data, marked = (np.pad(own, later, constant_values=np.nan) for own in periods[1:3])
     exposure = np.pad(periods.exposure, later, mode="edge")

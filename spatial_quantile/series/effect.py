@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from spatial_quantile.analysis.decisions.choosing import choose_areas
-from spatial_quantile.analysis.series.fitted import FittedSeries
+from spatial_quantile.analysis.series.fitted import FittedSeries, Origin
 from spatial_quantile.common.arguments import whole_number
 from spatial_quantile.common.options import option
 from spatial_quantile.data.timeline import Timeline
@@ -18,7 +18,14 @@ from spatial_quantile.models.families.base import Array
 from spatial_quantile.models.series.decisions import placebos
 from spatial_quantile.models.series.decisions.holdout import Holdout
 from spatial_quantile.models.series.trend import MOST_STEPS
-from spatial_quantile.series.origins import Origin, Periods, origin_at, positions
+from spatial_quantile.series.origins import (
+    Periods,
+    amounts,
+    hold_out,
+    origin_at,
+    past_values,
+    positions,
+)
 
 ASSUMPTION = (
     "This assumes that, without the programme, these areas would have moved as the "
@@ -28,6 +35,9 @@ ASSUMPTION = (
 LEAST_BEFORE, LEAST_CONTROLS, N_DATES = 3, 3, 3
 # The interval is Student's, since its variance is itself estimated.
 DEGREES = 20
+# The luck that gets areas chosen passes, and the forecast allows for that to within
+# this share of it.
+CHOICE_DOUBT = 0.3
 # The fit before the start is poor if it is off by this many deviations, and this share.
 POOR_SCORE, POOR_SHARE = 3.0, 0.1
 
@@ -50,7 +60,7 @@ class _Window(NamedTuple):
     def amounts(self, series: FittedSeries, areas: Array, shift: float) -> Array:
         """The observed and the expected by cell, if the links were off by so much."""
         moved = replace(self.holdout, links=self.holdout.links + shift)
-        return self.origin.amounts(series, moved, self.exposure)[:, areas]
+        return amounts(series, self.origin, moved, self.exposure)[:, areas]
 
 
 def find_roles(series: FittedSeries, treated: Any, buffer: Any) -> pd.Series:
@@ -147,7 +157,10 @@ def _window(series: FittedSeries, origin: Origin, end: int, controls: Array) -> 
     cycle, own = round(series.timeline.cycle or 1), periods.between(first, end)
     past = periods.between(max(first - max(placebos.PAST_CYCLES) * cycle, 0), first)
     holdout = placebos.set_against(
-        origin.holdout(series, own), origin.past(series, past), controls, cycle
+        hold_out(series, origin, own),
+        past_values(series, origin, past),
+        controls,
+        cycle,
     )
     values = past.data * (past.exposure if series.family.holds_events else 1)
     standing = pd.DataFrame(values[:, -cycle:]).mean(axis=1).fillna(-np.inf).to_numpy()
@@ -175,6 +188,8 @@ def _row(
         for own in before
     ]
     shift, variance = placebos.judge_error(after.errors, areas, shaped, earlier)
+    by_choice = _error_by_choice(areas, [after, *before], rng)
+    variance += (CHOICE_DOUBT * by_choice) ** 2
     observed, expected = family.over_areas(after.amounts(series, areas, shift), (1, 2))
     reach = stdtrit(DEGREES, (1 + series.settings.interval) / 2) * np.array([1, -1])
     if family.holds_events:
@@ -198,7 +213,6 @@ def _row(
     (usual, variance), last = judged[0], before[0]
     seen, due = family.over_areas(last.amounts(series, areas, usual), (1, 2))
     error = last.errors.summed(areas)[0] - usual
-    by_choice = _error_by_choice(areas, [after, *before], rng)
     error -= np.clip(by_choice, min(error, 0), max(error, 0))
     score = family.direction * error / variance**0.5
     row |= {"before_ratio": seen / due if due else np.nan, "before_score": score}

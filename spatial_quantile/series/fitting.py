@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from spatial_quantile.common.progress import Callback
+from spatial_quantile.errors import noting_warnings
 from spatial_quantile.series.result import SeriesFit
 
 
@@ -105,4 +106,5 @@ def fit_series(
     # This loads numba, which importing the package must not.
     from spatial_quantile.series.pipeline import plan_series
 
-    return SeriesFit(plan_series(**arguments).run())
+    with noting_warnings():
+        return SeriesFit(plan_series(**arguments).run())

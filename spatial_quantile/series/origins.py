@@ -5,18 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spatial_quantile.analysis.series.fitted import FittedSeries
-from spatial_quantile.common.progress import Progress, Workers
+from spatial_quantile.analysis.series.fitted import FittedSeries, Origin
 from spatial_quantile.geometry.centres import centres
 from spatial_quantile.geometry.shapes import has_geometry
-from spatial_quantile.models.families.base import Array, Units
+from spatial_quantile.models.families.base import Array
 from spatial_quantile.models.series.decisions.holdout import Holdout
-from spatial_quantile.models.series.future.forecaster import Forecaster, fit_forecaster
+from spatial_quantile.models.series.future.forecaster import fit_forecaster
 from spatial_quantile.models.series.model import first_account
 from spatial_quantile.models.series.panel import make_panel
 from spatial_quantile.models.series.regression import regress
 from spatial_quantile.readers.tables.withheld import read_marks
-from spatial_quantile.sampler.runner import default_cores
+from spatial_quantile.sampler.runner import spare_workers
 
 
 class Periods(NamedTuple):
@@ -39,61 +38,50 @@ class Periods(NamedTuple):
         return Periods(first, *(table[:, part] for table in self[1:]))
 
 
-class Origin(NamedTuple):
-    """A forecaster that has seen the periods before `place`, and its units."""
+def past_values(series: FittedSeries, origin: Origin, periods: Periods) -> Holdout:
+    return Holdout.of_past(series.family, *_in_links(series, origin, periods))
 
-    place: int
-    forecaster: Forecaster
-    centre: float
-    scale: float
 
-    @classmethod
-    def of(cls, series: FittedSeries) -> "Origin":
-        paths = series.paths
-        return cls(series.last + 1, series.forecaster, paths.centre, paths.scale)
+def hold_out(series: FittedSeries, origin: Origin, periods: Periods) -> Holdout:
+    values, offset = _in_links(series, origin, periods)
+    steps = periods.first - origin.place + 1
+    found = Holdout.of(origin.forecaster, values, offset, steps)
+    low, width, _ = read_marks(periods.marked)
+    if not (hidden := low + width > 0).any():
+        return found
+    # A withheld count stands at about its mean, given that it lies in its range.
+    means = np.exp(found.links.clip(max=30))
+    guess = np.where(low > 0, means / -np.expm1(-means), means).clip(low, low + width)
+    return replace(found, values=np.where(hidden, guess, values))
 
-    def units(self, series: FittedSeries, exposure: Array) -> Units:
-        return series.units(exposure)._replace(centre=self.centre, scale=self.scale)
 
-    def past(self, series: FittedSeries, periods: Periods) -> Holdout:
-        return Holdout.of_past(series.family, *self._in_links(series, periods))
+def amounts(
+    series: FittedSeries, origin: Origin, holdout: Holdout, exposure: Array
+) -> Array:
+    """The observed and the expected, by cell: events, or the user's values."""
+    family, units = series.family, origin.units(series, exposure)
+    means = holdout.links if holdout.is_additive else np.exp(holdout.links)
+    both = [family.to_amounts(own, units) for own in (holdout.values, means)]
+    return np.where(holdout.seen, both, np.nan)
 
-    def holdout(self, series: FittedSeries, periods: Periods) -> Holdout:
-        values, offset = self._in_links(series, periods)
-        steps = periods.first - self.place + 1
-        found = Holdout.of(self.forecaster, values, offset, steps)
-        low, width, _ = read_marks(periods.marked)
-        if not (hidden := low + width > 0).any():
-            return found
-        # A withheld count stands at about its mean, given that it lies in its range.
-        means = np.exp(found.links.clip(max=30))
-        guess = np.where(low > 0, means / -np.expm1(-means), means)
-        guess = guess.clip(low, low + width)
-        return replace(found, values=np.where(hidden, guess, values))
 
-    def amounts(self, series: FittedSeries, holdout: Holdout, exposure: Array) -> Array:
-        """The observed and the expected, by cell: events, or the user's values."""
-        family, units = series.family, self.units(series, exposure)
-        means = holdout.links if holdout.is_additive else np.exp(holdout.links)
-        both = [family.to_amounts(own, units) for own in (holdout.values, means)]
-        return np.where(holdout.seen, both, np.nan)
-
-    def _in_links(self, series: FittedSeries, periods: Periods) -> tuple[Array, Array]:
-        family, units = series.family, self.units(series, periods.exposure)
-        values = family.to_link_values(periods.data, units)
-        return values, family.offset(np.log(periods.exposure))
+def _in_links(
+    series: FittedSeries, origin: Origin, periods: Periods
+) -> tuple[Array, Array]:
+    family, units = series.family, origin.units(series, periods.exposure)
+    values = family.to_link_values(periods.data, units)
+    return values, family.offset(np.log(periods.exposure))
 
 
 def fit_origin(series: FittedSeries, place: int, kept: Origin | None = None) -> Origin:
     """With the constants that are `kept`, or else knowing nothing of later periods."""
-    timeline, units = series.timeline, kept and (kept.centre, kept.scale)
+    timeline, units = series.timeline, (kept.centre, kept.scale) if kept else None
     parts = series.before(place), timeline, series.graph, series.family
     panel = make_panel(*parts, None, units).resized(place)
     panel = replace(panel, season=timeline.season_until(place))
     panel, _ = regress(panel, [own.resized(place) for own in series.covariates])
-    workers = Workers(default_cores(), Progress())
     forecaster = fit_forecaster(
-        *first_account(panel), workers, kept and kept.forecaster
+        *first_account(panel), spare_workers(), kept.forecaster if kept else None
     )
     return Origin(place, forecaster, panel.centre, panel.scale)
 
@@ -102,6 +90,13 @@ def origin_at(series: FittedSeries, place: int, kept: Origin | None = None) -> O
     """The same, remembered for the next question."""
     question = "origin", place, kept and kept.place
     return series.once(question, lambda: fit_origin(series, place, kept))
+
+
+def origin_before(series: FittedSeries, place: int) -> Origin:
+    """With the series' own constants; or the very one that `update` started from."""
+    if series.previous and place == series.last:
+        return series.previous
+    return origin_at(series, place, series.next_origin)
 
 
 def positions(series: FittedSeries) -> Array:

@@ -20,7 +20,7 @@ from spatial_quantile.data.observations import Observations, count_rows
 from spatial_quantile.data.period_covariates import Covariate, read_period_covariates
 from spatial_quantile.data.published.settling import Conventions, Settling
 from spatial_quantile.data.timeline import Timeline, read_timeline
-from spatial_quantile.errors import counted, some, warn
+from spatial_quantile.errors import counted, noted_warnings, some, warn
 from spatial_quantile.geometry.streets import with_lengths
 from spatial_quantile.graph.neighbours import build_graph
 from spatial_quantile.models.execution.cluster import check_client, run_on_cluster
@@ -32,6 +32,7 @@ from spatial_quantile.models.series.panel import Panel, make_panel
 from spatial_quantile.models.series.regression import regress
 from spatial_quantile.models.series.screening import check_periods
 from spatial_quantile.models.settings import check_series_settings
+from spatial_quantile.sampler.runner import spare_workers
 
 # What the model holds for each area and period beside the draws, at its peak.
 BYTES_A_CELL = 350
@@ -69,6 +70,7 @@ class SeriesPlan:
             *(self.timeline, paths, forecaster, regression),
             n_learnt=panel.n_periods,
             seconds=progress.seconds,
+            warnings=noted_warnings(),
         )
 
 
@@ -160,8 +162,9 @@ def with_model(series: FittedSeries) -> FittedSeries:
     if series.has_model:
         return series
     parts = series.observations, series.timeline, series.graph, series.family
-    workers = Workers(check_cores(None), Progress())
-    plan = SeriesPlan(series, series.timeline, make_panel(*parts, None), workers)
+    plan = SeriesPlan(
+        series, series.timeline, make_panel(*parts, None), spare_workers()
+    )
     return series.once("refitted", plan.run)
 
 

@@ -125,6 +125,29 @@ class SeriesFit(Result["FittedSeries"]):
 
         return SeriesFit(update(self._fitted, columns, frame, per, withheld))
 
+    def places(self, columns: Any, *, frame: pd.DataFrame | None = None) -> list[int]:
+        """The positions among the periods at which `update` would put these columns.
+
+        Examples
+        --------
+        >>> series.places(["cases_2023", "cases_2024"])
+        [6, 7]
+        """
+        from spatial_quantile.series.updating import find_places
+
+        return find_places(self._fitted, list(columns), frame)
+
+    @property
+    def selection(self) -> tuple[str, ...]:
+        """The flags that chose a file's rows, if a command made the series.
+
+        Examples
+        --------
+        >>> series.selection
+        ()
+        """
+        return self._fitted.selection
+
     def at(self, period: Any = None) -> QuantileFit:
         """One period, by default the last, as estimated from all of them.
 
@@ -224,10 +247,11 @@ class SeriesFit(Result["FittedSeries"]):
         -------
         GeoDataFrame
             On the input's index: ``first_hot``, ``last_hot``, ``n_hot`` (a number of
-            periods) and ``pattern``. An "emerging" area was not hot at first, is hot
-            now, and has itself surely risen. A "fading" one is the reverse. A
-            "persistent" one is hot nearly throughout, a "sporadic" one at some time,
-            and the rest are "none".
+            periods), ``hot_since`` (when a spell that still lasts began) and
+            ``pattern``. An "emerging" area was not hot at first, is hot now, and has
+            itself surely risen. A "fading" one is the reverse. A "persistent" one is
+            hot nearly throughout, a "sporadic" one at some time, and the rest are
+            "none".
 
         Examples
         --------
@@ -253,9 +277,9 @@ class SeriesFit(Result["FittedSeries"]):
     ) -> gpd.GeoDataFrame:
         """Find the areas that came in above their forecast in a new period.
 
-        The column is the next period's, unless its name holds a later one. `per` is by
-        default the latest denominator. The other arguments and the result are as for
-        `QuantileFit.monitor`.
+        The column is the next period's, unless its name or another column of `frame`
+        holds a later one. `per` is by default the latest denominator. The other
+        arguments and the result are as for `QuantileFit.monitor`, with the ``period``.
 
         Examples
         --------
@@ -267,6 +291,23 @@ class SeriesFit(Result["FittedSeries"]):
         from spatial_quantile.analysis.series.alerts import monitor
 
         return monitor(self._fitted, column, p, frame, per, false_alarms, withheld)
+
+    def alerts(
+        self, p: float | None = None, *, false_alarms: float = 0.01
+    ) -> gpd.GeoDataFrame:
+        """What `monitor` says of the last period that the series has taken in.
+
+        After `update` it is judged by the old forecast, which a saved series keeps.
+
+        Examples
+        --------
+        >>> updated = series.update("cases_2024")
+        >>> updated.alerts()["alert"].equals(series.monitor("cases_2024")["alert"])
+        True
+        """
+        from spatial_quantile.series.latest import last_alerts
+
+        return last_alerts(self._fitted, p, false_alarms)
 
     def clusters(
         self,
@@ -445,7 +486,7 @@ class SeriesFit(Result["FittedSeries"]):
         Parameters
         ----------
         p : float, optional
-            One level, by default the highest.
+            One level, by default the rate or else the highest.
         show : {"pattern", "change", "estimate", "rate"}
             By default the patterns. The last two give a small map for each period.
         periods : list, optional
@@ -510,7 +551,7 @@ class SeriesFit(Result["FittedSeries"]):
         """An interactive map with a time slider, and a chart for each area.
 
         It can switch between the levels, the patterns and the changes. `p` and `show`
-        say which it opens with, by default the highest level.
+        say which it opens with, by default the rate or else the highest level.
 
         See Also
         --------
@@ -567,6 +608,38 @@ class SeriesFit(Result["FittedSeries"]):
         refuse_page_options(path, tooltip, tiles)
         content = self._content(locals())
         write_series(content, path, overwrite)
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        districts: Any = None,
+        title: str | None = None,
+        hide_below: int | None = None,
+        overwrite: bool = False,
+        points: gpd.GeoDataFrame | None = None,
+        top: float = DEFAULT_TOP,
+        threshold: float | None = None,
+        low: bool | None = None,
+        credit: str | None = None,
+    ) -> None:
+        """Write a briefing on the last period, and on what comes next.
+
+        It gives the total against what was expected, the `alerts` and `clusters`, what
+        is emerging and the forecast, and then a ranked table and the map.
+
+        See Also
+        --------
+        QuantileFit.report : Describes the arguments.
+
+        Examples
+        --------
+        >>> series.update("cases_2024").report("2024.html")
+        """
+        options = SeriesOptions.for_briefing(locals(), self._fitted)
+        from spatial_quantile.series.latest import write_report
+
+        write_report(self._fitted, path, overwrite, districts, options)
 
     def summary(self) -> Summary:
         """The data, the family, and the whole map's trend and season in words.

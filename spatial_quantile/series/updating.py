@@ -10,10 +10,9 @@ import pandas as pd
 from spatial_quantile.analysis.fitted import Inputs
 from spatial_quantile.analysis.monitoring.new_values import read_new_values
 from spatial_quantile.analysis.series import later
-from spatial_quantile.analysis.series.fitted import FittedSeries
+from spatial_quantile.analysis.series.fitted import FittedSeries, Origin
 from spatial_quantile.common.columns import resolve_columns
 from spatial_quantile.common.options import option
-from spatial_quantile.common.progress import Progress, Workers
 from spatial_quantile.common.times.parsing import parse_periods, stem_of
 from spatial_quantile.data.attach.columns import attach_results, beside_users
 from spatial_quantile.data.observations import (
@@ -31,14 +30,15 @@ from spatial_quantile.errors import (
     InputError,
     counted,
     holding_warnings,
+    noting_warnings,
     some,
     warn,
 )
-from spatial_quantile.models.execution.engine import check_cores
 from spatial_quantile.models.series.model import Earlier
 from spatial_quantile.models.series.panel import Array, make_panel
 from spatial_quantile.models.series.screening import check_periods
 from spatial_quantile.readers.tables.withheld import is_marked
+from spatial_quantile.sampler.runner import spare_workers
 from spatial_quantile.series.pipeline import SeriesPlan, require_room
 
 # The constants are learnt again once a series has grown by this factor.
@@ -54,6 +54,7 @@ class Column(NamedTuple):
     exposure: Array
 
 
+@noting_warnings()
 def update(
     series: FittedSeries, columns: Any, frame: Any, per: Any, withheld: Any = None
 ) -> FittedSeries:
@@ -65,7 +66,7 @@ def update(
         own = replace(own, withheld_range=check_range(withheld))
         series = replace(series, observations=own)
     labels = resolve_columns(series.frame if frame is None else frame, columns)
-    places = _find_places(series, labels, is_own=frame is None)
+    places = find_places(series, labels, frame)
     divisors = _divisors(series, areas, per, places, frame)
     after, kept = dict(before), series.frame
     for label, place, divisor in zip(labels, places, divisors, strict=True):
@@ -106,13 +107,33 @@ def update(
     panel = make_panel(*parts, kept.index, units)
     check_periods(panel, timeline, series.last + 1)
     inputs = Inputs(kept, observations, series.graph, series.settings, series.family)
-    workers = Workers(check_cores(None), Progress())
-    plan = SeriesPlan(inputs, timeline, panel, workers, covariates=covariates)
-    if not is_kept:
-        return plan.run()
-    # Each update starts from the last whole fit, so that no error builds up.
-    earlier = Earlier(series.paths, series.forecaster, min(series.n_learnt, *places))
-    return replace(replace(plan, earlier=earlier).run(), n_learnt=series.n_learnt)
+    plan = SeriesPlan(inputs, timeline, panel, spare_workers(), covariates=covariates)
+    carried: dict[str, Any] = {"selection": series.selection}
+    carried["previous"] = _previous(series, covariates, places)
+    if is_kept:
+        # Each update starts from the last whole fit, so that no error builds up.
+        n_unchanged, carried["n_learnt"] = (
+            min(series.n_learnt, *places),
+            series.n_learnt,
+        )
+        plan = replace(
+            plan, earlier=Earlier(series.paths, series.forecaster, n_unchanged)
+        )
+    return replace(plan.run(), **carried)
+
+
+def _previous(
+    series: FittedSeries, covariates: Sequence[Covariate], places: list[int]
+) -> Origin | None:
+    """The forecaster that the last period is news to, if there is one."""
+    later = [place for place in places if place > series.last]
+    if len(later) != 1 or not series.has_model:
+        return None if later else series.previous
+    if not series.regression:
+        return series.next_origin
+    values = np.array([own.values[:, -1] for own in covariates]).T
+    moved = series.forecaster.moved(*series.regression.effect_of(values))
+    return replace(series.next_origin, forecaster=moved)
 
 
 def _fitted_columns(series: FittedSeries) -> dict[int, Column]:
@@ -130,15 +151,17 @@ def _fitted_columns(series: FittedSeries) -> dict[int, Column]:
     return dict(zip(places, map(Column, own.labels, *tables), strict=True))
 
 
-def _find_places(
-    series: FittedSeries, labels: Sequence[Hashable], is_own: bool
+def find_places(
+    series: FittedSeries, labels: Sequence[Hashable], frame: Any
 ) -> list[int]:
     timeline, fitted, places = series.timeline, series.observations.labels, list[int]()
     for label in labels:
-        place = timeline.locate(label)
+        place, is_own = timeline.locate(label), frame is None
         # Another frame may use one name, such as "count", for every new period.
         if label in fitted and (is_own or place is not None or not timeline.unit):
             place = timeline.places[fitted.index(label)]
+        if place is None and len(labels) == 1:
+            place = (later.stated_period(series, frame) or (None, None))[1]
         is_other = place is None and timeline.start(0) and any(parse_periods([label]))
         if is_other or (place is not None and place < 0):
             raise InputError(

@@ -26,6 +26,7 @@ from spatial_quantile.workflows.inputs import (
 Paths = Sequence[Path] | None
 Writers = dict[Path, Callable[[], None]]
 FIGURES = (".png", ".pdf")
+BRIEFED = "title", "points", "top", "threshold", "credit"
 USUAL_SHARE, SCORED_SHARES = 0.02, (0.01, 0.02, 0.05)
 
 
@@ -39,6 +40,8 @@ class Answer(NamedTuple):
 class Questions:
     """The fields are named after the flags."""
 
+    report: Path | None = None
+    hide_below: int | None = None
     districts: str | None = None
     districts_out: Paths = None
     ranks_out: Paths = None
@@ -56,7 +59,9 @@ class Questions:
     @property
     def paths(self) -> list[Path]:
         every = (own for name, own in vars(self).items() if name.endswith("_out"))
-        return [path for own in every for path in own or ()]
+        return [path for own in every for path in own or ()] + [
+            *filter(None, [self.report])
+        ]
 
     @property
     def files(self) -> list[LayerFile]:
@@ -79,6 +84,8 @@ class Questions:
         require_with("effect_out", self.effect_out or None, treated=self.treated)
         require_with("treated", self.treated, since=self.since)
         require_with("since", self.since or self.until, treated=self.treated)
+        require_with("hide_below", self.hide_below, report=self.report)
+        whole_number("hide_below", 1 if self.hide_below is None else self.hide_below, 1)
         whole_number("buffer", self.buffer, 0)
         if self.priority is not None:
             probability("priority", self.priority)
@@ -86,6 +93,13 @@ class Questions:
             raise InputError(
                 "Clusters and effects are found in time. Use the command series."
             )
+
+    def check_paths(self, overwrite: bool, inputs: Sequence[LayerFile]) -> None:
+        from spatial_quantile.output.files import SUFFIXES
+        from spatial_quantile.workflows.outputs import check_outputs
+
+        check_outputs([*filter(None, [self.report])], overwrite, inputs, (".html",))
+        check_outputs(self.paths, overwrite, inputs, SUFFIXES)
 
     def check_against(self, areas: pd.DataFrame, holds_events: bool) -> None:
         """Refuse before the fit what could not be answered after it."""
@@ -120,10 +134,14 @@ class Answers:
     # The arguments of `clusters`, and the frame that `hit_rate` takes.
     new: dict[str, Any] | None = None
     later: pd.DataFrame | None = None
+    # The arguments of `to_file`, of which the briefing takes some.
+    maps: dict[str, Any] | None = None
 
     def __iter__(self) -> Iterator[Answer]:
         asked, result = self.asked, self.result
-        if asked.districts or asked.districts_out:
+        if asked.report:
+            yield Answer("", pd.DataFrame(), {asked.report: self._write_report})
+        if asked.districts_out or (asked.districts and not asked.report):
             yield self._districts()
         if asked.ranks_out:
             ranks, title = self._fit.ranks(), "Ranks, where 1 is the highest"
@@ -149,6 +167,20 @@ class Answers:
     def _files(self, fit: QuantileFit, paths: Paths, **options: Any) -> Writers:
         write = partial(fit.to_file, overwrite=self.overwrite, **options)
         return {path: partial(write, path) for path in paths or ()}
+
+    def _write_report(self) -> None:
+        asked, given = self.asked, self.maps or {}
+        options = {name: given[name] for name in BRIEFED if given.get(name) is not None}
+        options["low"] = given.get("low") or None
+        if isinstance(self.result, GroupFit):
+            options["standard"] = self.standard
+        self.result.report(
+            str(asked.report),
+            districts=asked.districts_of(self.result.areas),
+            hide_below=asked.hide_below,
+            overwrite=self.overwrite,
+            **options,
+        )
 
     def _districts(self) -> Answer:
         by = self.asked.districts_of(self.result.areas)

@@ -17,11 +17,12 @@ from spatial_quantile.groups.pipeline import plan_groups
 from spatial_quantile.models.draws import MEAN_COUNT, RATE, RELIABILITY
 from spatial_quantile.models.families import FAMILIES
 from spatial_quantile.models.settings import model_family
-from spatial_quantile.output.files import SUFFIXES, check_width
+from spatial_quantile.output.files import check_width
 from spatial_quantile.output.options import MapOptions, SeriesOptions, check_hot_options
 from spatial_quantile.output.plan import record_group_plan, record_plan
 from spatial_quantile.output.series.content import check_series_options
 from spatial_quantile.output.series.files import SERIES_COLUMNS
+from spatial_quantile.output.small_counts import check_hide_below
 from spatial_quantile.pipeline import plan_fit
 from spatial_quantile.result import QuantileFit
 from spatial_quantile.series.effect import find_span
@@ -54,7 +55,7 @@ def check_questions(
     overwrite: bool,
 ) -> None:
     asked.check(is_series)
-    check_outputs(asked.paths, overwrite, [*sources.files, *asked.files], SUFFIXES)
+    asked.check_paths(overwrite, [*sources.files, *asked.files])
     check_outputs(outputs, overwrite, asked.files)
 
 
@@ -76,7 +77,7 @@ def fit_files(
     check_sources(sources)
     check_hot_options(MapOptions(**maps))
     others = model_family(arguments["model"]).quantities
-    if one_of("show", maps["show"], SHOWN_BY_FLAG) == RATE and RATE not in others:
+    if _shown(maps) == RATE and RATE not in others:
         raise InputError("--show rate needs --model counts as well.")
     results = column_names([*map(level_name, check_levels(arguments["p"])), *others])
     results += [
@@ -92,6 +93,7 @@ def fit_files(
     with _connect(None if is_dry else arguments["client"]) as client, flags:
         plan = plan_fit(values.areas, **arguments | given | {"client": client})
         asked.check_against(values.areas, plan.inputs.family.holds_events)
+        check_hide_below(plan.inputs, asked.hide_below)
         record_plan(plan.inputs, str(plan))
         return None if is_dry else (QuantileFit(plan.run()), maps | {"points": places})
 
@@ -110,7 +112,7 @@ def fit_group_files(
     check_outputs(outputs, overwrite, sources.files)
     check_sources(sources)
     check_hot_options(MapOptions(**maps))
-    one_of("show", maps["show"], SHOWN_BY_FLAG)
+    _shown(maps)
     if standard is not None:
         one_of("standard", standard, tuple(STANDARDS))
         require_with("standard", standard, per=sources.per or None)
@@ -174,8 +176,16 @@ def fit_series_files(
         if asked.treated:
             labels = plan.inputs.observations.labels
             find_span(plan.timeline, labels, asked.since, asked.until)
+        check_hide_below(plan.inputs, asked.hide_below, is_series=True)
         record_plan(plan.inputs, str(plan))
-        return None if is_dry else (SeriesFit(plan.run()), maps | {"points": places})
+        if is_dry:
+            return None
+        series = replace(plan.run(), selection=sources.selection)
+        return SeriesFit(series), maps | {"points": places}
+
+
+def _shown(maps: Arguments) -> str | None:
+    return maps["show"] and one_of("show", maps["show"], SHOWN_BY_FLAG)
 
 
 def _read(

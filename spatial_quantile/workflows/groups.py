@@ -34,7 +34,6 @@ class GroupResult(NamedTuple):
 
     fits: GroupFit
     shown: QuantileFit
-    title: str
 
 
 def pair_groups(
@@ -95,4 +94,4 @@ def choose_result(fits: groups.FittedGroups, standard: str | None) -> GroupResul
     """The result to map, with each group's rate among its columns."""
     own = attach_results(fits.frame, pd.DataFrame(groups.rate_columns(fits)))
     shown = groups.overall(replace(fits, frame=own), standard)
-    return GroupResult(GroupFit(fits), QuantileFit(shown), shown.family.rate_title)
+    return GroupResult(GroupFit(fits), QuantileFit(shown))

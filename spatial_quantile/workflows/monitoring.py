@@ -55,26 +55,15 @@ def score_file(
     """Give the columns that were scored, and the scores."""
     areas, new = result.areas, read_new(result, years)
     labels = inputs.headers(areas if new is None else new, years.columns)
-    per = _denominator(areas, new, years.per)
+    per = denominator(areas, new, years.per)
     return labels, result.score(labels, frame=new, per=per).reset_index()
-
-
-def monitor_file(
-    result: QuantileFit | SeriesFit,
-    years: NewPeriods,
-    p: float | None,
-    false_alarms: float,
-) -> pd.DataFrame:
-    """Give the columns of `QuantileFit.monitor`, without the geometry."""
-    report = result.monitor(p=p, false_alarms=false_alarms, **new_column(result, years))
-    return report.drop(columns="geometry")
 
 
 def new_column(result: QuantileFit | SeriesFit, years: NewPeriods) -> dict[str, Any]:
     """The arguments that name one new period."""
     areas, new = result.areas, read_new(result, years)
     label = inputs.one_header(areas if new is None else new, years.columns[0])
-    per = _denominator(areas, new, years.per)
+    per = denominator(areas, new, years.per)
     return {"column": label, "frame": new, "per": per, "withheld": years.withheld}
 
 
@@ -125,7 +114,7 @@ def _keys(areas: pd.DataFrame, on: str) -> tuple[pd.DataFrame, list[list[str]]]:
     return areas[labels], readings
 
 
-def _denominator(
+def denominator(
     areas: pd.DataFrame, new: pd.DataFrame | None, per: Sequence[str]
 ) -> Any:
     if not per:

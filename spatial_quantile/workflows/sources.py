@@ -75,6 +75,15 @@ class Sources:
         return [self.areas, *map(LayerFile, self.table or ()), *points]
 
     @property
+    def selection(self) -> tuple[str, ...]:
+        """The flags that say which rows count, and for how many."""
+        flags = [f"--where {condition}" for condition in self.form.where or ()]
+        if self.events:
+            given = {"--once-per": self.once_per, "--value": self.value}
+            flags += [f"{flag} {name}" for flag, name in given.items() if name]
+        return (*flags,)
+
+    @property
     def rules(self) -> Rules:
         return Rules(
             *(self.freq or "year", self.form.dayfirst, self.timezone),

@@ -1,20 +1,11 @@
 import re
-import shlex
 
 import geopandas as gpd
 import numpy as np
 import pytest
-from typer.testing import CliRunner
 
-from spatial_quantile.cli import app
 from spatial_quantile.series.pipeline import SeriesPlan
-from tests.helpers import grid_series
-
-
-def run(words, code=0):
-    done = CliRunner().invoke(app, shlex.split(words))
-    assert done.exit_code == code, done.output
-    return done.output
+from tests.helpers import grid_series, run
 
 
 def test_every_question_with_a_fit_and_afterwards(tmp_path, monkeypatch):

@@ -72,7 +72,7 @@ def test_areas_without_names_are_printed_by_their_codes(frame):
     done = fit(
         frame.assign(geoid10=[f"17031{row:03}" for row in range(25)]), "--top=.4"
     )
-    assert "170310" in done.output.split("peak_area")[1]
+    assert "170310" in done.output.split("peak_name")[1]
 
 
 def test_a_supervised_run_sends_its_progress_and_warnings(frame, tmp_path):

@@ -56,7 +56,7 @@ def run(flags, command="fit", code=0):
 def test_an_adjusted_rate_in_every_format():
     outputs = " ".join(f"-o r.{end}" for end in ("sq", "csv", "gpkg", "html", "png"))
     said = run(f"{WONDER} --standard us2000 --per-unit 1000 {outputs}")
-    assert "in the adjusted rate" in said and "Give the range" not in said
+    assert "by adjusted rate" in said and "Give the range" not in said
     fits, table = spatial_quantile.load("r.sq"), pd.read_csv("r.csv")
     assert fits.names == tuple(AGES)
     np.testing.assert_allclose(
@@ -72,7 +72,7 @@ def test_an_adjusted_rate_in_every_format():
 
 
 def test_without_a_standard_ages_give_the_relative_risk():
-    assert "in the relative risk" in run(f"{WONDER} -o r.csv")
+    assert "by relative risk" in run(f"{WONDER} -o r.csv")
 
 
 def test_populations_from_a_table_of_their_own():

@@ -103,7 +103,7 @@ def test_geopackage_layers_and_metadata(fit, tmp_path):
 
     fit.to_file(path, p=0.5, hotspots=False, overwrite=True)
     assert list(pyogrio.list_layers(path)[:, 0]) == ["areas", "layer_styles"]
-    assert list(read(path, "layer_styles")["styleName"]) == ["50% trend"]
+    assert list(read(path, "layer_styles")["styleName"]) == ["Typical period"]
 
 
 def test_exceedance_is_added_beside_a_column_of_its_name(path):

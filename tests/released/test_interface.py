@@ -26,6 +26,9 @@ MAP_OPTIONS = {
 }
 # Esri's basemap came with terms of use that a default must not impose.
 CHANGED_DEFAULTS = {("QuantileFit.explore", "tiles")}
+# Events are still counted by year, and a table's periods stay unless --freq is typed.
+# A map's default view may change: that of counts is the rate.
+OPEN_DEFAULTS = ("freq", "show")
 
 
 @pytest.fixture(params=RECORDS, ids=lambda path: path.stem)
@@ -47,7 +50,8 @@ def test_names_and_arguments(released):
             assert kind_now in (kind, "POSITIONAL_OR_KEYWORD"), (name, argument)
             if kind != "KEYWORD_ONLY":
                 assert current[place][0] == argument, name
-            if default and (name, argument) not in CHANGED_DEFAULTS:
+            is_open = argument == "show" and default_now == "None"
+            if default and not is_open and (name, argument) not in CHANGED_DEFAULTS:
                 assert default_now == default, (name, argument)
         new = [rest for rest in by_name.values() if rest[0] != "VAR_KEYWORD"]
         assert all(default for _, default in new), f"{name} needs a new argument"
@@ -61,8 +65,7 @@ def test_commands_and_flags(released):
         assert current["switch"] == then["switch"], name
         assert current["required"] <= then["required"], name
         assert current["repeatable"] >= then["repeatable"], name
-        # Events are still counted by year. A table's periods stay unless it is typed.
-        is_same = current["default"] == then["default"] or flag == "--freq"
+        is_same = current["default"] == then["default"] or flag[2:] in OPEN_DEFAULTS
         assert then["required"] or is_same, name
     for command in {name.split()[0] for name in released if " " in name}:
         assert not any(flag["required"] for flag in now[command].values()), command
@@ -96,7 +99,10 @@ def test_map_options_and_columns(tmp_path):
     from matplotlib.figure import Figure
 
     fit = quick_fit(grid_frame(), p=0.9)
-    assert fit.plot(ax=Figure().add_subplot(), **MAP_OPTIONS).get_title() == "90% trend"
+    assert (
+        fit.plot(ax=Figure().add_subplot(), **MAP_OPTIONS).get_title()
+        == "Bad period (1 in 10)"
+    )
     page = fit.explore(tiles="Esri.WorldGrayCanvas", tooltip="y0", **MAP_OPTIONS)
     assert "Credit" in page.get_root().render()
     fit.to_file(tmp_path / "a.html", tiles=None, tooltip="y0", **MAP_OPTIONS)

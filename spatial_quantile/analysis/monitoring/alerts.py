@@ -26,6 +26,10 @@ from spatial_quantile.models.posterior import SeriesPeriod
 from spatial_quantile.readers.tables.withheld import is_marked, read_marks
 
 DRAWS_USED = 200
+AREA_NAME, PERIOD = "area_name", "period"
+COUNT_COLUMNS = "observed_count", "usual_count", "bad_count"
+# These give way to any column of the user's that has their name.
+YIELDING = AREA_NAME, PERIOD, *COUNT_COLUMNS
 
 
 def monitor(
@@ -58,7 +62,6 @@ def monitor(
 def read_new_column(
     fit: Inputs, column: Any, frame: Any, per: Any, withheld: Any
 ) -> NewValues:
-    """A withheld count is judged at the least that it can be."""
     new = read_new_values(fit, column, frame, per, "column", withheld=withheld)
     if len(new.labels) > 1:
         raise InputError(
@@ -71,6 +74,11 @@ def read_new_column(
             f"{name_rows(fit.frame.index, negative)}, which no count can be. If that "
             "is a code for missing, replace it with NaN."
         )
+    return with_least_counts(fit, new)
+
+
+def with_least_counts(fit: Inputs, new: NewValues) -> NewValues:
+    """A withheld count is judged at the least that it can be."""
     least = read_marks(new.raw).low / np.nan_to_num(new.exposure, nan=1)
     least *= np.where(np.isnan(new.exposure), 1, fit.observations.per_unit)
     return new._replace(data=np.where(is_marked(new.raw), least, new.data))
@@ -112,8 +120,28 @@ def list_alerts(
         "p_value": surprise.p_value,
         "alert": alert,
         "rank": pd.arrays.IntegerArray(rank, ~judged),
+        AREA_NAME: fit.place_names,
     }
+    if fit.is_of_counts:
+        table |= _as_counts(fit, new, table["observed"], expected)
+    if isinstance(fit.origin, SeriesPeriod):
+        table[PERIOD] = fit.origin.name
     return on_areas(fit.frame, table)
+
+
+def _as_counts(
+    fit: Fitted, new: NewValues, observed: Array, level: Array
+) -> dict[str, Array]:
+    """Five assaults where a bad month has one are plainer than two rates per km²."""
+    own, given = fit.observations, new.exposure[:, 0]
+    factor = np.where(np.isnan(given), own.latest_or_one, given) / own.per_unit
+    usual = np.full(len(level), np.nan)
+    if RATE in fit.draws:
+        usual = fit.draws[RATE].mean(slice(None))
+    elif 0.5 in fit.settings.levels:
+        usual = fit.estimate(fit.name(0.5))
+    counts = np.round(observed * factor, 6), usual * factor, np.round(level * factor, 6)
+    return dict(zip(COUNT_COLUMNS, counts, strict=True))
 
 
 def _against_rates(

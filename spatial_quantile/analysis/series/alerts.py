@@ -5,11 +5,17 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 
+from spatial_quantile.analysis.fitted import Fitted
 from spatial_quantile.analysis.monitoring import alerts
+from spatial_quantile.analysis.monitoring.new_values import NewValues
 from spatial_quantile.analysis.monitoring.surprise import Surprise
 from spatial_quantile.analysis.series import periods
-from spatial_quantile.analysis.series.fitted import FittedSeries
-from spatial_quantile.analysis.series.later import laid_over, with_covariates
+from spatial_quantile.analysis.series.fitted import FittedSeries, Origin
+from spatial_quantile.analysis.series.later import (
+    laid_over,
+    stated_period,
+    with_covariates,
+)
 from spatial_quantile.common.arguments import probability
 from spatial_quantile.errors import warn
 from spatial_quantile.models.series.trend import MOST_STEPS
@@ -27,28 +33,44 @@ def monitor(
     """Give a row for each area, as `SeriesFit.monitor` describes."""
     false_alarms = probability("false_alarms", false_alarms)
     exposure = periods.future_exposure(series, ...)
-    fit = periods.forecast_at(series, 1, exposure)
-    level = fit.name(p if p is None else probability("p", p))
-    new = alerts.read_new_column(
-        fit, column, frame, latest_denominator(series) if per is ... else per, withheld
-    )
-    steps = steps_ahead(series, new.labels[0])
+    per = latest_denominator(series) if per is ... else per
+    new = alerts.read_new_column(series, column, frame, per, withheld)
+    place = series.last + steps_ahead(series, new.labels[0], frame)
     if series.covariates:
-        series = with_covariates(series, laid_over(series, frame), series.last + steps)
+        series = with_covariates(series, laid_over(series, frame), place)
     exposure = np.where(np.isnan(new.exposure[:, 0]), exposure, new.exposure[:, 0])
-    fit = periods.forecast_at(series, steps, exposure)
-    judged = alerts.judged_areas(fit, new, level)
-    values = series.family.to_link_values(new.data[:, 0], series.units(exposure))
-    offset = series.family.offset(np.log(exposure))
-    found = series.forecaster.surprise(np.nan_to_num(values), steps, offset)
+    forecast = periods.forecast_at(series, place, exposure)
+    new = new._replace(exposure=exposure[:, np.newaxis])
+    return judge(series, series.next_origin, place, forecast, new, p, false_alarms)
+
+
+def judge(
+    series: FittedSeries,
+    origin: Origin,
+    place: int,
+    forecast: Fitted,
+    new: NewValues,
+    p: Any,
+    false_alarms: float,
+) -> gpd.GeoDataFrame:
+    """Set a period's values against their `forecast`, which came from the `origin`."""
+    level = forecast.name(p if p is None else probability("p", p))
+    judged, exposure = alerts.judged_areas(forecast, new, level), new.exposure[:, 0]
+    values = series.family.to_link_values(
+        new.data[:, 0], origin.units(series, exposure)
+    )
+    given = place - origin.place + 1, series.family.offset(np.log(exposure))
+    found = origin.forecaster.surprise(np.nan_to_num(values), *given)
     p_value, score = np.where(judged, found, np.nan)
     surprise = Surprise(score, p_value, 0.0)
-    return alerts.list_alerts(fit, new, level, surprise, false_alarms)
+    return alerts.list_alerts(forecast, new, level, surprise, false_alarms)
 
 
-def steps_ahead(series: FittedSeries, label: Any) -> int:
-    """A column is the next period's, unless its name holds a later one."""
-    place = series.timeline.locate(label)
+def steps_ahead(series: FittedSeries, label: Any, frame: Any = None) -> int:
+    """A column is the next period's, unless its name or its frame holds a later one."""
+    place, holder = series.timeline.locate(label), "its name"
+    if place is None and (stated := stated_period(series, frame)):
+        place, holder = stated[1], f"the column {stated[0]!r}"
     steps = 1 if place is None else place - series.last
     if 1 <= steps <= MOST_STEPS:
         return steps
@@ -57,8 +79,9 @@ def steps_ahead(series: FittedSeries, label: Any) -> int:
         timeline = series.timeline
         warn(
             f"The column {label!r} is judged as {timeline.name(series.last + 1)}, the "
-            "period after the series' last, although its name holds another. To judge "
-            "that one, fit the series on the periods just before it."
+            f"period after the series' last, although {holder} holds another, "
+            f"{timeline.name(series.last + steps)}. To judge that one, fit the series "
+            "on the periods just before it."
         )
     return 1
 

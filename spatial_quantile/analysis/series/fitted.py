@@ -19,6 +19,20 @@ from spatial_quantile.models.series.regression import Regression
 
 
 @dataclass(frozen=True)
+class Origin:
+    """A forecaster that has seen the periods before `place`, and its units."""
+
+    place: int
+    forecaster: Forecaster
+    centre: float
+    scale: float
+
+    def units(self, series: "FittedSeries", exposure: Array) -> Units:
+        own = series.observations
+        return Units(own.transform, own.per_unit, exposure, self.centre, self.scale)
+
+
+@dataclass(frozen=True)
 class FittedSeries(Inputs):
     """The state behind a `SeriesFit`."""
 
@@ -28,6 +42,14 @@ class FittedSeries(Inputs):
     regression: Regression | None = None
     # The constants were learnt on so many periods. `update` may have added more.
     n_learnt: int = 0
+    # After `update`: the forecaster that the last period was news to.
+    previous: Origin | None = None
+    # The flags that said which of a file's rows count, which later files need too.
+    selection: tuple[str, ...] = ()
+
+    @property
+    def periods(self) -> Timeline:
+        return self.timeline
 
     @property
     def has_model(self) -> bool:
@@ -42,9 +64,13 @@ class FittedSeries(Inputs):
         """Whether its changes are ratios, and not differences."""
         return self.family.has_log_link(self.observations.transform)
 
+    @property
+    def next_origin(self) -> Origin:
+        paths = self.paths
+        return Origin(self.last + 1, self.forecaster, paths.centre, paths.scale)
+
     def units(self, exposure: Array) -> Units:
-        own, paths = self.observations, self.paths
-        return Units(own.transform, own.per_unit, exposure, paths.centre, paths.scale)
+        return self.next_origin.units(self, exposure)
 
     @property
     def last(self) -> int:

@@ -10,6 +10,7 @@ from spatial_quantile.analysis.series.fitted import FittedSeries
 from spatial_quantile.analysis.series.periods import fit_at, latest_fit
 from spatial_quantile.common.levels import level_name
 from spatial_quantile.models.series.panel import Array
+from spatial_quantile.sampler.runner import spare_workers
 
 PATTERNS = ("persistent", "emerging", "fading", "sporadic", "none")
 # A persistent hotspot is likely to be hot in this share of the periods, and surely so
@@ -18,6 +19,7 @@ LIKELY_SHARE, SURE_SHARE = 0.85, 0.6
 # How sure an area's own rise or fall must be. Otherwise one that stood still would
 # fade whenever others overtook it.
 SURE_CHANGE = 0.95
+HOT_SINCE = "hot_since"
 SURELY_COLD, BEYOND_DOUBT = 0.2, 0.99
 
 
@@ -52,10 +54,12 @@ def _patterns(
     low: bool,
 ) -> dict[str, Any]:
     levels = tuple(p for p in series.settings.levels if level_name(p) == name)
-    chances = np.empty((series.last + 1, len(series.frame)))
-    for place, chance in enumerate(chances):
-        fit = fit_at(series, place, levels)
-        chance[:] = find_hot_areas(fit, name, top, threshold, probability, low).chance
+
+    def chances_at(place: int) -> Array:
+        fit = fit_at(series, place, levels, deviations=False)
+        return find_hot_areas(fit, name, top, threshold, probability, low).chance
+
+    chances = np.array([*spare_workers().map(chances_at, range(series.last + 1))])
     hot = chances >= probability
     changes = change_draws(series, 0, against_map=threshold is None)
     rise = (changes < 0 if low else changes > 0).mean(axis=1)
@@ -66,12 +70,17 @@ def _patterns(
     fading = _crossed(chances[-1], chances[0], 1 - rise, probability)
     ever = hot.any(axis=0)
     kinds = [is_lasting & ~emerging & ~fading, emerging, fading, ever]
+    # From the first period in which it was surely hot, after the last in which it was
+    # more likely not.
+    is_since = np.logical_and.accumulate((hot | (chances > 0.5))[::-1])[::-1]
+    since = (hot & is_since).argmax(axis=0)
     names = np.array([*series.timeline.names, None], dtype=object)
     return {
         "pattern": np.select(kinds, PATTERNS[:-1], PATTERNS[-1]).astype(object),
         "first_hot": names[np.where(ever, hot.argmax(axis=0), -1)],
         "last_hot": names[np.where(ever, series.last - hot[::-1].argmax(axis=0), -1)],
         "n_hot": hot.sum(axis=0),
+        HOT_SINCE: names[np.where(hot[-1], since, -1)],
     }
 
 

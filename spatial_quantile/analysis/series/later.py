@@ -1,5 +1,6 @@
 """The denominators and covariates that a new frame holds for a later period."""
 
+import re
 from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
@@ -10,12 +11,20 @@ import pandas as pd
 from spatial_quantile.analysis.monitoring.alignment import align_rows
 from spatial_quantile.analysis.series.fitted import FittedSeries
 from spatial_quantile.common.columns import name_rows, numeric_column
+from spatial_quantile.common.headers import key_text
 from spatial_quantile.common.options import option
-from spatial_quantile.common.times.parsing import stem_of
+from spatial_quantile.common.times.parsing import named_month, stem_of
 from spatial_quantile.data.covariates import check_covariate
 from spatial_quantile.data.period_covariates import Covariate, by_stem, columns_by_place
 from spatial_quantile.errors import InputError, warn
 from spatial_quantile.models.series.panel import Array
+
+TIME_HEADER = re.compile(r"year|month|week|quarter|period|date|time|^(day|yr)$")
+FILE_DATE = re.compile(
+    r"updat|publish|extract|download|creat|as.?of|load|releas|source"
+)
+PART_LETTERS = {"quarter": "Q", "month": "-", "week": "-W"}
+MOST_DAYS = 366
 
 
 def laid_over(series: FittedSeries, frame: Any) -> pd.DataFrame:
@@ -33,6 +42,37 @@ def laid_over(series: FittedSeries, frame: Any) -> pd.DataFrame:
     new = new.reindex(range(len(areas)))
     kept = areas.loc[:, ~areas.columns.isin(new.columns)].reset_index(drop=True)
     return pd.concat([kept, new], axis=1).set_axis(areas.index)
+
+
+def stated_period(series: FittedSeries, frame: Any) -> tuple[Hashable, int] | None:
+    """A new frame's column that says which period all of its rows are for."""
+    if not (isinstance(frame, pd.DataFrame) and series.timeline.start(0)):
+        return None
+    found: dict[Hashable, set[str]] = {}
+    for label, column in pd.DataFrame(frame).select_dtypes(exclude="geometry").items():
+        name = str(label).casefold()
+        # A number may be anything, and a file's own date says nothing of its rows.
+        is_told = TIME_HEADER.search(name) or column.dtype.kind not in "fiub"
+        if is_told and not FILE_DATE.search(name) and label not in series.frame.columns:
+            found[label] = {*map(key_text, column.dropna().astype(object))} - {""}
+    named = {
+        str(label).casefold(): label for label, own in found.items() if len(own) == 1
+    }
+    unit = series.timeline.calendar.unit
+    if unit in PART_LETTERS and {"year", unit} <= {*named}:
+        (year,), (part,) = found[named["year"]], found[named[unit]]
+        part = str(named_month(part) or part.lstrip("QWqw"))
+        if part.isdigit():
+            found[named[unit]] = {
+                f"{year}{PART_LETTERS[unit]}{part.zfill(1 + (unit != 'quarter'))}"
+            }
+    for label, cells in found.items():
+        places = (
+            {*map(series.timeline.locate, cells)} if len(cells) <= MOST_DAYS else {}
+        )
+        if len(places) == 1 and (place := next(iter(places))) is not None:
+            return label, place
+    return None
 
 
 def column_for(

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from spatial_quantile.analysis.fitted import Fitted, Inputs, make_fit
-from spatial_quantile.analysis.series.fitted import FittedSeries
+from spatial_quantile.analysis.fitted import Fitted, make_fit
+from spatial_quantile.analysis.series.fitted import FittedSeries, Origin
 from spatial_quantile.analysis.series.later import (
     denominator_for,
     laid_over,
@@ -19,23 +19,34 @@ from spatial_quantile.common.options import option, subject
 from spatial_quantile.data.observations import read_denominators
 from spatial_quantile.errors import InputError, warn
 from spatial_quantile.models.draws import Areas
-from spatial_quantile.models.families.base import Array, Noise
-from spatial_quantile.models.posterior import Posterior, SeriesPeriod
+from spatial_quantile.models.families.base import Array, Noise, Units
+from spatial_quantile.models.posterior import RANGE_LEVELS, Posterior, SeriesPeriod
 from spatial_quantile.models.series.calibration import spread_scores
 from spatial_quantile.models.series.trend import MOST_STEPS
 
 Levels = tuple[float, ...]
 
 
-def fit_at(series: FittedSeries, place: int, levels: Levels | None = None) -> Fitted:
+def fit_at(
+    series: FittedSeries,
+    place: int,
+    levels: Levels | None = None,
+    deviations: bool = True,
+) -> Fitted:
     """A fitted period, at the series' levels or at others."""
     levels = series.settings.levels if levels is None else levels
     quantiles, links = draw_quantiles(series, place, levels)
-    return _as_fit(series, place, levels, quantiles, links, series.exposure[:, place])
+    units = series.units(series.exposure[:, place].copy())
+    period = _period(series, place, units.scale * series.paths.noise[place])
+    return _as_fit(series, period, levels, quantiles, links, units, (), deviations)
 
 
 def latest_fit(series: FittedSeries) -> Fitted:
     return series.once("latest", lambda: fit_at(series, series.last))
+
+
+def next_fit(series: FittedSeries) -> Fitted:
+    return series.once("next", lambda: forecast(series, 1, ...))
 
 
 def draw_quantiles(
@@ -66,7 +77,7 @@ def forecast(series: FittedSeries, steps: Any, per: Any, frame: Any = None) -> F
                 "it holds no denominator."
             )
         series = with_covariates(series, areas, place)
-    return forecast_at(series, steps, future_exposure(series, per, areas))
+    return forecast_at(series, series.last + steps, future_exposure(series, per, areas))
 
 
 def check_steps(steps: Any, least: int = 1) -> int:
@@ -77,12 +88,17 @@ def check_steps(steps: Any, least: int = 1) -> int:
     return int(steps)
 
 
-def forecast_at(series: FittedSeries, steps: int, exposure: Array) -> Fitted:
-    forecaster, family, levels = (
-        series.forecaster,
+def forecast_at(
+    series: FittedSeries, place: int, exposure: Array, origin: Origin | None = None
+) -> Fitted:
+    """From the end of the series, or from an earlier `origin`."""
+    origin, family, levels = (
+        origin or series.next_origin,
         series.family,
         series.settings.levels,
     )
+    forecaster, steps = origin.forecaster, place - origin.place + 1
+    units = origin.units(series, exposure.copy())
     offset = family.offset(np.log(exposure))
     found, _ = forecaster.predict(steps, offset)
     found_levels = [forecaster.quantiles(p, steps, offset) for p in levels]
@@ -98,9 +114,13 @@ def forecast_at(series: FittedSeries, steps: int, exposure: Array) -> Fitted:
         for p, own in zip(levels, quantiles, strict=True)
     ]
     links = links[:, np.newaxis] + moves
-    known = family.to_summaries(quantiles, series.units(exposure))
+    known = family.to_summaries(quantiles, units)
     known = np.where(series.has_estimate, known, np.nan)
-    return _as_fit(series, series.last + steps, levels, draws, links, exposure, known)
+    ends = np.array([forecaster.quantiles(p, steps, offset) for p in RANGE_LEVELS])
+    ends = np.sort(family.to_data(ends, units), axis=0)
+    ends[:, ~series.has_estimate] = np.nan
+    period = _period(series, place, units.scale * forecaster.noise, ends)
+    return _as_fit(series, period, levels, draws, links, units, known)
 
 
 def future_exposure(series: FittedSeries, per: Any, areas: Any = None) -> Array:
@@ -128,34 +148,27 @@ def future_exposure(series: FittedSeries, per: Any, areas: Any = None) -> Array:
     return np.where(given > 0, given, latest)
 
 
+def _period(
+    series: FittedSeries, place: int, noise: Array, ends: Array | None = None
+) -> SeriesPeriod:
+    name, noun = series.timeline.name(place), series.timeline.noun
+    return SeriesPeriod(name, ends is not None, noise.astype(float), noun, ends)
+
+
 def _as_fit(
     series: FittedSeries,
-    place: int,
+    period: SeriesPeriod,
     levels: Levels,
     quantiles: list[Array],
     links: Array,
-    exposure: Array,
-    known: Any = (),
+    units: Units,
+    known: Any,
+    deviations: bool = True,
 ) -> Fitted:
-    stored = np.array([own.T for own in (*quantiles, links)], np.float32)[:, np.newaxis]
-    stored[..., ~series.has_estimate] = np.nan
-    units = series.units(exposure.copy())
-    noise = (
-        series.forecaster.noise if place > series.last else series.paths.noise[place]
-    )
-    posterior = Posterior(
-        series.family.label(levels, stored[:-1], stored[-1], units),
-        SeriesPeriod(
-            series.timeline.name(place),
-            place > series.last,
-            series.paths.scale * noise.astype(float),
-        ),
-    )
-    inputs = Inputs(
-        *(series.frame, series.observations, series.graph),
-        *(replace(series.settings, levels=levels), series.family),
-        seconds=series.seconds,
-        version=series.version,
-    )
+    stored = [own.astype("f4", copy=False).T[np.newaxis] for own in (*quantiles, links)]
+    for own in stored:
+        own[..., ~series.has_estimate] = np.nan
+    draws = series.family.label(levels, stored[:-1], stored[-1], units)
+    inputs = series.changed(settings=replace(series.settings, levels=levels))
     known = dict(zip(map(level_name, levels), known, strict=False))
-    return make_fit(inputs, posterior, known=known)
+    return make_fit(inputs, Posterior(draws, period), None, known, deviations)

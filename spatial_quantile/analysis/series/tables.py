@@ -12,6 +12,7 @@ from spatial_quantile.data.attach.columns import attach_results, beside_users
 from spatial_quantile.models.draws import RATE
 from spatial_quantile.models.series.panel import Array
 from spatial_quantile.models.series.regression import DEGREES
+from spatial_quantile.sampler.runner import spare_workers
 
 ENDINGS = ("", "_lo", "_hi")
 PERIOD_DATES = ("period_start", "period_end")
@@ -24,16 +25,14 @@ def estimate_periods(series: FittedSeries) -> Estimates:
 
 
 def _estimate_periods(series: FittedSeries) -> Estimates:
-    tables: Estimates = {}
-    for place in range(series.last + 1):
-        fit = fit_at(series, place)
+    def estimate(place: int) -> Estimates:
+        fit = fit_at(series, place, deviations=False)
         columns = fit.columns()
         names = [name + ending for name in fit.draws for ending in ENDINGS]
-        for name in *names, *series.family.totals:
-            if not place:
-                tables[name] = np.empty(series.observed.shape)
-            tables[name][:, place] = columns[name]
-    return tables
+        return {name: columns[name] for name in (*names, *series.family.totals)}
+
+    found = [*spare_workers().map(estimate, range(series.last + 1))]
+    return {name: np.column_stack([own[name] for own in found]) for name in found[0]}
 
 
 def coefficients(series: FittedSeries) -> pd.DataFrame:

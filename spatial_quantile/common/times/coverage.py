@@ -14,6 +14,7 @@ Days = NDArray[np.datetime64]
 Totals = NDArray[np.int64]
 
 ABSENT, PARTIAL_END = "absent period", "partly covered last period"
+PARTIAL_START = "partly covered first period"
 CYCLES = {"year": 0, "quarter": 4, "month": 12, "week": 52, "day": 7}
 PERIODS_BESIDE = 5
 # The chance that a complete extract is taken to have a gap anywhere.
@@ -153,7 +154,7 @@ def _partial_ends(
     edges, found = periods.edges, set()
     lengths = np.diff(edges).astype(np.int64)
     ends = (
-        (0, "start", distinct[0], first - edges[0], None),
+        (0, "start", distinct[0], first - edges[0], PARTIAL_START),
         (len(lengths) - 1, "end", distinct[-1], edges[-1] - last - 1, PARTIAL_END),
     )
     for place, verb, day, uncovered, cause in ends:

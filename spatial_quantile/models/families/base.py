@@ -89,6 +89,8 @@ class Family(ABC):
     direction = 1
     # The result that means "as expected" or "no difference", if there is one.
     middle: float | None = None
+    # Whether more is worse, so that a high level is a bad year.
+    high_is_bad = True
     # What its rate is called, if that and not its levels is what a map shows first.
     rate_title = ""
 
@@ -130,6 +132,10 @@ class Family(ABC):
     def response(self, observations: Observations) -> Array:
         """The values that the model is of."""
         return observations.values if self.is_transformed else observations.raw
+
+    def lesser_counts(self, observations: Observations) -> Array:
+        """The counts that might give someone away, if they are small."""
+        return observations.raw
 
     # Fitting and units.
 

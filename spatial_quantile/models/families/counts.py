@@ -37,6 +37,7 @@ from spatial_quantile.models.task import Task
 from spatial_quantile.sampler.densities.base import Density
 from spatial_quantile.sampler.densities.censored import CensoredCounts, least_counts
 from spatial_quantile.sampler.densities.negative_binomial import NegativeBinomial
+from spatial_quantile.sampler.lanes.compilation import kernel
 from spatial_quantile.sampler.paths.adjustments import redraw_starts
 from spatial_quantile.sampler.paths.moves import PathModel
 
@@ -118,21 +119,22 @@ class Counts(Family):
         At one shape the quantile is a staircase in the mean. Finding its steps once,
         and then looking each mean up, replaces a search for each.
         """
-        quantiles = np.empty(means.shape)
         if len(factors.sizes) > 1:
             shapes = _coarse_shapes(shapes**-0.5)
-        rounded = np.round(np.log(shapes) / SHAPE_RESOLUTION)
-        for key in np.unique(rounded):
-            own = means[rows := rounded == key]
-            # By Markov's inequality, no quantile is higher.
-            most = np.nanmax(own, initial=0) / (1 - p)
-            span = np.clip(most, EXACT_STEPS, LARGEST_COUNT) / EXACT_STEPS
-            powers = np.arange(np.ceil(np.log(span) / np.log(STEP_RATIO)) + 1)
-            counts = np.r_[:EXACT_STEPS, (EXACT_STEPS * STEP_RATIO**powers).round()]
-            limits = self._largest_over(
-                factors, p, counts, np.exp(key * SHAPE_RESOLUTION)
-            )
-            quantiles[rows] = np.ceil(np.interp(own, limits, counts))
+        keys, rows = np.unique(
+            np.round(np.log(shapes) / SHAPE_RESOLUTION), return_inverse=True
+        )
+        # By Markov's inequality, no quantile is higher.
+        most = np.fmax.reduce(means, axis=None, initial=0) / (1 - p)
+        span = np.clip(float(most), EXACT_STEPS, LARGEST_COUNT) / EXACT_STEPS
+        powers = np.arange(np.ceil(np.log(span) / np.log(STEP_RATIO)) + 1)
+        counts = np.r_[:EXACT_STEPS, (EXACT_STEPS * STEP_RATIO**powers).round()]
+        limits = [
+            self._largest_over(factors, p, counts, np.exp(key * SHAPE_RESOLUTION))
+            for key in keys
+        ]
+        quantiles = np.empty(means.shape, means.dtype)
+        _climb(np.ascontiguousarray(means), rows, np.array(limits), counts, quantiles)
         return quantiles
 
     def recognises(self, observations: Observations, index: Any) -> bool:
@@ -161,7 +163,7 @@ class Counts(Family):
 
     def find_totals(self, draws: dict[str, Draws]) -> list[Array]:
         counts, rates = cast(CountDraws, next(iter(draws.values()))), draws[RATE]
-        means = [rates.in_data_units(own).mean(axis=(0, 1)) for own in rates.blocks()]
+        means = [rates.mean(own) for own in rates.blocks()]
         return [np.concatenate(means) * counts.exposure / counts.unit]
 
     def to_data(self, values: Array, units: Units) -> Array:
@@ -187,7 +189,8 @@ class Counts(Family):
         return CountPredictive(mean, variance, noise, self.tail)
 
     def quantiles(self, p: float, links: Array, exposure: Array, noise: Noise) -> Array:
-        means = np.exp(links) * exposure[:, np.newaxis]
+        means = np.exp(links)
+        means *= exposure.astype(means.dtype)[:, np.newaxis]
         return self.count_quantiles(p, means, _coarse_shapes(noise.size))
 
     def around(self, values: Array, p: float, law: Predictive, moves: Array) -> Array:
@@ -265,6 +268,24 @@ class Counts(Family):
             square = np.average(beyond, weights=total**-2) / 2
             square = np.clip(square, least**2, MOST_OVERDISPERSION**2)
         return float(np.sqrt(square))
+
+
+@kernel
+def _climb(means: Array, rows: Array, limits: Array, counts: Array, out: Array) -> None:
+    """Interpolate each mean on its row's staircase, and round up."""
+    last = len(counts) - 1
+    for row in range(len(means)):
+        own = limits[rows[row]]
+        for column, mean in enumerate(means[row]):
+            # Most areas have few events, and lie on the first steps.
+            step = int(mean > own[0]) + int(mean > own[1]) + int(mean > own[2])
+            if mean > own[3]:
+                step = min(np.searchsorted(own, mean), last)
+            count = counts[step] if mean == mean else np.nan
+            if step > EXACT_STEPS and mean < own[last]:
+                share = (own[step] - mean) / (own[step] - own[step - 1])
+                count = np.ceil(count - share * (count - counts[step - 1]))
+            out[row, column] = count
 
 
 def _coarse_shapes(noise: Array) -> Array:

@@ -28,7 +28,7 @@ LEAST_SHARE = 1e-6
 
 
 class Shares(Counts):
-    noun, holds_events = "shares", False
+    noun, holds_events, high_is_bad = "shares", False, False
     ratio_noun, change_noun = "Odds ratios", " in its odds"
     rate_title = "Underlying share"
     # The whole map's share of the rarer outcome.
@@ -52,6 +52,11 @@ class Shares(Counts):
 
     def screen(self, observations: Observations, index: Any) -> Observations:
         return replace(observations, raw=observations.raw.round())
+
+    def lesser_counts(self, observations: Observations) -> Array:
+        return np.minimum(
+            observations.raw, observations.exposure_or_one - observations.raw
+        )
 
     def estimate(self, task: Task) -> Posterior:
         return estimate_shares(self, task)

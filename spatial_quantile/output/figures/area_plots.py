@@ -13,9 +13,9 @@ from spatial_quantile.common.arguments import whole_number
 from spatial_quantile.errors import InputError
 from spatial_quantile.geometry.names import area_names
 from spatial_quantile.output.classes import LINE_COLOURS
-from spatial_quantile.output.content import describe_units, quantity_title
 from spatial_quantile.output.figures.lettering import plain_text
 from spatial_quantile.output.figures.static_map import given_axes, one_or_all
+from spatial_quantile.output.words import describe_units, quantity_title
 
 MAX_PANELS = 36
 

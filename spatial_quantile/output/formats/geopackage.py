@@ -14,7 +14,7 @@ import pyogrio.raw
 
 from spatial_quantile.analysis.fitted import Fitted
 from spatial_quantile.errors import some
-from spatial_quantile.output.content import MapContent, quantity_title
+from spatial_quantile.output.content import MapContent
 from spatial_quantile.output.formats import qgis_style
 from spatial_quantile.output.formats.field_names import NameRules, unused_name
 from spatial_quantile.output.formats.field_values import Converted, plain_column
@@ -29,6 +29,7 @@ from spatial_quantile.output.formats.tables import (
     write_layer,
 )
 from spatial_quantile.output.summary import summarise_fit
+from spatial_quantile.output.words import quantity_title
 
 NAME_RULES = NameRules(ignore_case=True, reserved=(GEOMETRY,))
 # Older QGIS warns over and over about the 1.4 that GDAL would write.
@@ -54,13 +55,16 @@ def write_geopackage(dataset: Dataset, path: Path) -> list[str]:
         changes = areas.changes
         if dataset.periods:
             _add_periods(dataset.periods, path)
+        if dataset.flag and areas.shapes is not None:
+            style = qgis_style.flag_style(areas.names[dataset.flag], _family(frame))
+            _add_styles([_style_row("areas", areas, dataset.flag, style)], path)
     check_database(path)
     return changes
 
 
 def _write_styled(dataset: Dataset, path: Path, content: MapContent) -> list[str]:
     frame, first = dataset.frame, dataset.results
-    shown, options = content.panels[-1], content.options
+    shown, options = content.panels[content.first], content.options
     metadata = _provenance(content.fit, dataset.summary) | {
         "legend": content.legend_title,
         "class_bounds": json.dumps(content.classes.bounds),
@@ -70,8 +74,7 @@ def _write_styled(dataset: Dataset, path: Path, content: MapContent) -> list[str
     metadata = {key: str(value) for key, value in metadata.items() if value}
     areas = _add_layer(frame, path, "areas", first, dataset_metadata=metadata)
     changes = list(areas.changes)
-    families = shape_families(frame.geometry)
-    family = next((kind for kind in families if kind in FAMILIES), "Polygon")
+    families, family = shape_families(frame.geometry), _family(frame)
     if families != [family]:
         changes.append(f"the style draws only {family!r} shapes, of {some(families)}")
     styles = [
@@ -109,9 +112,18 @@ def _write_styled(dataset: Dataset, path: Path, content: MapContent) -> list[str
         style = qgis_style.points_style(table.names["name"])
         styles.append(_style_row("points", table, "Points", style))
         changes += [f"in the points, {change}" for change in table.changes]
+    _add_styles(styles, path)
+    return changes
+
+
+def _family(frame: Any) -> str:
+    kinds = shape_families(frame.geometry)
+    return next((kind for kind in kinds if kind in FAMILIES), "Polygon")
+
+
+def _add_styles(styles: list[dict[str, Any]], path: Path) -> None:
     rows = Table(pd.DataFrame(styles), None, {}, [])
     write_layer(rows, path, "GPKG", layer="layer_styles", layer_options={"FID": "id"})
-    return changes
 
 
 def _add_periods(periods: Dataset, path: Path) -> Table:

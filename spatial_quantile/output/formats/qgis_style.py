@@ -17,6 +17,7 @@ from spatial_quantile.output.classes import (
     UNOBSERVED_LABEL,
 )
 from spatial_quantile.output.content import MapContent, Panel
+from spatial_quantile.output.marks import CHOSEN, COLOURS, OTHER
 
 # A symbol layer's class and its properties. Lengths are in millimetres.
 Stroke = tuple[str, dict[str, object]]
@@ -81,6 +82,18 @@ def hotspots_style(title: str, family: str) -> str:
     """An outline, on a white casing that sets it off from the darkest class."""
     strokes = [_outline(family, WHITE, 0.6), _outline(family, HOTSPOT_COLOUR, 0.35)]
     return _document(_renderer([("", title, strokes)]))
+
+
+def flag_style(field: str, family: str) -> str:
+    """The areas where the field is true stand out from the rest."""
+    kinds = (
+        (_quoted(field), field.capitalize(), COLOURS[CHOSEN]),
+        (f"NOT coalesce({_quoted(field)}, false)", "Other", COLOURS[OTHER]),
+    )
+    rules = [
+        (test, label, [_area(family, colour, True)]) for test, label, colour in kinds
+    ]
+    return _document(_renderer(rules))
 
 
 def points_style(field: str) -> str:

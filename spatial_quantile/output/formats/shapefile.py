@@ -71,7 +71,7 @@ def write_shapefile(dataset: Dataset, path: Path) -> list[str]:
         write_layer(table, path, "ESRI Shapefile", encoding="UTF-8")
     path.with_suffix(".cpg").write_text("UTF-8", encoding="ascii")
     if content:
-        panel = content.panels[-1]
+        panel = content.panels[content.first]
         style = areas_style(
             content,
             panel,

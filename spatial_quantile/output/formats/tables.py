@@ -43,6 +43,8 @@ class Dataset:
     periods: "Dataset | None" = None
     # The columns with the days on which each row starts and ends.
     dates: tuple[str, ...] = ()
+    # With no `content`: a column of true or false to colour by.
+    flag: str | None = None
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import Any
 
 from spatial_quantile.analysis.fitted import Fitted
 from spatial_quantile.analysis.groups import FittedGroups
-from spatial_quantile.analysis.series.fitted import FittedSeries
+from spatial_quantile.analysis.series.fitted import FittedSeries, Origin
 from spatial_quantile.analysis.summaries import Estimate
 from spatial_quantile.data.observations import Observations
 from spatial_quantile.data.period_covariates import Covariate
@@ -27,13 +27,14 @@ from spatial_quantile.models.series.past.paths import PathConstants, Paths
 from spatial_quantile.models.series.regression import Regression
 from spatial_quantile.models.settings import Settings
 
-_INPUTS = "version seconds family observations graph settings"
+_INPUTS = "version seconds warnings family observations graph settings"
 KINDS: dict[str, tuple[Any, str]] = {
     "fit": (Fitted, f"{_INPUTS} draws origin estimates"),
     "series": (
         FittedSeries,
-        f"{_INPUTS} timeline paths forecaster regression n_learnt",
+        f"{_INPUTS} timeline paths forecaster regression n_learnt previous selection",
     ),
+    "origin": (Origin, "place forecaster centre scale"),
     "groups": (FittedGroups, f"{_INPUTS} names groups"),
     "group": (GroupDraws, "observations log_rates overall factors loadings run"),
     "factors": (Factors, "sizes shares"),
@@ -55,7 +56,7 @@ KINDS: dict[str, tuple[Any, str]] = {
     "logarithms": (draws.LogDraws, "stored transform unit"),
     "log odds": (draws.ShareDraws, "stored transform unit"),
     "run": (Run, "backend interrupted n_tiles covariates effects candidates shapes"),
-    "period": (SeriesPeriod, "name is_forecast noise"),
+    "period": (SeriesPeriod, "name is_forecast noise noun ends"),
     "estimate": (Estimate, "mean lo hi sd data_sd rhat ess"),
     "timeline": (
         Timeline,

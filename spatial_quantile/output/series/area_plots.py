@@ -11,10 +11,10 @@ from spatial_quantile.common.levels import level_name
 from spatial_quantile.geometry.names import area_names
 from spatial_quantile.models.series.panel import Array
 from spatial_quantile.output.classes import LINE_COLOURS
-from spatial_quantile.output.content import describe_units
 from spatial_quantile.output.figures.area_plots import add_legend, area_axes, find_rows
 from spatial_quantile.output.figures.lettering import plain_text
 from spatial_quantile.output.figures.static_map import one_or_all
+from spatial_quantile.output.words import describe_units, period_noun
 
 MOST_TICKS = 5
 USUAL_BAND = 0.9
@@ -40,7 +40,12 @@ def plot_areas(series: FittedSeries, areas: Any, steps: Any, ax: Any) -> Any:
         )
         for number, (one, row) in enumerate(zip(axes, rows, strict=True)):
             _draw(
-                one, series.observed[row], past[..., number], ahead[..., number], band
+                one,
+                series.observed[row],
+                past[..., number],
+                ahead[..., number],
+                band,
+                f"Typical {period_noun(series)}",
             )
             one.set_xticks(ticks, labels)
             one.set(title=names[row], ylabel=units)
@@ -71,12 +76,14 @@ def _ahead(
     return np.where(series.has_estimate[rows], found, np.nan)
 
 
-def _draw(ax: Axes, observed: Array, past: Array, ahead: Array, band: str) -> None:
+def _draw(
+    ax: Axes, observed: Array, past: Array, ahead: Array, band: str, typical: str
+) -> None:
     time, (blue, orange) = np.arange(len(past)), LINE_COLOURS[:2]
     ax.fill_between(
         time, past[:, 0], past[:, 2], color=blue, alpha=0.2, lw=0, label=band
     )
-    ax.plot(time, past[:, 1], color=blue, label="Typical level")
+    ax.plot(time, past[:, 1], color=blue, label=typical)
     if len(ahead):
         time, joined = time[-1] + np.arange(len(ahead) + 1), np.r_[past[-1:], ahead]
         ax.fill_between(time, joined[:, 0], joined[:, 2], color=orange, alpha=0.2, lw=0)

@@ -17,17 +17,17 @@ from spatial_quantile.common import arguments
 from spatial_quantile.common.options import option
 from spatial_quantile.errors import InputError
 from spatial_quantile.models.draws import RATE
-from spatial_quantile.output.classes import Classes, format_number
+from spatial_quantile.output.classes import Classes
 from spatial_quantile.output.content import (
     MapContent,
     Panel,
     check_mappable,
     classify_estimates,
-    describe_units,
+    find_contrast,
     gather_content,
-    plain_title,
 )
 from spatial_quantile.output.options import MapOptions, SeriesOptions, check_hot_options
+from spatial_quantile.output.words import describe_units, format_number, level_title
 
 SHOWN = ("pattern", "change", "estimate", RATE)
 MOST_DEFAULT_MAPS, MOST_MAPS = 12, 36
@@ -54,7 +54,8 @@ class SeriesContent:
     def __init__(self, series: FittedSeries, options: SeriesOptions) -> None:
         check_series_options(options)
         self.series, self.options, self.latest = series, options, latest_fit(series)
-        self.name = self.latest.name(RATE if options.show == RATE else options.p)
+        usual = None if options.show == "estimate" else self.latest.main_name
+        self.name = self.latest.name(RATE if options.show == RATE else options.p, usual)
 
     @property
     def estimates(self) -> Estimates:
@@ -121,8 +122,13 @@ class SeriesContent:
         """A panel for each level with every period's values, the chosen one last."""
         names = sorted(self.latest.draws, key=lambda name: name == self.name)
         tables = {name: self.estimates[name].ravel() for name in names}
-        panels = [self._panel(n, plain_title(n), table) for n, table in tables.items()]
-        return self._content(panels, self._classify([*tables.values()]), self.units)
+        panels = [
+            self._panel(n, level_title(self.series, n), table)
+            for n, table in tables.items()
+        ]
+        leading = [RATE] if self.name == RATE else [*tables]
+        classes = self._classify([tables[n] for n in leading], [*tables.values()])
+        return self._content(panels, classes, self.units)
 
     @property
     def units(self) -> str:
@@ -144,7 +150,10 @@ class SeriesContent:
             own = gather_content(fit_at(series, place), options).panels[-1]
             panels.append(replace(own, title=series.timeline.names[place]))
         classes = self._classify([panel.values for panel in panels])
-        legend = self.options.legend_title or f"{plain_title(self.name)}, {self.units}"
+        legend = (
+            self.options.legend_title
+            or f"{level_title(series, self.name)}, {self.units}"
+        )
         return self._content(panels, classes, legend)
 
     def _places(self) -> list[int]:
@@ -164,8 +173,12 @@ class SeriesContent:
             )
         return [self.series.place(period, "periods") for period in given]
 
-    def _classify(self, tables: list[Any]) -> Classes:
-        return classify_estimates(self.latest, np.concatenate(tables), self.options)
+    def _classify(self, tables: list[Any], others: Any = ()) -> Classes:
+        values, latest = np.concatenate(tables), self.latest
+        # A map that is flat in each period may still move between them.
+        moving = self.estimates[self.name] if len(others) else values
+        contrast = find_contrast(latest, [self.name], moving)
+        return classify_estimates(latest, values, self.options, contrast, others)
 
     def _panel(self, column: str, title: str, values: Any) -> Panel:
         crs = getattr(self.series.frame, "crs", None)

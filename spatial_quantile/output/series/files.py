@@ -5,13 +5,14 @@ from pathlib import Path
 
 import pandas as pd
 
+from spatial_quantile.analysis.series.history import HOT_SINCE
 from spatial_quantile.analysis.series.tables import (
     PERIOD_DATES,
     long_frame,
     wide_columns,
 )
 from spatial_quantile.common.staging import staged
-from spatial_quantile.data.attach.columns import attach_results
+from spatial_quantile.data.attach.columns import attach_results, beside_users
 from spatial_quantile.geometry.shapes import rows_with_shapes
 from spatial_quantile.output.files import MAP_FORMATS, check_output, write_data
 from spatial_quantile.output.formats import DATA_FORMATS
@@ -20,7 +21,7 @@ from spatial_quantile.output.series.content import SeriesContent
 from spatial_quantile.output.series.summary import summarise_series
 
 SERIES_COLUMNS = (
-    *("pattern", "first_hot", "last_hot", "n_hot"),
+    *("pattern", "first_hot", "last_hot", "n_hot", HOT_SINCE),
     *("change", "change_lo", "change_hi", "probability", "direction"),
 )
 LONG_COLUMNS = ("period", *PERIOD_DATES, "observed")
@@ -47,6 +48,7 @@ def write_series(
 def _dataset(content: SeriesContent, target: Path) -> Dataset:
     series, suffix = content.series, target.suffix.lower()
     form, results = DATA_FORMATS[suffix], content.patterns | content.changes
+    results = beside_users(series.frame, results, [HOT_SINCE])
     # A shapefile's ten letters cannot hold a name with a period in it.
     if suffix != ".shp":
         wide = wide_columns(series)

@@ -14,6 +14,7 @@ from spatial_quantile.output.summary import (
     describe_graph,
     make_summary,
 )
+from spatial_quantile.output.words import describe_units
 
 # A trend or a season is clear at this many standard errors.
 CLEAR = 2.0
@@ -25,6 +26,7 @@ def summarise_series(series: FittedSeries) -> Summary:
     settings = series.settings
     rows = [
         ("Data", describe_data(latest_fit(series))),
+        ("Units", describe_units(series)),
         ("Periods", _periods(series)),
         ("Graph", describe_graph(series.graph)),
         (
@@ -65,10 +67,11 @@ def _trend(series: FittedSeries) -> str:
         way = "rose" if ends[1] > ends[0] else "fell"
         text = f"The map as a whole {way} by {_size(series, *ends)} {span}"
     ends, margin = trend[[0, -1]], max(CLEAR * error, np.ptp(trend) / 4)
+    it = "With the season taken out, it" if cycle else "It"
     if trend.max() > ends.max() + margin:
-        text += f". It was highest in {names[trend.argmax()]}"
+        text += f". {it} was highest in {names[trend.argmax()]}"
     if trend.min() < ends.min() - margin:
-        text += f". It was lowest in {names[trend.argmin()]}"
+        text += f". {it} was lowest in {names[trend.argmin()]}"
     return text + "."
 
 

@@ -11,8 +11,9 @@ from spatial_quantile.analysis.fitted import Fitted
 from spatial_quantile.analysis.hotspots import DEFAULT_PROBABILITY
 from spatial_quantile.common.columns import resolve_columns
 from spatial_quantile.errors import counted
-from spatial_quantile.geometry.names import place_names
-from spatial_quantile.models.draws import RATE
+from spatial_quantile.geometry.names import area_codes
+from spatial_quantile.models.draws import MEAN_COUNT, RATE
+from spatial_quantile.models.posterior import RANGE_COLUMNS
 from spatial_quantile.output.classes import (
     HOTSPOT_COLOUR,
     MISSING_COLOUR,
@@ -20,10 +21,16 @@ from spatial_quantile.output.classes import (
     POINT_COLOUR,
     UNOBSERVED_COLOUR,
     UNOBSERVED_LABEL,
-    format_number,
 )
-from spatial_quantile.output.content import MapContent, Panel, describe_units
+from spatial_quantile.output.content import MapContent, Panel, places_near
+from spatial_quantile.output.small_counts import hidden_text, small_cells
 from spatial_quantile.output.web.geometry import WebGeometry, simplify
+from spatial_quantile.output.words import (
+    describe_units,
+    event_noun,
+    format_number,
+    level_title,
+)
 from spatial_quantile.readers.tables.withheld import is_marked
 
 # A tooltip cannot be scrolled, so it must fit on the screen.
@@ -38,15 +45,15 @@ def page_data(content: MapContent, geometry: WebGeometry) -> dict[str, Any]:
     shared, columns = shared_data(content, geometry), fit.columns()
     digits = significant_digits(np.array([*map(fit.estimate, fit.draws)]))
     return shared | {
-        "units": str(content.legend_title)
-        if options.show not in OTHER_MEASURES
-        else describe_units(fit),
+        "first": content.first,
+        "noHotspots": "No hotspots at this level",
+        "notes": forecast_notes(fit, geometry.rows, digits),
         "measureTitle": OTHER_MEASURES.get(options.show),
         "levels": [
             _level(content, panel, geometry, columns, digits)
             for panel in content.panels
         ],
-        "observed": _observed(fit, geometry.rows, digits),
+        "observed": _observed(fit, geometry.rows, digits, options.hide_below),
         "unobserved": {
             "areas": np.flatnonzero(
                 np.isin(geometry.rows, content.panels[-1].unobserved)
@@ -60,10 +67,10 @@ def page_data(content: MapContent, geometry: WebGeometry) -> dict[str, Any]:
 def shared_data(content: MapContent, geometry: WebGeometry) -> dict[str, Any]:
     """What a fit's page and a series' have alike."""
     fit, options, rows = content.fit, content.options, geometry.rows
-    extras, names = (
-        _extra_columns(fit.frame, options.tooltip, rows),
-        place_names(fit.frame),
-    )
+    names, codes = fit.place_names, area_codes(fit.frame)
+    # Where two areas' figures read the same, the higher comes first in a list.
+    order = np.argsort(fit.estimate(fit.main_name)[rows] * (1 if options.low else -1))
+    is_other = options.show in OTHER_MEASURES
     west, south, east, north = geometry.bounds
     undrawn = len(fit.frame) - len(rows)
     return {
@@ -85,7 +92,11 @@ def shared_data(content: MapContent, geometry: WebGeometry) -> dict[str, Any]:
         "typicalWidth": geometry.typical_width,
         "shapes": geometry.pack(simplify(geometry.shapes, geometry.tolerance)),
         "names": [names[row] for row in rows],
-        "extras": extras,
+        "codes": [codes[row] for row in rows],
+        "order": np.argsort(order).tolist(),
+        "low": bool(options.low),
+        "units": describe_units(fit, True) if is_other else str(content.legend_title),
+        "extras": _extra_columns(fit.frame, options.tooltip, rows),
         "places": _places(content, geometry),
     }
 
@@ -101,17 +112,18 @@ def _level(
     shows_other = content.options.show in OTHER_MEASURES
     return {
         "title": panel.title,
+        "short": level_title(content.fit, name),
         "classes": content.classes.index(panel.values[rows]).tolist(),
-        "estimate": _numbers(columns[name][rows], digits),
-        "low": _numbers(columns[f"{name}_lo"][rows], digits),
-        "high": _numbers(columns[f"{name}_hi"][rows], digits),
-        "measure": _numbers(panel.values[rows], 3) if shows_other else None,
-        "hotspots": _hotspots(panel, geometry, digits),
+        "estimate": as_texts(columns[name][rows], digits),
+        "low": as_texts(columns[f"{name}_lo"][rows], digits),
+        "high": as_texts(columns[f"{name}_hi"][rows], digits),
+        "measure": as_texts(panel.values[rows], 3) if shows_other else None,
+        "hotspots": describe_hotspots(content.fit, panel, geometry, digits),
     }
 
 
-def _hotspots(
-    panel: Panel, geometry: WebGeometry, digits: int
+def describe_hotspots(
+    fit: Fitted, panel: Panel, geometry: WebGeometry, digits: int
 ) -> dict[str, Any] | None:
     hotspots = panel.hotspots
     outlines = geometry.place(hotspots)
@@ -123,7 +135,14 @@ def _hotspots(
     area, cluster = shapely.STRtree(outlines).query(
         shapely.point_on_surface(geometry.shapes[hot]), predicate="intersects"
     )
-    nearest = hotspots.get("nearest", [None] * len(hotspots))
+    nearest = places_near(fit, hotspots)
+    height = fit.estimate(panel.hot.name)[geometry.rows] * (-1 if panel.hot.low else 1)
+    peaks = np.full(len(hotspots), -1)
+    rising = np.argsort(height[hot[area]])
+    peaks[cluster[rising]] = hot[area][rising]
+    points, owner = shapely.get_coordinates(outlines, return_index=True)
+    tops, rising = np.zeros((len(hotspots), 2)), np.argsort(points[:, 1])
+    tops[owner[rising]] = points[rising, ::-1]
     return {
         "noun": panel.hot.noun,
         "key": f"{panel.hot.noun}: {what}{panel.hot.side} "
@@ -131,7 +150,10 @@ def _hotspots(
         "condition": f"with probability {DEFAULT_PROBABILITY:.0%} or more",
         "outlines": geometry.pack(shapely.simplify(outlines, geometry.tolerance / 4)),
         "ranks": hotspots["rank"].tolist(),
-        "nearest": [name if isinstance(name, str) else "" for name in nearest],
+        "nearest": nearest,
+        "near": [name and f", near {name}" for name in nearest],
+        "peaks": peaks.tolist(),
+        "tops": tops.tolist(),
         "clusterOf": dict(zip(hot[area].tolist(), cluster.tolist(), strict=True)),
     }
 
@@ -143,22 +165,49 @@ def _places(content: MapContent, geometry: WebGeometry) -> list[tuple[str, Any, 
     return list(zip(content.places["name"], y, x, strict=True))
 
 
-def _observed(fit: Fitted, rows: NDArray[np.intp], digits: int) -> dict[str, Any]:
-    observations = fit.observations
-    if observations.is_point_data:
-        counts = [f"{count:,}" for count in observations.counts[rows].tolist()]
+def forecast_notes(
+    fit: Fitted, rows: NDArray[np.intp], digits: int
+) -> list[tuple[str, list[str]]]:
+    """The range to expect, if the fit is a forecast; and the same as counts."""
+    columns = fit.columns()
+    if RANGE_COLUMNS[0] not in columns:
+        return []
+    ends = np.array([columns[name][rows] for name in RANGE_COLUMNS])
+    notes = [("Range to expect", _ranges(ends, digits))]
+    if MEAN_COUNT in columns and fit.observations.per is not None:
+        notes.append((f"In {event_noun(fit)}", _ranges(fit.count_range()[:, rows], 3)))
+    return notes
+
+
+def _ranges(ends: NDArray[np.float64], digits: int) -> list[str]:
+    pairs = zip(*(as_texts(own, digits) for own in ends), strict=True)
+    return [low if low == high else f"{low} to {high}" for low, high in pairs]
+
+
+def _observed(
+    fit: Fitted, rows: NDArray[np.intp], digits: int, hide_below: int | None
+) -> dict[str, Any]:
+    own = fit.observations
+    if own.is_point_data:
+        counts = [f"{count:,}" for count in own.counts[rows].tolist()]
         return {"title": "", "columns": [("Observations", counts)]}
-    labels = observations.labels[-MAX_VALUES_SHOWN:]
-    table = observations.table(observations.rates)[rows, -len(labels) :]
-    title = "Observed"
-    if len(labels) < len(observations.labels):
-        title += f" (last {len(labels)} of {len(observations.labels):,})"
-    texts = np.array([_numbers(values, digits) for values in table.T], object)
-    texts[is_marked(observations.marked_table()[rows, -len(labels) :]).T] = "withheld"
-    return {
-        "title": title,
-        "columns": [*zip(map(str, labels), texts.tolist(), strict=True)],
-    }
+    if hide_below and not fit.family.has_own_values:
+        # An adjusted rate gives its count away where the area has few events.
+        return {"title": "", "columns": []}
+    labels, title = own.labels[-MAX_VALUES_SHOWN:], "Observed"
+    cells = np.ix_(rows, np.arange(-len(labels), 0))
+    raw, rates = own.marked_table()[cells], own.table(own.rates)[cells]
+    texts = np.array([as_texts(values, digits) for values in rates.T], object).T
+    if fit.is_of_counts and own.per is not None:
+        title, known = "Observed, with the count", np.isfinite(raw)
+        texts[known] += [f" ({count})" for count in as_texts(raw[known], 9)]
+    texts[is_marked(raw)] = "withheld"
+    if hide_below:
+        texts[small_cells(fit, hide_below)[cells]] = hidden_text(fit, hide_below)
+    if len(labels) < len(own.labels):
+        title += f" (last {len(labels)} of {len(own.labels):,})"
+    columns = zip(map(str, labels), texts.T.tolist(), strict=True)
+    return {"title": title, "columns": [*columns]}
 
 
 def _extra_columns(
@@ -196,7 +245,7 @@ def significant_digits(estimates: NDArray[np.float64]) -> int:
     return 3 + int(np.clip(shared, 0, 9))
 
 
-def _numbers(values: NDArray[np.float64], digits: int) -> list[str]:
+def as_texts(values: NDArray[np.float64], digits: int) -> list[str]:
     distinct, position = np.unique(values, return_inverse=True)
     texts = [
         format_number(value, digits) if finite else ABSENT

@@ -14,6 +14,7 @@ from branca.element import Element, MacroElement
 from xstatic.pkg import leaflet
 
 LEAFLET = Path(leaflet.BASE_DIR)
+SCRIPTS = "labels.js", "legend.js", "tooltip.js", "search.js", "memory.js", "map.js"
 
 
 class OfflineMap(folium.Map):
@@ -59,14 +60,24 @@ class Choropleth(MacroElement):
     def render(self, **_: Any) -> Any:
         page: Any = self.get_root()
         parent: Any = self._parent
-        scripts = ["labels.js", "panels.js", "map.js", *["series.js"] * self._is_series]
-        draw = "drawSeries" if self._is_series else "drawChoropleth"
-        code = (
-            f"var {self.get_name()} = (function () {{\n'use strict';\n"
-            f"{''.join(map(_asset, scripts))}"
-            f"return {draw}({parent.get_name()}, {self.payload});\n}})();\n"
-        )
+        code = drawing_script(parent.get_name(), self.payload, self._is_series)
+        code = f"var {self.get_name()} = {code};\n"
         page.script.add_child(_Verbatim(code), name=self.get_name())
+
+
+def drawing_script(map_name: str, payload: str, is_series: bool) -> str:
+    """An expression that draws on a Leaflet map, and gives the page's view."""
+    scripts = "".join(map(_asset, [*SCRIPTS, *["series.js"] * is_series]))
+    draw = "drawSeries" if is_series else "drawChoropleth"
+    return (
+        f"(function () {{\n'use strict';\n{scripts}"
+        f"return {draw}({map_name}, {payload});\n}})()"
+    )
+
+
+def libraries() -> str:
+    """Leaflet and the styles, for the head of a page that folium does not make."""
+    return _leaflet_script() + _stylesheets()
 
 
 def script_literal(data: Any) -> str:

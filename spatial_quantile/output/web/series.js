@@ -3,37 +3,34 @@
 const CHART = { width: 300, height: 120, left: 44, right: 8, top: 8, bottom: 16 };
 const PLAY_MILLISECONDS = 8000, LONGEST_FRAME = 800, SHORTEST_FRAME = 80;
 
-function floats(encoded) {
-  const text = atob(encoded), bytes = new Uint8Array(text.length);
-  for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
-  return new Float32Array(bytes.buffer);
+// A table is areas by periods, and its last period is the forecast's. Each cell is the
+// position of its text, and of its class, among the distinct ones.
+function readTable({ cells, width, texts, classes }, n) {
+  const encoded = atob(cells), bytes = new Uint8Array(encoded.length);
+  for (let i = 0; i < encoded.length; i++) bytes[i] = encoded.charCodeAt(i);
+  const codes = new ({ 1: Uint8Array, 2: Uint16Array, 4: Uint32Array }[width])(bytes.buffer);
+  const numbers = texts.map(toNumber), code = (area, period) => codes[area * n + period];
+  return {
+    text: (area, period) => texts[code(area, period)],
+    number: (area, period) => numbers[code(area, period)],
+    numbers: area => Array.from({ length: n }, (_, period) => numbers[code(area, period)]),
+    class: (area, period) => classes[code(area, period)],
+  };
 }
 
 function drawSeries(map, data) {
-  const n = data.periods.length;
-  // Tables are areas by periods, and the last period is the forecast's.
-  const tableOf = encoded => {
-    const cells = floats(encoded);
-    return area => cells.subarray(area * n, (area + 1) * n);
-  };
-  data.observed = tableOf(data.observed);
-  data.measures.forEach(measure => { measure.values = tableOf(measure.values); });
-  data.format = value => Number.isFinite(value)
-    ? value.toLocaleString("en", Math.abs(value) >= 10 ** data.digits
-      ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: data.digits })
-    : "–";
-  data.levels = [{}];
-  return drawChoropleth(map, data, createSeriesLegend, createSeriesTooltip);
+  const read = table => table && readTable(table, data.periods.length);
+  [data.observed, data.counts] = [data.observed, data.counts].map(read);
+  data.measures.forEach(measure => { measure.values = read(measure.values); });
+  return drawChoropleth(map, data, createSeriesLegend, describePeriods);
 }
 
-function createSeriesLegend(map, data, view, refresh) {
-  const node = append(null, "details", "sq-legend");
-  node.open = !(map.getSize().x > 0 && map.getSize().x < 500);
-  append(node, "summary", "sq-title", data.title || data.legendTitle);
-  const choices = [...data.measures, ...data.summaries];
-  Object.assign(view, { choice: choices[data.firstChoice], period: data.periods.length - 2 });
+function createSeriesLegend(map, data, view, refresh, saved) {
+  const node = startLegend(map, data), choices = [...data.measures, ...data.summaries];
+  const latest = data.periods.length - 2;
   // The slider brings this back while a map of the whole series shows.
-  view.measure = view.choice.values ? view.choice : data.measures.at(-1);
+  view.measure = data.measures[data.firstMeasure];
+  choose(choices[saved.index("show", choices.length) ?? data.first], saved.index("period", latest + 2) ?? latest);
 
   const form = append(node, "form", "sq-levels");
   const switches = choices.map(choice => {
@@ -43,16 +40,18 @@ function createSeriesLegend(map, data, view, refresh) {
   });
   if (data.title) append(node, "div", "sq-units", data.legendTitle);
   const classes = append(node, "table", "sq-classes");
-  if (data.note) append(node, "div", "sq-small", data.note);
-  if (data.credit) append(node, "div", "sq-small sq-credit", data.credit);
-  const slider = createSlider(map, data, view, period => show(view.measure, period));
+  const updateKeys = finishLegend(map, node, data, view, refresh);
+  const updateSlider = createSlider(map, data, view, period => show(view.measure, period));
+  const titleOf = choice => choice.heading ?? `${choice.title}, ${data.periods[view.period]}`;
 
   function choose(choice, period) {
     Object.assign(view, { choice, period, level: choice });
     if (!choice.values) return;
-    const classOf = value => Number.isNaN(value) ? -1 : data.breaks.filter(edge => edge < value).length;
     view.measure = choice;
-    view.level = { classes: data.names.map((_, area) => classOf(choice.values(area)[period])) };
+    view.level = {
+      classes: data.names.map((_, area) => choice.values.class(area, period)),
+      hotspots: data.levels[period - latest]?.hotspots,
+    };
   }
 
   function show(choice, period) {
@@ -60,27 +59,34 @@ function createSeriesLegend(map, data, view, refresh) {
     refresh();
   }
 
-  function update() {
-    const { choice, level, period } = view;
-    const title = choice.heading ?? `${choice.title}, ${data.periods[period]}`;
-    fillClasses(classes, title, level.classes, choice.values ? data : choice, data.missing);
-    switches[choices.indexOf(choice)].checked = true;
-    slider.update();
-    node.style.maxHeight = `${Math.max(map.getSize().y - 40, 60)}px`;
-  }
-
-  choose(view.choice, view.period);
-  addControl(map, node, "topright");
-  map.on("resize", update);
-  return { node, update };
+  return {
+    node,
+    update() {
+      const { choice, level } = view;
+      fillClasses(classes, titleOf(choice), level.classes, choice.values ? data : choice, data.missing);
+      switches[choices.indexOf(choice)].checked = true;
+      updateSlider();
+      updateKeys();
+    },
+    state: () => ({ show: choices.indexOf(view.choice), period: view.period }),
+    ranked: () => ({
+      title: titleOf(view.measure),
+      number: area => view.measure.values.number(area, view.period),
+      text: area => view.measure.values.text(area, view.period),
+    }),
+  };
 }
 
 function createSlider(map, data, view, onMove) {
   const node = append(null, "div", "sq-slider"), last = data.periods.length - 1;
-  const button = append(node, "button", "", "Play");
+  const stepBy = step => () => moveTo(Math.max(0, Math.min(last, view.period + step)));
+  const button = appendButton(node, "sq-play", "Play", "", () => timer ? stop() : play());
+  appendButton(node, "sq-step", "‹", "Previous period", stepBy(-1));
   const input = Object.assign(append(node, "input"), { type: "range", min: 0, max: last });
+  appendButton(node, "sq-step", "›", "Next period", stepBy(1));
   const output = append(node, "output");
   input.setAttribute("aria-label", "Period");
+  input.addEventListener("input", () => moveTo(Number(input.value)));
   let timer = null;
 
   function stop() {
@@ -89,55 +95,39 @@ function createSlider(map, data, view, onMove) {
     button.textContent = "Play";
   }
 
+  function moveTo(period) {
+    stop();
+    onMove(period);
+  }
+
   function play() {
     const frame = Math.min(LONGEST_FRAME, Math.max(PLAY_MILLISECONDS / last, SHORTEST_FRAME));
     button.textContent = "Pause";
-    if (view.period >= last - 1) onMove(0);
+    onMove(view.period >= last - 1 || !view.choice.values ? 0 : view.period);
     timer = setInterval(() => view.period < last && view.choice.values ? onMove(view.period + 1) : stop(), frame);
   }
 
-  button.addEventListener("click", () => timer ? stop() : play());
-  input.addEventListener("input", () => {
-    stop();
-    onMove(Number(input.value));
-  });
   addControl(map, node, "bottomleft");
-  return {
-    update() {
-      input.value = view.period;
-      output.textContent = view.choice.values ? data.periods[view.period] : "All periods";
-      input.setAttribute("aria-valuetext", output.textContent);
-    },
+  return function update() {
+    input.value = view.period;
+    output.textContent = view.choice.values ? data.periods[view.period] : "All periods";
+    input.setAttribute("aria-valuetext", output.textContent);
   };
 }
 
-function createSeriesTooltip(container, data, view) {
-  const node = append(container, "div", "sq-tooltip");
-  node.hidden = true;
-
-  function appendList(rows) {
-    const list = append(append(node, "div", "sq-section"), "dl");
-    for (const [label, text, colour] of rows) {
-      append(list, "dt", "", label).style.color = colour ?? "";
-      append(list, "dd", "", text);
-    }
-  }
-
-  return function show(area, position) {
-    node.hidden = area < 0;
-    if (node.hidden) return;
-    node.replaceChildren();
-    append(node, "div", "sq-name", data.names[area]);
-    append(node, "div", "sq-small", data.legendTitle);
-    appendChart(node, data, area, view.period);
-    const now = values => data.format(values(area)[view.period]);
-    appendList([
-      ["Period", data.periods[view.period]],
-      ["Observed", now(data.observed)],
-      ...data.measures.map(({ title, values, colour }) => [title, now(values), colour]),
+function describePeriods(data, view) {
+  return (node, area) => {
+    const { period } = view, isForecast = period === data.periods.length - 1;
+    const [value, count] = [data.observed, data.counts].map(table => table?.text(area, period));
+    const observed = ["Observed", count && count !== value ? `${value} (count ${count})` : value];
+    appendHeading(node, data, view, area);
+    appendChart(node, data, area, period);
+    appendList(node, [
+      ["Period", data.periods[period]],
+      ...isForecast ? rowsOf(data.ahead, area) : [observed],
+      ...data.measures.map(({ title, values, colour }) => [title, values.text(area, period), colour]),
     ]);
-    appendList([...data.notes, ...data.extras].map(([label, texts]) => [label, texts[area]]));
-    placeTooltip(node, position, container);
+    appendList(node, rowsOf([...data.notes, ...data.extras], area));
   };
 }
 
@@ -150,8 +140,8 @@ function appendChart(parent, data, area, period) {
   }
 
   const { width, height, left, right, top, bottom } = CHART, last = data.periods.length - 1;
-  const observed = [...data.observed(area)];
-  const lines = data.measures.map(measure => [...measure.values(area)]);
+  const observed = data.observed.numbers(area);
+  const lines = data.measures.map(measure => measure.values.numbers(area));
   const finite = [observed, ...lines].flat().filter(Number.isFinite);
   if (!finite.length) return;
   const least = Math.min(...finite), most = Math.max(...finite);
@@ -159,7 +149,7 @@ function appendChart(parent, data, area, period) {
   const y = value => top + (height - top - bottom) * (most > least ? (most - value) / (most - least) : 0.5);
   const points = (values, first) => values.map((value, i) => `${x(first + i)},${y(value)}`).join(" ");
 
-  const chart = draw(parent, "svg", { class: "sq-chart", width, height });
+  const chart = draw(parent, "svg", { class: "sq-chart", width, height, viewBox: `0 0 ${width} ${height}` });
   draw(chart, "line", { x1: x(period), x2: x(period), y1: 0, y2: height - bottom, stroke: "#ced4da", "stroke-width": 3 });
   const radius = last > 60 ? 1 : 2.5;
   observed.forEach((value, place) => Number.isFinite(value)
@@ -172,7 +162,7 @@ function appendChart(parent, data, area, period) {
   });
   const label = (across, down, anchor, text) =>
     draw(chart, "text", { x: across, y: down, "text-anchor": anchor, fill: "#5c5c5c" }, text);
-  [least, most].forEach(value => label(left - 5, y(value) + 3, "end", data.format(value)));
+  [least, most].forEach(value => label(left - 5, y(value) + 3, "end", value.toLocaleString("en", { maximumSignificantDigits: data.digits + 2 })));
   label(left, height - 2, "start", data.periods[0]);
   label(width, height - 2, "end", data.periods[last]);
 }

@@ -40,7 +40,7 @@ def colours_at(ax, points):
 
 def test_each_area_has_the_colour_that_the_legend_gives_its_value(fit):
     axes = fit.plot()
-    assert [ax.get_title() for ax in axes] == ["50% trend", "90% trend"]
+    assert [ax.get_title() for ax in axes] == ["Typical period", "Bad period (1 in 10)"]
     (legend,) = axes[0].figure.legends
     keys = {
         to_hex(patch.get_facecolor()): patch.get_label()

@@ -82,7 +82,9 @@ def test_user_text_stays_text(qgis):
     contents, layers = qgis
     heading, *labels = layers["plain.gpkg|layername=areas"]["legend"]
     assert "[%" not in heading
-    assert heading.replace("\u2060", "").strip() == "90% trend: " + " ".join(AWKWARD)
+    assert heading.replace("\u2060", "").strip() == "Bad period (1 in 10): " + " ".join(
+        AWKWARD
+    )
     assert tuple(labels) == contents["plain"].classes.labels
     assert layers["plain.gpkg|layername=points"]["labels"] == AWKWARD
 
@@ -92,7 +94,7 @@ def test_hotspots_are_outlines(qgis):
     assert layers["plain.gpkg|layername=hotspots"]["fills"] == ["no"]
     for name in "plain", "dots", "lines", "mixed":
         hotspots = layers[f"{name}.gpkg|layername=hotspots"]
-        assert hotspots["legend"] == ["Hotspot, 90% trend"]
+        assert hotspots["legend"] == ["Hotspot, Bad period (1 in 10)"]
         assert all(hotspots["colours"])
         assert bool(hotspots["colours"]) == (name != "mixed")
 
@@ -100,4 +102,4 @@ def test_hotspots_are_outlines(qgis):
 def test_other_levels_are_named_styles(qgis):
     _, layers = qgis
     styles = layers["plain.gpkg|layername=areas"]["styles"]
-    assert sorted(styles) == ["50% trend", "90% trend"]
+    assert sorted(styles) == ["Bad period (1 in 10)", "Typical period"]

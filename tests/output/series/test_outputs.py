@@ -48,7 +48,7 @@ def test_an_areas_plot_has_its_values_its_level_and_the_forecast(small_series):
     row = small_series.to_frame().loc[15]
     assert list(lines["Observed"]) == list(row.filter(like="v_"))
     typical = row.filter(regex=r"q50_\d").astype(float)
-    np.testing.assert_allclose(lines["Typical level"], typical, rtol=1e-5)
+    np.testing.assert_allclose(lines["Typical year"], typical, rtol=1e-5)
     assert lines["Forecast"][-1] == small_series.forecast(2)["q50"][15]
 
 

@@ -16,6 +16,15 @@ QUIET = [
     "--no-first-run",
 ]
 
+SCREENS = {
+    "desktop": {"viewport": {"width": 900, "height": 600}},
+    "phone": {
+        "viewport": {"width": 375, "height": 667},
+        "is_mobile": True,
+        "has_touch": True,
+    },
+}
+
 
 @pytest.fixture(scope="module")
 def browser():
@@ -25,7 +34,7 @@ def browser():
         pytest.skip("needs chromium on PATH")
     with playwright.sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=path, args=QUIET)
-        yield browser.new_context(viewport={"width": 900, "height": 600})
+        yield browser
         browser.close()
 
 
@@ -38,7 +47,7 @@ class Viewer:
         page.route("**/*", self.block)
 
     def block(self, route):
-        if route.request.url == self.path.as_uri():
+        if route.request.url.partition("#")[0] == self.path.as_uri():
             route.continue_()
         else:
             self.requests.append(route.request.resource_type)
@@ -48,6 +57,22 @@ class Viewer:
         self.map = drawn.get_name()
         drawn.save(self.path)
         self.page.goto(self.path.as_uri())
+
+    def brief(self, result, **options):
+        self.map = "map"
+        result.report(self.path, overwrite=True, **options)
+        self.page.goto(self.path.as_uri())
+
+    def box(self, selector):
+        own = self.page.locator(selector).first.bounding_box()
+        return shapely.box(
+            own["x"], own["y"], own["x"] + own["width"], own["y"] + own["height"]
+        )
+
+    def figures(self):
+        """The tooltip's rows, by label."""
+        labels, texts = (self.texts(f".sq-tooltip {tag}") for tag in ("dt", "dd"))
+        return dict(zip(labels, texts, strict=True))
 
     def pixels(self, points):
         return self.page.evaluate(
@@ -70,9 +95,11 @@ class Viewer:
 
 
 @pytest.fixture
-def viewer(browser, tmp_path):
-    viewer = Viewer(browser.new_page(), tmp_path / "map.html")
+def viewer(browser, tmp_path, request):
+    """At a desktop's size, unless a test asks for a phone's."""
+    screen = browser.new_context(**SCREENS[getattr(request, "param", "desktop")])
+    viewer = Viewer(screen.new_page(), tmp_path / "map.html")
     yield viewer
-    viewer.page.close()
+    screen.close()
     assert not viewer.errors
     assert set(viewer.requests) <= {"image"}

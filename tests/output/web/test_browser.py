@@ -11,9 +11,10 @@ import pytest
 import shapely
 import xyzservices
 
-from spatial_quantile.output.classes import MISSING_COLOUR, format_number
+from spatial_quantile.output.classes import MISSING_COLOUR
 from spatial_quantile.output.content import gather_content
 from spatial_quantile.output.options import MapOptions
+from spatial_quantile.output.words import format_number
 from tests.helpers import grid_frame, quick_fit
 from tests.output.web.pages import AWKWARD, centres
 
@@ -44,9 +45,13 @@ def test_hovering_shows_the_right_figures_through_the_overlays(viewer, fit):
         assert viewer.hover(centres(frame)[row]) == str(row)
         area = frame.drop(columns="geometry").iloc[row].map(format_number)
         interval = f"{area.q90_lo} – {area.q90_hi}"
-        assert viewer.texts(".sq-current td") == ["90% trend", area.q90, interval]
+        assert viewer.texts(".sq-current td") == [
+            "Bad period (1 in 10)",
+            area.q90,
+            interval,
+        ]
         assert viewer.texts(".sq-tooltip dd") == [area.y0, area.y1, area.y2, area.y3]
-        hotspot = ["Hotspot 1, nearest to Here"] if row >= 15 else []
+        hotspot = ["Hotspot 1, near Here"] if row >= 15 else []
         assert viewer.texts(".sq-hotspot") == hotspot
     viewer.page.mouse.move(890, 560)
     assert viewer.page.is_hidden(".sq-tooltip")
@@ -59,13 +64,14 @@ def test_hovering_shows_the_right_figures_through_the_overlays(viewer, fit):
 def test_text_shows_as_typed_everywhere(viewer):
     frame = grid_frame(3).assign(name=AWKWARD, **{f"{AWKWARD}!": AWKWARD})
     frame = frame.rename(columns={"y0": AWKWARD})
-    points = gpd.GeoDataFrame({"name": [AWKWARD]}, geometry=frame.centroid[:1])
+    corner = frame.centroid[:1].translate(-400, -400)
+    points = gpd.GeoDataFrame({"name": [AWKWARD]}, geometry=corner)
     texts = dict.fromkeys(["title", "legend_title", "credit"], AWKWARD)
     fit = quick_fit(frame, [AWKWARD])
     viewer.open(fit.explore(points=points, tooltip=f"{AWKWARD}!", threshold=0, **texts))
-    assert viewer.hover(centres(frame)[4]) == AWKWARD
+    assert viewer.hover(centres(frame)[4]) == f"{AWKWARD} (area 4)"
     for selector in (".sq-title", ".sq-units", ".sq-credit", ".sq-label"):
-        assert viewer.texts(selector) == [AWKWARD]
+        assert viewer.texts(selector) == [AWKWARD], selector
     assert viewer.texts(".sq-tooltip dt") == [AWKWARD, f"{AWKWARD}!"]
     assert viewer.texts(".sq-tooltip dd")[1] == AWKWARD
     assert viewer.texts(".sq-hotspot")[0].endswith(AWKWARD)

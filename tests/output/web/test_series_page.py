@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from spatial_quantile.output.classes import format_number
 from spatial_quantile.output.series.content import PATTERN_COLOURS
+from spatial_quantile.output.words import format_number
 from tests.helpers import grid_series, quick_series
 from tests.output.web.pages import AWKWARD, centres
 
@@ -20,12 +20,12 @@ def test_the_slider_recolours_the_map_up_to_the_forecast(viewer, small_series):
     ]:
         viewer.page.locator(".sq-slider input").fill(str(place))
         assert viewer.texts(".sq-slider output") == [label]
-        assert viewer.colours(points) == classes.colour(fit["q90"].to_numpy()).tolist()
+        assert viewer.colours(points) == classes.colour(fit["rate"].to_numpy()).tolist()
 
 
 def test_play_runs_from_the_first_period(viewer, small_series):
     viewer.open(small_series.explore())
-    viewer.page.click(".sq-slider button")
+    viewer.page.click(".sq-play")
     viewer.page.wait_for_selector(".sq-slider output:has-text('2020')")
 
 
@@ -47,11 +47,9 @@ def test_hovering_draws_the_areas_chart(viewer, small_series):
     heights = dots.evaluate_all("dots => dots.map(dot => -dot.getAttribute('cy'))")
     values = frame.filter(like="v_").loc[15]
     assert np.corrcoef(heights, values)[0, 1] > 0.9999
-    texts = dict(
-        zip(*(viewer.texts(f".sq-tooltip {t}") for t in ("dt", "dd")), strict=True)
-    )
-    assert texts["90% trend"] == format_number(frame.q90_2024[15])
-    assert texts["Hotspot pattern"] == "emerging"
+    texts = viewer.figures()
+    assert texts["Bad year (1 in 10)"] == format_number(frame.q90_2024[15])
+    assert texts["Hotspot pattern"] == "emerging, since 2022"
 
 
 def test_text_shows_as_typed(viewer):
@@ -60,6 +58,6 @@ def test_text_shows_as_typed(viewer):
     )
     series = quick_series(frame, "v_*", periods=[AWKWARD + end for end in "abc"])
     viewer.open(series.explore(title=AWKWARD, credit=AWKWARD))
-    assert viewer.hover(centres(frame)[4]) == AWKWARD
+    assert viewer.hover(centres(frame)[4]) == f"{AWKWARD} (area 4)"
     assert viewer.texts(".sq-slider output") == [AWKWARD + "c"]
     assert viewer.texts(".sq-title") == viewer.texts(".sq-credit") == [AWKWARD]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from spatial_quantile.common.progress import Workers
 from spatial_quantile.graph.area_graph import AreaGraph
 from spatial_quantile.graph.regions import REGION_SIZE
 from spatial_quantile.models.series.decisions.holdout import Holdout
@@ -17,12 +18,16 @@ from spatial_quantile.models.series.future.joint import (
 )
 from spatial_quantile.models.series.panel import Array
 
-N_SIMULATIONS, CELLS_A_BLOCK = 999, 3_000_000
+N_SIMULATIONS, FEWER_SIMULATIONS, MANY_ZONES = 999, 399, 50_000
+CELLS_A_BLOCK = 1_000_000
 # A window of several periods must score this much more than the new period alone.
 LONGER_PENALTY = 0.8
 # A forecast's draws allow for regions' steps. Here a step is what is looked for, so
 # only this part of the regions' doubt counts as chance.
 SHARED_PART, LAG_PART = 0.7 / WIDENING, 0.5
+# The simulations take the model for true. Without this margin, 7 or 8 quiet periods in
+# 100 gave an alarm on drifting maps where 5 were asked.
+MARGIN = 1.025
 # No single measurement counts for more than so many standard deviations.
 LARGEST_SCORE = 3.0
 # A rise to more than this many times the expected loses up to so much of its log
@@ -78,44 +83,54 @@ class Scan:
             own /= np.sqrt(2 * np.mean(np.minimum(own, 0) ** 2, axis=0)).clip(1)
         return scores - LONGER_PENALTY * (holdout.values.shape[1] > 1)
 
-    def simulate(self, graph: AreaGraph, holdout: Holdout, seed: int) -> Array:
+    def count_simulations(self, level: float) -> int:
+        """Fewer on a large map, unless so small a `level` needs them."""
+        is_enough = self.zones.shape[0] > MANY_ZONES and level >= 0.02
+        return FEWER_SIMULATIONS if is_enough else N_SIMULATIONS
+
+    def simulate(
+        self,
+        graph: AreaGraph,
+        holdout: Holdout,
+        count: int,
+        seed: int,
+        workers: Workers,
+    ) -> Array:
         """The highest score in each of many unchanged maps, over all windows."""
-        rng, errors = np.random.default_rng([seed, 3]), self.errors
+        errors, nothing = self.errors, (np.zeros(1), np.zeros(graph.n_areas))
         errors = replace(
             errors, variances=SHARED_PART * errors.variances, lag=LAG_PART * errors.lag
         )
-        (n, n_periods), highest = holdout.values.shape, []
-        size = max(CELLS_A_BLOCK // self.zones.shape[0], 16)
-        for first in range(0, N_SIMULATIONS, size):
-            count, nothing = (
-                min(size, N_SIMULATIONS - first),
-                (np.zeros(1), np.zeros(n)),
-            )
-            own = holdout.variance[np.newaxis, :, -1]
-            # Draws come in mirrored pairs about a mean of 0, which more of them hide.
-            moves = draw_moves(
-                graph, errors, own, np.ones(1), nothing, max(count, 64), seed + first
-            )[:, :count]
-            moves -= holdout.family.mean_link(moves)[:, np.newaxis]
-            total, best = np.zeros((n, count)), np.full(count, -np.inf)
-            for length in range(1, n_periods + 1):
-                links, noise = (
-                    x[:, -length, np.newaxis] for x in (holdout.links, holdout.noise)
-                )
-                if holdout.is_additive:
-                    values = links + moves + noise * rng.standard_normal(moves.shape)
-                else:
-                    shape = np.maximum(noise, 1e-4) ** -2
-                    factors = rng.gamma(shape, 1 / shape, moves.shape)
-                    values = rng.poisson(factors * np.exp((links + moves).clip(max=35)))
-                total += values * holdout.seen[:, -length, np.newaxis]
-                window = holdout.last(length)
-                number = window.seen.sum(axis=1, keepdims=True)
-                pooled = total / np.maximum(number, 1) if holdout.is_additive else total
-                found = self.scores(window, np.where(number > 0, pooled, np.nan))
-                best = np.maximum(best, found.max(axis=0))
-            highest.append(best)
-        return np.sort(np.concatenate(highest))
+        own = holdout.variance[np.newaxis, :, -1]
+        moves = draw_moves(graph, errors, own, np.ones(1), nothing, count, seed)
+        moves -= holdout.family.mean_link(moves)[:, np.newaxis]
+        firsts = range(0, count, size := max(CELLS_A_BLOCK // self.zones.shape[0], 16))
+
+        def highest(first: int) -> Array:
+            rng = np.random.default_rng([seed, 3, first])
+            return self._highest(holdout, moves[:, first : first + size], rng)
+
+        return MARGIN * np.sort(np.concatenate([*workers.map(highest, firsts)]))
+
+    def _highest(
+        self, holdout: Holdout, moves: Array, rng: np.random.Generator
+    ) -> Array:
+        total, best = np.zeros(moves.shape), np.full(moves.shape[1], -np.inf)
+        for length in range(1, holdout.values.shape[1] + 1):
+            window = holdout.last(length)
+            links, noise = window.links[:, :1] + moves, window.noise[:, :1]
+            if holdout.is_additive:
+                values = links + noise * rng.standard_normal(moves.shape)
+            else:
+                shape = np.maximum(noise, 1e-4) ** -2
+                factors = rng.gamma(shape, 1 / shape, moves.shape)
+                values = rng.poisson(factors * np.exp(links.clip(max=35)))
+            total += values * window.seen[:, :1]
+            number = window.seen.sum(axis=1, keepdims=True)
+            pooled = total / np.maximum(number, 1) if holdout.is_additive else total
+            found = self.scores(window, np.where(number > 0, pooled, np.nan))
+            best = np.maximum(best, found.max(axis=0))
+        return best
 
     def find(
         self, windows: Sequence[Holdout], by_chance: Array, level: float
@@ -126,9 +141,8 @@ class Scan:
         while True:
             zone = int(best.argmax())
             n_above = len(by_chance) - np.searchsorted(by_chance, best[zone])
-            if (p_value := (n_above + 1) / (len(by_chance) + 1)) > level or best[
-                zone
-            ] <= 0:
+            p_value = (n_above + 1) / (len(by_chance) + 1)
+            if p_value > level or best[zone] <= 0:
                 return found
             window = windows[int(scores[zone].argmax())]
             found.append(Found(zone, window.values.shape[1], float(p_value)))

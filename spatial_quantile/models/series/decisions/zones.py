@@ -1,13 +1,14 @@
 """Compact sets of neighbours, grown along the graph."""
 
+import heapq
+
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
 
 from spatial_quantile.graph.area_graph import AreaGraph
 from spatial_quantile.models.series.panel import Array
+from spatial_quantile.sampler.lanes.compilation import kernel
 
-CELLS_A_BLOCK = 4_000_000
 # The zones of one size overlap about so many times.
 OVERLAP = 6
 
@@ -18,7 +19,7 @@ def nearest_along(graph: AreaGraph, xy: Array, centres: Array, count: int) -> Ar
     A link's length is set against those beside it, so that a zone has as many areas in
     a city as in the country.
     """
-    n, (first, second) = graph.n_areas, graph.edges.T.astype(np.int32)
+    n, (first, second) = graph.n_areas, graph.edges.T
     lengths = np.nan_to_num(np.hypot(*(xy[first] - xy[second]).T), nan=1.0) + 1e-9
     usual = np.bincount(graph.edges.ravel(), lengths.repeat(2), n) / np.maximum(
         graph.degrees, 1
@@ -27,16 +28,28 @@ def nearest_along(graph: AreaGraph, xy: Array, centres: Array, count: int) -> Ar
     links = sparse.csr_matrix(
         (np.tile(lengths, 2), (np.r_[first, second], np.r_[second, first])), (n, n)
     )
-    found = []
-    for block in np.array_split(centres, -(-len(centres) * n // CELLS_A_BLOCK)):
-        far = dijkstra(links, indices=block, limit=1.5 * count**0.5 + 2)
-        rows, areas = np.nonzero(np.isfinite(far))
-        order = np.lexsort((far[rows, areas], rows))
-        places = np.arange(len(rows)) - np.searchsorted(rows, rows)
-        own, is_kept = np.full((len(block), count), -1), places < count
-        own[rows[is_kept], places[is_kept]] = areas[order][is_kept]
-        found.append(own)
-    return np.concatenate(found)
+    found = np.full((len(centres), count), -1)
+    ends = links.indptr.astype(np.int64), links.indices.astype(np.int64)
+    _spread_out(*ends, links.data, centres.astype(np.int64), found)
+    return found
+
+
+@kernel
+def _spread_out(
+    starts: Array, others: Array, lengths: Array, centres: Array, found: Array
+) -> None:
+    """Dijkstra's search, cut short. SciPy's takes time for every area of the map."""
+    reached_by = np.full(len(starts), -1)
+    for row, centre in enumerate(centres):
+        waiting, size = [(0.0, centre)], 0
+        while waiting and size < found.shape[1]:
+            distance, area = heapq.heappop(waiting)
+            if reached_by[area] == row:
+                continue
+            reached_by[area], found[row, size], size = row, area, size + 1
+            for link in range(starts[area], starts[area + 1]):
+                if reached_by[others[link]] != row:
+                    heapq.heappush(waiting, (distance + lengths[link], others[link]))
 
 
 def list_zones(graph: AreaGraph, xy: Array, largest: int) -> sparse.csr_array:

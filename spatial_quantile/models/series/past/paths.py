@@ -85,7 +85,12 @@ class Paths:
         return own if self.common is None else own - self.common[period]
 
     def whole(self, period: int, areas: Areas = slice(None)) -> Array:
-        return self.own(period, areas) + self.effect_draws[period]
+        """The same with the map's effect, in single precision."""
+        cells, shared = (period, areas, np.newaxis), self.effect_draws[period]
+        links = np.multiply(self.codes[period, areas], self.step[cells], dtype="f4")
+        links += self.least[cells].astype(np.float32)
+        shared = shared if self.common is None else shared - self.common[period]
+        return np.add(links, shared.astype(np.float32), out=links)
 
 
 def fit_paths(

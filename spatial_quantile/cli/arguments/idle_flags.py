@@ -10,7 +10,7 @@ MAPS = (".html", ".png", ".pdf", ".svg", ".jpg", ".jpeg", ".gpkg")
 
 def _has_maps(given: Any) -> bool:
     paths = [*(given.out or ()), *(getattr(given, "forecast_out", None) or ())]
-    return any(Path(path).suffix.lower() in MAPS for path in paths)
+    return given.report or any(Path(path).suffix.lower() in MAPS for path in paths)
 
 
 # Some flags, what must hold for them to matter, and how a message says that.
@@ -50,8 +50,8 @@ NEEDS: list[tuple[str, Callable[[Any], Any], str]] = [
 
 
 def find_idle(given: Mapping[str, Any], defaults: Mapping[str, Any]) -> Iterator[str]:
-    """A warning for each. Only the commands that fit have the flags to judge by."""
-    flags = SimpleNamespace(**given)
+    """A warning for each. Only commands that read events have the flags to judge by."""
+    flags = SimpleNamespace(**{"report": None} | dict(given))
     for names, matters, need in NEEDS if "events" in given else ():
         for name in names.split():
             is_typed = given.get(name) not in (defaults.get(name), None, (), [])

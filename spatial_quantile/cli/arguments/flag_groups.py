@@ -5,12 +5,12 @@ A command takes a group as one argument, and its fields become the flags.
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
 from spatial_quantile.analysis.hotspots import DEFAULT_TOP
-from spatial_quantile.cli.flags import (
+from spatial_quantile.cli.arguments.flags import (
     Overwrite,
     file_argument,
     file_flag,
@@ -21,6 +21,7 @@ from spatial_quantile.cli.reporting import progress_callback
 from spatial_quantile.data.withheld import Range, check_range
 from spatial_quantile.errors import InputError
 from spatial_quantile.workflows.inputs import LayerFile, PointSource, TableFormat
+from spatial_quantile.workflows.later_values import LaterValues
 from spatial_quantile.workflows.monitoring import NewPeriods
 from spatial_quantile.workflows.sources import Sources
 
@@ -30,6 +31,18 @@ Files = list[Path] | None
 KEY = "The key to join on: KEY, AREA_KEY=TABLE_KEY, or AREA_KEY=state+county."
 WithheldFlag = Annotated[
     Text, flag("The range of the counts that are withheld: 1-9.", metavar="LOW-HIGH")
+]
+ColumnsFlag = Annotated[
+    Texts, flag("A period's column, or a quoted glob. Repeatable.", "--columns", "-c")
+]
+SavedArgument = Annotated[
+    Path, file_argument("A fit or a series, saved with --out FIT.sq.", metavar="FIT.sq")
+]
+FrameFlag = Annotated[Path | None, file_flag("A vector file with the new values.")]
+ForecastFlag = Annotated[Files, flag("A file to write the forecast to. Repeatable.")]
+StepsFlag = Annotated[int, flag("How many periods ahead the forecast is.")]
+PeriodFlag = Annotated[
+    Text, flag("The period that the new values are for, if nothing in them says.")
 ]
 
 
@@ -78,14 +91,9 @@ class FileFlags:
 
 
 @dataclass(frozen=True, kw_only=True)
-class InputFlags:
-    """Where the areas and their values are."""
+class ValueFlags:
+    """Where the values are, and what a row stands for."""
 
-    areas: Annotated[Path, file_argument("A vector file, with a row an area.")]
-    columns: Annotated[
-        Texts,
-        flag("A period's column, or a quoted glob. Repeatable.", "--columns", "-c"),
-    ] = None
     per: Annotated[
         Texts,
         flag("Divide by km2, km for lines, a column, or one for each value column."),
@@ -145,10 +153,6 @@ class InputFlags:
     y: Annotated[
         Text, flag("Their column of latitudes or northings.", "--y", metavar="COLUMN")
     ] = None
-    grid: Annotated[
-        float | None,
-        flag("Cut the areas into hexagons of this width.", metavar="METRES"),
-    ] = None
     distance: Annotated[
         float | None,
         flag(
@@ -186,28 +190,25 @@ class InputFlags:
     events_layer: Annotated[Text, flag("--layer, for events or measurements.")] = None
     events_encoding: Annotated[Text, flag("--encoding, for the same.")] = None
     events_crs: Annotated[Text, flag("--crs, for the same.")] = None
-    points: Annotated[Files, files_flag("Named places to label the maps with.")] = None
-    points_name: Annotated[str, flag("The column with their names.")] = "name"
-    points_layer: Annotated[Text, flag("--layer, for the places.")] = None
-    points_encoding: Annotated[Text, flag("--encoding, for the places.")] = None
-    points_crs: Annotated[Text, flag("--crs, for the places.")] = None
 
     def sources(
-        self, progress_bar: bool, covariates: Texts = None, measurements: Files = None
+        self,
+        areas: Path,
+        columns: Texts,
+        progress_bar: bool,
+        measurements: Files = None,
     ) -> Sources:
         if (self.x or self.y) and not (self.events or measurements):
             raise InputError("--x and --y name columns of --events or --measurements.")
         of_events = self.events_layer, self.events_encoding, self.events_crs, "events_"
-        of_points = self.points_layer, self.points_encoding, self.points_crs, "points_"
         as_given = (
             "time value add_up absent cumulative unlikely_zeros events_on once_per "
-            "freq serial_dates timezone empty_periods grid distance points_name"
+            "freq serial_dates timezone empty_periods distance"
         )
         return Sources(
-            areas=self.files.layer_file(self.areas),
-            columns=self.columns or (),
+            areas=self.files.layer_file(areas),
+            columns=columns or (),
             per=self.per or (),
-            covariates=covariates or (),
             by=self.by or (),
             withheld=read_range(self.withheld),
             table=self.table or None,
@@ -217,19 +218,63 @@ class InputFlags:
             ),
             events=PointSource.if_given(self.events, *of_events, self.x, self.y),
             measurements=PointSource.if_given(measurements, *of_events, self.x, self.y),
-            points=PointSource.if_given(self.points, *of_points),
             **{name: getattr(self, name) for name in as_given.split()},
         )
+
+    def later(
+        self,
+        saved: Path,
+        columns: Texts,
+        frame: Path | None,
+        progress_bar: bool = False,
+    ) -> LaterValues:
+        """For a saved result, whose own areas are used."""
+        sources = self.sources(saved, columns, progress_bar)
+        encoding = self.files.table_encoding or self.files.encoding
+        sources = replace(sources, form=replace(sources.form, encoding=encoding))
+        return LaterValues(sources, self.files.layer_file(frame) if frame else None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlaceFlags:
+    points: Annotated[Files, files_flag("Named places to label the maps with.")] = None
+    points_name: Annotated[str, flag("The column with their names.")] = "name"
+    points_layer: Annotated[Text, flag("--layer, for the places.")] = None
+    points_encoding: Annotated[Text, flag("--encoding, for the places.")] = None
+    points_crs: Annotated[Text, flag("--crs, for the places.")] = None
+
+    def add_to(self, sources: Sources) -> Sources:
+        options = self.points_layer, self.points_encoding, self.points_crs, "points_"
+        points = PointSource.if_given(self.points, *options)
+        return replace(sources, points=points, points_name=self.points_name)
+
+
+@dataclass(frozen=True, kw_only=True)
+class InputFlags:
+    """Where the areas and their values are."""
+
+    areas: Annotated[Path, file_argument("A vector file, with a row an area.")]
+    columns: ColumnsFlag = None
+    values: ValueFlags
+    grid: Annotated[
+        float | None,
+        flag("Cut the areas into hexagons of this width.", metavar="METRES"),
+    ] = None
+    places: PlaceFlags
+
+    def sources(
+        self, progress_bar: bool, covariates: Texts = None, measurements: Files = None
+    ) -> Sources:
+        own = self.values.sources(self.areas, self.columns, progress_bar, measurements)
+        own = replace(own, covariates=covariates or (), grid=self.grid)
+        return self.places.add_to(own)
 
 
 @dataclass(frozen=True, kw_only=True)
 class NewPeriodFlags:
     """Where the values are that a saved fit has not seen."""
 
-    saved: Annotated[
-        Path,
-        file_argument("A fit or a series, saved with --out FIT.sq.", metavar="FIT.sq"),
-    ]
+    saved: SavedArgument
     per: Annotated[
         Texts,
         flag(
@@ -238,9 +283,7 @@ class NewPeriodFlags:
         ),
     ] = None
     table: Annotated[Files, files_flag("A table with the new values.")] = None
-    frame: Annotated[Path | None, file_flag("A vector file with the new values.")] = (
-        None
-    )
+    frame: FrameFlag = None
     on: Annotated[Text, flag(KEY, metavar="KEY")] = None
     files: FileFlags
 

@@ -5,7 +5,7 @@ from typing import Any
 import typer
 from typer.core import TyperCommand
 
-from spatial_quantile.cli.idle_flags import find_idle
+from spatial_quantile.cli.arguments.idle_flags import find_idle
 from spatial_quantile.errors import some
 
 # With the last of these alone, data that the user named would be left out. For any
@@ -13,7 +13,7 @@ from spatial_quantile.errors import some
 CHOOSING_DATA = {
     *("time", "value", "column", "frame", "on", "layer", "freq", "periods", "years"),
     *("events_on", "events_layer", "points_layer", "x", "y", "grid"),
-    *("once_per", "districts", "treated"),
+    *("once_per", "districts", "treated", "period"),
 }
 
 

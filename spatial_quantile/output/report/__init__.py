@@ -1,0 +1,1 @@
+"""The briefing: findings in words, a ranked table, and the web map, on one page."""
