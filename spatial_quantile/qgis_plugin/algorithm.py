@@ -43,14 +43,23 @@ class Destination(NamedTuple):
     label: str
     explanation: str
     layers: dict[str, str] | None = None
+    is_saved_series: bool = False
+    is_ticked: bool = False
 
     @property
     def suffix(self) -> str:
-        return ".gpkg" if self.layers else ".html"
+        return ".gpkg" if self.layers else ".sq" if self.is_saved_series else ".html"
+
+    @property
+    def draft(self) -> str:
+        return "series.sq" if self.is_saved_series else self.name.lower() + self.suffix
 
     def definition(self) -> Any:
         is_main = self.name == "OUTPUT"
-        options = {"optional": not is_main, "createByDefault": is_main}
+        options = {
+            "optional": not is_main,
+            "createByDefault": is_main or self.is_ticked,
+        }
         if self.layers:
             definition = QgsProcessingParameterVectorDestination(
                 self.name,
@@ -59,8 +68,9 @@ class Destination(NamedTuple):
                 **options,
             )
         else:
+            kind = "Saved series" if self.is_saved_series else "HTML files"
             definition = QgsProcessingParameterFileDestination(
-                self.name, self.label, "HTML files (*.html)", **options
+                self.name, self.label, f"{kind} (*{self.suffix})", **options
             )
         definition.setHelp(self.explanation)
         return definition
@@ -72,6 +82,12 @@ class CommandAlgorithm(QgsProcessingAlgorithm):
     command: str
     title: str
     introduction: str
+    # The label and the help of the parameter INPUT.
+    input_help = AREAS, AREAS_HELP
+    no_values = (
+        "Choose the fields with the values. If they are in another file, give that "
+        "table or file of events under the advanced parameters."
+    )
     questions: list[Question]
     destinations: list[Destination]
     # The result's second layer, for the next step of a model: its output, and its name.
@@ -98,23 +114,44 @@ class CommandAlgorithm(QgsProcessingAlgorithm):
     def shortHelpString(self) -> str:
         asked: list[Any] = [*self.questions, *self.destinations]
         asked.sort(key=lambda one: getattr(one, "is_advanced", False))
-        entries = [(AREAS, AREAS_HELP), *((q.label, q.explanation) for q in asked)]
+        entries = [self.input_help, *((q.label, q.explanation) for q in asked)]
         return "\n".join(
             [self.introduction, FIRST_RUN]
             + [f"<b>{html.escape(a)}.</b> {html.escape(b)}" for a, b in entries]
         )
 
-    def initAlgorithm(self, _configuration: Any = None) -> None:
-        areas = QgsProcessingParameterFeatureSource(
-            "INPUT",
-            AREAS,
-            [
-                QgsProcessing.SourceType.TypeVectorPolygon,
-                QgsProcessing.SourceType.TypeVectorLine,
-            ],
+    def input_definition(self) -> Any:
+        kinds = QgsProcessing.SourceType
+        return QgsProcessingParameterFeatureSource(
+            "INPUT", AREAS, [kinds.TypeVectorPolygon, kinds.TypeVectorLine]
         )
-        areas.setHelp(AREAS_HELP)
-        self.addParameter(areas)
+
+    def open_input(self, parameters: Any, context: Any) -> list[Path]:
+        """Keep the input in `source`, and give the files that no output may replace."""
+        self.source = self.parameterAsSource(parameters, "INPUT", context)
+        given = parameters.get("INPUT")
+        if isinstance(given, QgsProcessingFeatureSourceDefinition):
+            given = given.source
+        return files_behind(
+            self.parameterAsVectorLayer({"INPUT": given}, "INPUT", context)
+        )
+
+    def copy_input(
+        self, scratch: Path, context: Any, feedback: Any
+    ) -> tuple[list[str], dict[str, str]]:
+        """Gives the command's first arguments, and each field's name in the copy."""
+        feedback.setProgressText("Copying the layer")
+        areas = scratch / "input layer.gpkg"
+        return [areas.name], export_layer(self.source, areas, context, feedback)
+
+    def destination_of(self, one: Destination, parameters: Any, context: Any) -> str:
+        read = self.parameterAsOutputLayer if one.layers else self.parameterAsFileOutput
+        return read(parameters, one.name, context)
+
+    def initAlgorithm(self, _configuration: Any = None) -> None:
+        first = self.input_definition()
+        first.setHelp(self.input_help[1])
+        self.addParameter(first)
         for question in self.questions:
             self.addParameter(question.definition())
         for destination in self.destinations:
@@ -124,12 +161,7 @@ class CommandAlgorithm(QgsProcessingAlgorithm):
 
     def prepareAlgorithm(self, parameters: Any, context: Any, _feedback: Any) -> bool:
         # A layer belongs to the main thread, and this is the last call made there.
-        self.source = self.parameterAsSource(parameters, "INPUT", context)
-        given = parameters.get("INPUT")
-        if isinstance(given, QgsProcessingFeatureSourceDefinition):
-            given = given.source
-        layer = self.parameterAsVectorLayer({"INPUT": given}, "INPUT", context)
-        self.inputs = files_behind(layer)
+        self.inputs = self.open_input(parameters, context)
         in_project = context.project().mapLayers() if context.project() else {}
         self.loaded = [
             file for one in in_project.values() for file in files_behind(one)
@@ -144,20 +176,17 @@ class CommandAlgorithm(QgsProcessingAlgorithm):
         results = self._results(parameters, context)
         scratch = Path(tempfile.mkdtemp(prefix="spatial-quantile-"))
         try:
-            feedback.setProgressText("Copying the layer")
-            areas = scratch / "input layer.gpkg"
-            names = export_layer(self.source, areas, context, feedback)
+            first, names = self.copy_input(scratch, context, feedback)
             flags = self.flags_for(Answers(self, parameters, context, names))
-            drafts = {one.name: one.name.lower() + one.suffix for one, _ in results}
-            flags += [f"{one.flag}={drafts[one.name]}" for one, _ in results]
+            flags += [f"{one.flag}={one.draft}" for one, _ in results]
             listener = Listener(feedback, self.explain)
             if not feedback.isCanceled():
                 feedback.setProgressText("Fitting")
-                run_command([self.command, areas.name, *flags], scratch, listener)
+                run_command([self.command, *first, *flags], scratch, listener)
             if feedback.isCanceled() or not listener.has_written:
                 return {}
             for one, result in results:
-                result.publish(scratch / drafts[one.name])
+                result.publish(scratch / one.draft)
                 result.load(one.name, one.layers or {})
         finally:
             shutil.rmtree(scratch, ignore_errors=True)
@@ -168,15 +197,12 @@ class CommandAlgorithm(QgsProcessingAlgorithm):
 
     def flags_for(self, answers: Answers) -> list[str]:
         by_name = {one.name: one.flags(answers) for one in self.questions}
-        if by_name["PER"] and by_name["PER_AREA"]:
+        if by_name.get("PER") and by_name["PER_AREA"]:
             raise QgsProcessingException(
                 "Choose a denominator or tick 'Divide by the area in km²', not both."
             )
         if not any(by_name[name] for name in ("COLUMNS", "TABLE", "EVENTS", "EXTRA")):
-            raise QgsProcessingException(
-                "Choose the fields with the values. If they are in another file, give "
-                "that table or file of events under the advanced parameters."
-            )
+            raise QgsProcessingException(self.no_values)
         if by_name["EVENTS"] and not by_name["TABLE"]:
             by_name["KEY"] = ["--events-" + flag[2:] for flag in by_name["KEY"]]
         return [flag for flags in by_name.values() for flag in flags]
@@ -200,12 +226,7 @@ class CommandAlgorithm(QgsProcessingAlgorithm):
     ) -> list[tuple[Destination, Result]]:
         results = []
         for one in self.destinations:
-            read = (
-                self.parameterAsOutputLayer
-                if one.layers
-                else self.parameterAsFileOutput
-            )
-            destination = read(parameters, one.name, context)
+            destination = self.destination_of(one, parameters, context)
             if destination or one.name == "OUTPUT":
                 results.append((one, Result(destination, one.suffix, context)))
         for place, (_, result) in enumerate(results):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from . import shared_questions as shared
 from .algorithm import CommandAlgorithm, Destination
-from .questions import Answers, Choice, Fields
+from .questions import Choice, Fields
 
 
 class FitAlgorithm(CommandAlgorithm):
@@ -52,6 +52,7 @@ class FitAlgorithm(CommandAlgorithm):
         *shared.PUBLISHED,
         *shared.RATES,
         *shared.DECISIONS,
+        shared.HIDE_BELOW,
         Choice(
             "STANDARD",
             "--standard",
@@ -78,13 +79,7 @@ class FitAlgorithm(CommandAlgorithm):
             {"areas": "Levels", "hotspots": "Hotspots"},
         ),
         shared.WEB_MAP,
+        shared.BRIEFING,
         *shared.DECISION_FILES,
     ]
     second_layer = "HOTSPOTS", "hotspots"
-
-    def flags_for(self, answers: Answers) -> list[str]:
-        flags = super().flags_for(answers)
-        has_choice = any(flag.partition("=")[0] == "--show" for flag in flags)
-        # In a village one case makes a very bad year, so areas are compared by rate.
-        is_rate = "--model=counts" in flags and not has_choice
-        return [*flags, "--show=rate"] if is_rate else flags

@@ -11,6 +11,7 @@ from .algorithm import ICON
 from .fit import FitAlgorithm
 from .interpreter import MENU, MENU_ENTRY, chosen_python, set_python
 from .series import SeriesAlgorithm
+from .update import UpdateAlgorithm
 
 
 class Provider(QgsProcessingProvider):
@@ -29,6 +30,7 @@ class Provider(QgsProcessingProvider):
     def loadAlgorithms(self) -> None:
         self.addAlgorithm(FitAlgorithm())
         self.addAlgorithm(SeriesAlgorithm())
+        self.addAlgorithm(UpdateAlgorithm())
 
     def supportsNonFileBasedOutput(self) -> bool:
         return False

@@ -21,7 +21,7 @@ from qgis.core import (
 
 OWN_LAYERS = {"areas", "hotspots", "points", "periods", "layer_styles"}
 # Every result has one of these, and a user's own layer called areas hardly does.
-OWN_FIELDS = {"n_obs", "n_hot"}
+OWN_FIELDS = ({"n_obs"}, {"n_hot"}, {"alert", "p_value"})
 # SQLite would replay these into a new file that took the old one's name.
 JOURNAL_ENDINGS = ("-wal", "-shm", "-journal")
 STALE_SECONDS = 3600
@@ -131,8 +131,9 @@ class Result:
     def _others_layers(self) -> list[str]:
         """The layers of an existing file that are not an earlier result's."""
         present = set(layer_names(self.path))
-        is_result = "areas" in present and OWN_FIELDS & set(
-            QgsVectorLayer(self.layer("areas")).fields().names()
+        is_result = "areas" in present and any(
+            own.issubset(QgsVectorLayer(self.layer("areas")).fields().names())
+            for own in OWN_FIELDS
         )
         return sorted(present - OWN_LAYERS if is_result else present)
 

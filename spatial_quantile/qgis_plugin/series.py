@@ -68,6 +68,7 @@ class SeriesAlgorithm(CommandAlgorithm):
         *shared.PUBLISHED,
         *shared.RATES,
         *shared.DECISIONS,
+        shared.HIDE_BELOW,
         FieldOrFile(
             "TREATED",
             "--treated",
@@ -103,6 +104,14 @@ class SeriesAlgorithm(CommandAlgorithm):
             {"areas": "Forecast", "hotspots": "Forecast hotspots"},
         ),
         shared.WEB_MAP,
+        shared.BRIEFING,
+        Destination(
+            "SAVED",
+            "--out",
+            "Saved series",
+            "The file that 'Take in a new period' adds to.",
+            is_saved_series=True,
+        ),
         *shared.DECISION_FILES,
         Destination(
             "CLUSTERS_OUT",

@@ -1,4 +1,4 @@
-"""The questions that both dialogs ask."""
+"""The questions that several dialogs ask."""
 
 from __future__ import annotations
 
@@ -114,20 +114,21 @@ ADVANCED: list[Question] = [
     ),
 ]
 _advanced: dict[str, Any] = {"is_advanced": True}
+NOT_THE_FIELDS = "In place of the layer's own fields:"
 PUBLISHED: list[Question] = [
     File(
         "TABLE",
         "--table",
         "A table with the values",
-        "In place of the layer's own fields: a CSV file or a workbook with a row for "
-        "each area and period. Fill in the key, the time column and the value column.",
+        f"{NOT_THE_FIELDS} a row for each area and period, as a CSV file or a "
+        "workbook. Fill in the key, the time column and the value column.",
         **_advanced,
     ),
     File(
         "EVENTS",
         "--events",
         "A file of events to count",
-        "In place of the layer's own fields: a row for each incident, with its "
+        f"{NOT_THE_FIELDS} a row for each incident, with its "
         "position or its area's code. Fill in the time column.",
         **_advanced,
     ),
@@ -267,6 +268,22 @@ DECISIONS: list[Question] = [
         **_advanced,
     ),
 ]
+HIDE_BELOW = WholeNumber(
+    "HIDE_BELOW",
+    "--hide-below",
+    "Keep counts under this out of the briefing",
+    "With 5, no count under 5 can be read from the briefing or worked back from it. "
+    "The "
+    "other outputs keep every count.",
+    **_advanced,
+)
+BRIEFING = Destination(
+    "BRIEFING",
+    "--report",
+    "Briefing",
+    "One HTML file with the findings in plain sentences, the highest places and the "
+    "map.",
+)
 DECISION_FILES = [
     Destination(
         "DISTRICTS_OUT",

@@ -64,6 +64,20 @@ def decisions():
     return run("series", load=True, **asked) | {"loaded": loaded()}
 
 
+def monthly():
+    months = [f"v_2024-{month:02}" for month in range(1, 9)]
+    first = run("series", INPUT="series.gpkg", COLUMNS=months, SAVED="kept.sq", SEED=0)
+    new = {"INPUT": "kept.sq", "COLUMNS": "", "EVENTS": "september.csv", "TIME": "date"}
+    new |= {"ALERTS": "alerts.gpkg", "BRIEFING": "briefing.html", "KEY": "code"}
+    stored = [Path("kept.sq").read_bytes()]
+    runs = []
+    for more in {"TIME": "day"}, {"HIDE_BELOW": 5}, {"load": True}:
+        runs.append(run("update", **new | more))
+        stored.append(Path("kept.sq").read_bytes())
+    changed = [a != b for a, b in zip(stored, stored[1:])]  # noqa: B905
+    return {"first": first, "runs": runs, "changed": changed, "loaded": loaded()}
+
+
 def awkward():
     """A selection from a scratch layer with a joined CSV file, whose cells are text."""
     areas = core.QgsVectorLayer("areas.gpkg")

@@ -16,6 +16,7 @@ import pyogrio
 import pytest
 from typer.testing import CliRunner
 
+import spatial_quantile as sq
 from spatial_quantile.cli import app
 from tests.data.published.towns import long, poisson, town
 from tests.helpers import grid_frame, grid_series, quick_fit
@@ -172,6 +173,26 @@ def test_districts_ranks_patrols_clusters_and_an_effect(folder):
     assert read_areas(folder / "districts.gpkg")["ward"].tolist() == ["a", "b"]
     assert read_areas(folder / "clusters.gpkg")["marked"][9] == "chosen"
     assert 0.4 < read_areas(folder / "effect.gpkg")["effect_ratio"][63] < 0.6
+
+
+def test_a_month_of_events_updates_a_saved_series_once(folder):
+    counts = np.random.default_rng(0).poisson(12, (36, 9))
+    counts[7, -1] = 60
+    months = {f"v_2024-{month + 1:02}": counts[:, month] for month in range(8)}
+    areas = town().assign(**months)
+    areas.to_file(folder / "series.gpkg", VERSION="1.2")
+    events = pd.DataFrame({"code": areas["code"].repeat(counts[:, -1]).to_numpy()})
+    events["date"] = [f"2024-09-{row % 30 + 1:02}" for row in events.index]
+    events.to_csv(folder / "september.csv", index=False)
+    report = play(folder, "monthly")
+
+    failed, *others = report["runs"]
+    assert "'day'" in failed["error"] and not any("error" in run for run in others)
+    assert report["changed"] == [False, True, False]
+    assert sq.load(folder / "kept.sq").periods[-1] == "2024-09"
+    assert read_areas(folder / "alerts.gpkg")["alert"][7]
+    assert report["loaded"]["Alerts"] == 2
+    assert "September 2024" in (folder / "briefing.html").read_text(encoding="utf-8")
 
 
 def test_a_dry_run_writes_nothing_and_a_trend_points_to_the_other_algorithm(folder):
