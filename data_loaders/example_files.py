@@ -31,7 +31,8 @@ def write_example_files(
     each crime, and ``burglaries.csv`` a column for each year. ``admissions.csv`` has
     cases and expected cases by tract and year, and ``deaths.csv`` has deaths by age,
     with the small counts withheld. ``census/`` has three surveys of rents, laid out as
-    the US Census Bureau's downloads are.
+    the US Census Bureau's downloads are. ``later/`` has three more months of
+    burglaries, and ``districts.gpkg`` has nine districts.
 
     Parameters
     ----------
@@ -52,10 +53,11 @@ def write_example_files(
     """
     folder = user_path(folder)
     try:
-        (folder / "census").mkdir(parents=True, exist_ok=True)
+        for name in "census", "later":
+            (folder / name).mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(
-            f"The folder {folder / 'census'} cannot be made: {error.strerror}. Choose "
+            f"The folder {folder / name} cannot be made: {error.strerror}. Choose "
             "another."
         ) from None
     writers = {
@@ -70,7 +72,7 @@ def write_example_files(
 
 def _writers() -> dict[str, Callable[[Path], object]]:
     rng = np.random.default_rng(SEED)
-    city, _ = make_series(N_TRACTS, SEED, periods=N_YEARS, cases=8)
+    city, truth = make_series(N_TRACTS, SEED, periods=N_YEARS, cases=8)
     # No state has the code 99.
     codes = pd.Series([f"99001{100 * (row + 1):06}" for row in city.index])
     tracts = gpd.GeoDataFrame(
@@ -97,6 +99,15 @@ def _writers() -> dict[str, Callable[[Path], object]]:
         rents = _rents(tracts, burden, rng)
         writers[f"census/rent_{year}.csv"] = _csv_writer(rents, csv.QUOTE_ALL)
     writers["deaths.csv"] = _csv_writer(_deaths(tracts, sites, rng))
+    means = truth.level.iloc[:, -1].to_numpy() * tracts["population"].to_numpy() / 12
+    for name, table in _later_months(tracts, means, sites, rng).items():
+        writers[f"later/{name}.csv"] = _csv_writer(table)
+    districts = (
+        tracts[["geometry"]].dissolve(_compass_names(sites)).reset_index(names="name")
+    )
+    writers["districts.gpkg"] = partial(
+        districts.to_file, layer="districts", **DATASET_OPTIONS
+    )
     return writers
 
 
@@ -115,7 +126,50 @@ def _incidents(
     tract, year, kind = np.indices(counts.shape).reshape(3, -1).repeat(counts.flat, 1)
     starts = pd.to_datetime(burglaries.columns.to_numpy()[year].astype(str))
     minutes = pd.to_timedelta(rng.integers(365 * 24 * 60, size=len(year)), "min")
+    offences = np.array(["Burglary", "Vandalism"])[kind]
+    return _placed(tracts, tract, starts + minutes, offences, rng)
 
+
+def _later_months(
+    tracts: gpd.GeoDataFrame,
+    means: np.ndarray,
+    sites: np.ndarray,
+    rng: np.random.Generator,
+) -> dict[str, pd.DataFrame]:
+    """Eight tracts flare up in February, and some of its reports come with March's."""
+    tables = {}
+    for month, rise in zip(
+        pd.period_range("2025-01", "2025-03", freq="M"), (0, 4, 0), strict=True
+    ):
+        own = means.copy()
+        own[_round_a_spot(sites, 0.6, 8)] += rise
+        tract = np.arange(len(tracts)).repeat(rng.poisson(own))
+        days = pd.to_timedelta(rng.uniform(0, month.days_in_month, len(tract)), "D")
+        tables[str(month)] = _placed(
+            tracts, tract, month.start_time + days, "Burglary", rng
+        )
+    tables["2025-03"] = pd.concat([tables["2025-02"][-3:], tables["2025-03"]])
+    tables["2025-02"] = tables["2025-02"][:-3]
+    return tables
+
+
+def _compass_names(sites: np.ndarray) -> np.ndarray:
+    names = [
+        ["South-west", "West", "North-west"],
+        ["South", "Centre", "North"],
+        ["South-east", "East", "North-east"],
+    ]
+    x, y = (2.999 * sites / sites.max(axis=0)).astype(int).T
+    return np.array(names)[x, y]
+
+
+def _placed(
+    tracts: gpd.GeoDataFrame,
+    tract: np.ndarray,
+    times: pd.DatetimeIndex,
+    offences: np.ndarray | str,
+    rng: np.random.Generator,
+) -> pd.DataFrame:
     # A tract is convex, so it holds every point between its centre and its border.
     shapes = tracts.geometry.iloc[tract]
     border = shapes.exterior.interpolate(rng.random(len(tract)), normalized=True)
@@ -127,8 +181,8 @@ def _incidents(
     points = points.to_crs(4326)
     table = pd.DataFrame(
         {
-            "date": (starts + minutes).strftime("%Y-%m-%d %H:%M"),
-            "offence": np.array(["Burglary", "Vandalism"])[kind],
+            "date": times.strftime("%Y-%m-%d %H:%M"),
+            "offence": offences,
             "longitude": points.x.round(6),
             "latitude": points.y.round(6),
         }

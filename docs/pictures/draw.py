@@ -6,9 +6,11 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 from matplotlib.colors import LogNorm
+from playwright.sync_api import sync_playwright
 
 from spatial_quantile.data_loaders import make_counts
 from tests.docs.pages import DOCS, TUTORIALS, follow
+from tests.output.web.conftest import QUIET
 
 IMAGES = DOCS / "images"
 
@@ -44,6 +46,18 @@ def draw_tutorials():
             follow(page, Path(folder))
             for picture in Path(folder).glob("*.png"):
                 shutil.copy(picture, IMAGES)
+            if (briefing := Path(folder, "february.html")).exists():
+                photograph(briefing, IMAGES / "briefing.png")
+
+
+def photograph(briefing, picture):
+    with sync_playwright() as driver:
+        browser = driver.chromium.launch(
+            executable_path=shutil.which("chromium"), args=QUIET
+        )
+        page = browser.new_page(viewport={"width": 930, "height": 960})
+        page.goto(briefing.as_uri())
+        page.screenshot(path=picture)
 
 
 if __name__ == "__main__":

@@ -68,10 +68,17 @@ def without_small_areas(fit: Fitted, least: int) -> Fitted:
 
 
 class Total(NamedTuple):
-    """`number` is what `text` says, or NaN if that gives only a bound."""
+    """The sum lies from `low` to `high`, which is all that `text` gives away."""
 
-    number: float
+    low: float
+    high: float
     text: str
+
+    def side(self, low: float, high: float) -> str:
+        """Where it surely lies beside a range, or nothing if that is in doubt."""
+        if low <= self.low and self.high <= high:
+            return "within"
+        return "above" if self.low > high else "below" * bool(self.high < low)
 
 
 @dataclass(frozen=True)
@@ -97,16 +104,18 @@ class Totals:
             np.asarray(own[areas][..., columns]) for own in (self.table, self.hidden)
         )
         if np.isnan(counts).all():
-            return Total(np.nan, "–")
+            return Total(np.nan, np.nan, "–")
+        shown = float(np.nansum(counts[~hidden]))
         if not hidden.any():
-            return Total(total := float(np.nansum(counts)), f"{total:,.0f}")
-        # The hidden part is rounded so coarsely that one count never shows in it.
+            return Total(shown, shown, f"{shown:,.0f}")
         least, n_hidden = self.hide_below or 1, int(hidden.sum())
-        part = 2 * least * np.floor(counts[hidden].sum() / (2 * least) + 0.5)
-        total = np.nansum(counts[~hidden]) + part * (n_hidden >= LEAST_POOLED)
-        if not self.fit.family.high_is_bad and n_hidden < LEAST_POOLED:
-            return Total(np.nan, hidden_text(self.fit, least))
-        if total:
-            return Total(float(total), f"about {total:,.0f}")
-        bound = least if n_hidden >= LEAST_POOLED else n_hidden * (least - 1) + 1
-        return Total(np.nan, f"under {bound}")
+        if n_hidden >= LEAST_POOLED:
+            # The hidden part is rounded so coarsely that one count never shows in it.
+            part = 2 * least * np.floor(counts[hidden].sum() / (2 * least) + 0.5)
+            low, high = shown + max(part - least, 0), shown + part + least - 1
+        elif self.fit.family.high_is_bad:
+            low, high = shown, shown + n_hidden * (least - 1)
+        else:
+            return Total(np.nan, np.nan, hidden_text(self.fit, least))
+        text = f"{low:,.0f} to {high:,.0f}" if low else f"under {high + 1:,.0f}"
+        return Total(low, high, text)

@@ -42,7 +42,9 @@ def test_tutorial(page, tmp_path):
 
     shown = set(re.findall(r"images/([\w-]+\.png)", text_of(page)))
     drawn = {path.name for path in tmp_path.glob("*.png")}
-    assert drawn == {name for name in shown if not name.startswith("qgis-")}
+    assert drawn == {
+        name for name in shown if not name.startswith(("qgis-", "briefing"))
+    }
     if page.stem == "incidents":
         fields = pyogrio.read_info(tmp_path / "trends.gpkg", layer="areas")["fields"]
         for field in fields[3:]:

@@ -9,14 +9,14 @@ function markRows(area) {
 
 view.onSelect = markRows;
 view.onPinned = (box, area) => {
-  const [row] = rowsOf(area);
+  const row = rowsOf(area)[0] ?? document.querySelector(`[data-area="${area}"]`);
   if (!row) return;
   const button = Object.assign(document.createElement("button"), {
-    type: "button", className: "place to-row", textContent: "Show its row in the table",
+    type: "button", className: "place to-row", textContent: row.matches("tr") ? "Show its row in the table" : "Back to where it is named",
   });
   button.addEventListener("click", () => {
     row.scrollIntoView({ block: "center" });
-    row.querySelector("button").focus({ preventScroll: true });
+    (row.querySelector("button") ?? row).focus({ preventScroll: true });
   });
   box.querySelector(".sq-name").after(button);
 };

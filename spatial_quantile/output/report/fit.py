@@ -60,6 +60,11 @@ from spatial_quantile.output.words import (
 
 # Under this contrast, the areas differ by less than a usual interval is wide.
 FLAT_CONTRAST = 0.6
+STANDARDS = {
+    "us2000": "of the United States (2000)",
+    "esp2013": "of Europe (2013)",
+    "who2000": "of the world (WHO)",
+}
 
 
 def brief_fit(fit: Fitted, districts: Any, options: MapOptions) -> Briefing:
@@ -95,7 +100,7 @@ def brief_groups(
     briefing = _FitBriefing(shown, total, whole, sums, options).assemble()
     briefing.districts.append(_groups_table(fits, joined, options.hide_below))
     if standard is not None:
-        which = standard if isinstance(standard, str) else "that was given"
+        which = STANDARDS.get(str(standard).lower(), "that was given")
         text = (
             "An adjusted rate is the one that the area would have if its people were "
             f"made up as the standard population {which} is. It lets old places be "
@@ -199,7 +204,12 @@ class _FitBriefing:
             place(self.fit, area, self.figures.in_words(area) + self._events(area))
             for area in self.ranked[:3]
         ]
-        return Finding(lead, f"By {self.what[0].lower()}{self.what[1:]}:", items)
+        return Finding(
+            lead,
+            f"{self.figures.how_sure(self.options.low)}By "
+            f"{self.what[0].lower()}{self.what[1:]}:",
+            items,
+        )
 
     def _events(self, area: int) -> str:
         if not self.has_counts or (text := self._count(area).text) == "–":
@@ -288,10 +298,11 @@ class _FitBriefing:
         assert self.sums
         (_, parts, _), summed = self.sums
         figures = Figures(summed)
-        rows = [
-            Row(district(summed, row), self._cells(figures, row, members(parts, row)))
-            for row in figures.ranked(self.options.low)
-        ]
+        rows = []
+        for row in figures.ranked(self.options.low):
+            cells = self._cells(figures, row, areas := members(parts, row))
+            first = self.figures.first_of(areas, self.options.low)
+            rows.append(Row(district(summed, row), cells, first, areas))
         caption = f"{sentence(describe_units(self.fit))}."
         minor = range(self.has_counts + 1, len(self._titles))
         return Table("Districts", caption, ["District", *self._titles], rows, minor)
@@ -331,6 +342,9 @@ def _hotspots(content: MapContent) -> Finding:
     hot, found = panel.hot, panel.hotspots
     assert hot is not None
     limit = f"{hot.side} {format_number(hot.threshold)}"
+    if content.options.threshold is None:
+        end = "lowest" if hot.low else "highest"
+        limit += f", the level of the {end} {100 * content.options.top:g}%"
     if found.empty:
         return Finding(f"No {hot.noun.lower()}", f"No area is surely {limit}.")
     areas, items = {name: n for n, name in enumerate(fit.place_names)}, []
@@ -342,7 +356,10 @@ def _hotspots(content: MapContent) -> Finding:
         text += f", near {near}" * bool(near) + f" (number {row.rank} on the map)"
         items.append(place(fit, areas[row.peak_name], text))
     n_areas = counted(int(found["n_areas"].sum()), "area is", "areas are")
-    text = f"{n_areas} very likely {limit}.{and_more(len(found))}"
+    text = (
+        f"{n_areas} very likely {limit}. Neighbours count as one "
+        f"{hot.noun.lower()}.{and_more(len(found))}"
+    )
     return Finding(counted(len(found), hot.noun.lower()), text, items, True)
 
 

@@ -62,8 +62,8 @@ def hiding_notes(
         return []
     text = (
         f"Counts under {least} are nowhere in this file, nor are the rates observed "
-        'with them. A total marked "about" has such counts in it, and is rounded so '
-        "that they cannot be worked out. "
+        "with them. They have no dot in the charts, and a total that has any in it is "
+        "given as a range. "
     )
     if blanks_areas:
         return [("Small counts", text + "Areas that have any have no estimate.")]

@@ -19,6 +19,15 @@ def check_path(path: str | os.PathLike[str], overwrite: bool) -> Path:
 
 def write_briefing(briefing: parts.Briefing, target: Path) -> None:
     data, rows = briefing.map_data, briefing.geometry.rows.tolist()
+    within = {
+        int(area): row.place.name
+        for table in briefing.districts
+        for row in table.rows
+        for area in row.areas
+    }
+    data = data | {
+        "districts": [within.get(row, "") for row in rows] if within else None
+    }
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )

@@ -51,6 +51,9 @@ class Chart(NamedTuple):
 class Row(NamedTuple):
     place: Item
     cells: Sequence[Cell | Chart]
+    # For a district: its highest area, to which the row leads, and all of its areas.
+    first: Item | None = None
+    areas: Sequence[int] = ()
 
 
 class Table(NamedTuple):
@@ -102,6 +105,26 @@ class Figures:
     def in_words(self, area: int) -> str:
         own = self.estimate(area)
         return f"{own.text} ({self.interval_title} {own.below})"
+
+    def first_of(self, areas: Any, low: bool) -> Item | None:
+        is_known = self.fit.observations.n_known[areas] > 0
+        estimates = np.where(is_known, self.columns[self.name][areas], np.nan)
+        if np.isnan(estimates).all():
+            return None
+        area = int(areas[np.nanargmin(estimates * (1 if low else -1))])
+        return place(self.fit, area, "lowest" if low else "highest")
+
+    def how_sure(self, low: bool) -> str:
+        """A warning, if the second's estimate lies inside the first's interval."""
+        first, second, *_ = *self.ranked(low), None, None
+        ends = self.columns[self.name + "_lo"], self.columns[self.name + "_hi"]
+        is_close = (
+            second is not None
+            and ends[0][first] <= self.columns[self.name][second] <= ends[1][first]
+        )
+        return "The first places are too close to rank with confidence. " * bool(
+            is_close
+        )
 
     def ranked(self, low: bool = False) -> list[int]:
         """The areas that have values of their own, the highest first."""

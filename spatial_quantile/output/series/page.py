@@ -88,7 +88,7 @@ def page_data(
         "firstMeasure": first,
         "first": len(names) + [*summaries].index(show) if show in summaries else first,
         "ahead": forecast_notes(ahead, rows, digits),
-        "notes": _notes(content, rows),
+        "notes": _notes(content, rows, digits),
         "roomBelow": SLIDER_PIXELS,
     }
 
@@ -162,10 +162,14 @@ def _summary(title: str, found: MapContent, rows: np.ndarray) -> dict[str, Any]:
     }
 
 
-def _notes(content: SeriesContent, rows: np.ndarray) -> list[tuple[str, list[str]]]:
+def _notes(
+    content: SeriesContent, rows: np.ndarray, digits: int
+) -> list[tuple[str, list[str]]]:
     changes, sign = content.changes, "×" if content.series.is_ratio else ""
     moves = [
-        f"{sign}{format_number(change)}, {way}" if np.isfinite(change) else ABSENT
+        f"{sign}{format_number(change)}, {way.replace('steady', 'no clear change')}"
+        if np.isfinite(change)
+        else ABSENT
         for change, way in zip(
             changes["change"][rows], changes["direction"][rows], strict=True
         )
@@ -178,4 +182,15 @@ def _notes(content: SeriesContent, rows: np.ndarray) -> list[tuple[str, list[str
             strict=True,
         )
     ]
-    return [("Hotspot pattern", patterns), ("Change against the map", moves)]
+    latest, name = content.latest.columns(), content.name
+    ends = (as_texts(latest[name + end][rows], digits) for end in ("_lo", "_hi"))
+    interval = (
+        f"{100 * content.series.settings.interval:g}% interval of the "
+        f"{level_title(content.series, name).lower()}, "
+        f"{content.series.timeline.names[-1]}"
+    )
+    return [
+        (interval, [*map("{} to {}".format, *ends)]),
+        ("Hotspot pattern", patterns),
+        ("Change against the map", moves),
+    ]

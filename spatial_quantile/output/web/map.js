@@ -78,7 +78,7 @@ function drawChoropleth(map, data, makeLegend = createLegend, makeDescription = 
   const tooltip = createTooltip(container, view, makeDescription(data, view), () => select(-1));
   const placeLabels = createLabels(map, createPane(map, "sq-labels", 460), data, view);
   const placeNumbers = createNumbers(map, createPane(map, "sq-numbers", 470), data, view, select);
-  createSearch(map, data, legend.ranked, select);
+  createSearch(map, data, legend.ranked, select, areaUnder);
 
   const radius = Math.max(3, Math.min(8, 200 / Math.sqrt(data.shapes.length)));
   const areas = data.shapes.map(shape =>
@@ -147,6 +147,23 @@ function drawChoropleth(map, data, makeLegend = createLegend, makeDescription = 
 
   const boundsOf = area =>
     L.latLngBounds(data.shapes[area][1].flatMap(steps => unpack(steps, data)));
+
+  // It goes by the shapes, since the layers know only what is on the screen.
+  function areaUnder(lat, lng) {
+    const [y, x] = [lat, lng].map((at, axis) => (at - data.bounds[0][axis]) / data.step);
+    return data.shapes.findIndex(([dimension, rings]) => {
+      let isInside = false;
+      for (const steps of dimension === POLYGONS ? rings : []) {
+        for (let i = 2, [u, v] = steps; i <= steps.length; i += 2) {
+          const [du, dv] = i < steps.length ? [steps[i], steps[i + 1]] : [steps[0] - u, steps[1] - v];
+          if (v > y !== v + dv > y && x < u + du * (y - v) / dv) isInside = !isInside;
+          u += du;
+          v += dv;
+        }
+      }
+      return isInside;
+    });
+  }
 
   // The area under the pointer, or else the chosen one.
   let hovered = -1, pointer = null, outlined = -1, highlight = L.layerGroup();

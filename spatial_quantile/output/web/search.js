@@ -1,21 +1,26 @@
 // Find an area by its name or code. With nothing typed, it lists the highest.
 
-const MOST_FOUND = 8;
+const MOST_FOUND = 8, MOST_PLACES = 200;
 const plain = text => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase().trim();
+// German files often have "Muenchen" for "München".
+const spelledOut = text => text.normalize("NFKD").replace(/([aou])\u0308/gi, "$1e");
 
-function findAreas(keys, query) {
+function findAreas(keys, order, query) {
   const words = query.split(/[\s,]+/), found = [];
-  keys.forEach(([name, code], area) => {
-    const fit = name === query || code === query ? 0
-      : name.startsWith(query) || code.startsWith(query) ? 1
-      : words.every(word => name.includes(word)) || code.includes(query) ? 2 : -1;
-    if (fit >= 0) found.push([fit, name.length, area]);
+  keys.forEach(([name, code, others], area) => {
+    const fit = [name, code, `area ${name}`].includes(query) ? 0
+      : others.includes(query) ? 1
+      : name.startsWith(query) || code.startsWith(query) ? 2
+      : words.every(word => name.includes(word)) || code.includes(query) ? 3
+      : others.some(other => other.startsWith(query)) ? 4 : -1;
+    // A district's areas come highest first, and like names shortest first.
+    if (fit >= 0) found.push([fit, fit === 1 ? order[area] : name.length, area]);
   });
   return found.sort((a, b) => a[0] - b[0] || a[1] - b[1]).map(entry => entry[2]);
 }
 
 // `ranked` gives a title, and each area's value as a number and as text.
-function createSearch(map, data, ranked, select) {
+function createSearch(map, data, ranked, select, areaUnder) {
   const node = append(null, "div", "sq-search");
   const input = Object.assign(append(node, "input"), { type: "search", placeholder: "Find a name or code" });
   input.setAttribute("aria-label", input.placeholder);
@@ -31,10 +36,19 @@ function createSearch(map, data, ranked, select) {
     select(area, true);
   }
 
+  // An area also answers to its district, and to the labelled places in it.
+  function makeKeys() {
+    const found = data.names.map((name, area) =>
+      [plain(name), plain(data.codes[area]), [plain(data.districts?.[area] ?? "")]]);
+    data.places.slice(0, MOST_PLACES).forEach(([name, y, x]) => found[areaUnder(y, x)]?.[2].push(plain(name)));
+    return found;
+  }
+
   function fill() {
-    keys ??= data.names.map((name, area) => [plain(name), plain(data.codes[area])]);
+    keys ??= makeKeys();
     const query = plain(input.value), { title, number, text } = ranked();
-    const areas = query ? findAreas(keys, query) : [...keys.keys()]
+    const spellings = [query, plain(spelledOut(input.value))];
+    const areas = query ? [...new Set(spellings.flatMap(own => findAreas(keys, data.order, own)))] : [...keys.keys()]
       .filter(area => Number.isFinite(number(area)))
       .sort((a, b) => (number(b) - number(a)) * (data.low ? -1 : 1) || data.order[a] - data.order[b]);
     list.replaceChildren();

@@ -49,6 +49,7 @@ function appendHeading(node, data, view, area) {
     const text = `${hotspots.noun} ${hotspots.ranks[cluster]}${hotspots.near[cluster]}`;
     append(node, "div", "sq-hotspot", text).style.color = data.hotspotColour;
   }
+  if (data.alerts?.[area]) append(node, "div", "sq-alert", data.alerts[area]);
   append(node, "div", "sq-small", data.units);
 }
 

@@ -43,7 +43,7 @@ def test_a_cluster_and_an_emerging_hotspot_say_when_they_began(read):
     means = np.full((100, 18), 10.0)
     means[[0, 1, 10, 11], -1], means[55, -4:] = 30, 120
     said = read(quick_series(monthly(means), "v_*"))
-    assert "Ward 55: a hotspot since September 2024" in said
+    assert "Ward 55: among the highest since September 2024" in said
     assert re.search(
         r"and 3 neighbours: \d+ events where about \d+ were expected, in Dec", said
     )
@@ -54,6 +54,13 @@ def test_a_month_far_above_its_forecast_leads(read):
     means = np.full((49, 18), 10.0)
     means[:, -1] = 20
     assert "Higher than expected" in read(quick_series(monthly(means), "v_*"))
+
+
+def test_a_rise_that_was_forecast_is_still_told_and_so_is_a_gap(read):
+    frame = monthly(np.full((49, 8), 2.0) * 1.5 ** np.arange(8))
+    series, _ = told(quick_series, frame.drop(columns="v_2024-10"), "v_*")
+    before = f"Before that: {frame['v_2024-11'].sum():,} in 2024-11"
+    assert before in read(series) and "no data for 2024-10" in read(series)
 
 
 def test_a_forecast_says_that_it_is_one(read, small_series):
@@ -125,7 +132,7 @@ def test_a_total_never_gives_one_hidden_count_away():
         fit, _ = told(quick_fit, grid_series(counts), "v_*", model="counts", draws=5)
         totals = Totals(fit._fitted, 5)
         shown.add((totals.of().text, totals.of(4).text, totals.of([4], 1).text))
-    assert shown == {("about 340", "about 20", "under 5")}
+    assert shown == {("340 to 344", "20 to 24", "under 5")}
 
 
 def test_hiding_is_refused_where_it_cannot_hold(tmp_path):

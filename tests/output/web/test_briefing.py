@@ -65,8 +65,8 @@ def test_a_series_figures_are_the_fits(viewer, series, frame):
     findings, alert = viewer.texts("#findings")[0], series.alerts().loc[45]
     assert f"In December 2024 there were {counts.sum():,} events" in findings
     assert (
-        f"Ward 45: {counts[45]} events, where even a bad month has "
-        f"{alert.bad_count:.0f}." in findings
+        f"Ward 45: {counts[45]} events, where the forecast was "
+        f"{alert.usual_count:.0f}, or {alert.bad_count:.0f} in a bad month." in findings
     )
     coming = re.search(r"January 2025 is about ([\d,]+)", findings)[1]
     assert numbers(coming) == close_to([ahead["mean_count"].sum()])
@@ -95,9 +95,19 @@ def test_a_row_and_its_place_lead_to_each_other(viewer, series):
     row.locator("button").click()
     assert viewer.texts(".sq-name") == ["Ward 45"]
     assert 0 <= viewer.box(".sq-tooltip").bounds[1] < page.viewport_size["height"]
+    assert viewer.texts(".sq-alert")[0].startswith("Alert in December 2024")
     page.click(".to-row")
     assert row.get_attribute("aria-current") == "true"
     assert 0 <= row.bounding_box()["y"] < page.viewport_size["height"]
+
+
+def test_the_search_knows_districts_and_labelled_places(viewer, series, frame):
+    station = frame[37:38].assign(name="Münster", geometry=frame.centroid[37:38])
+    viewer.brief(series, districts="side", points=station)
+    for text, name in ("west", "Ward 20"), ("munster", "Ward 37"):
+        viewer.page.fill("input[type=search]", text)
+        viewer.page.keyboard.press("Enter")
+        assert viewer.texts(".sq-name") == [name]
 
 
 def test_it_prints_to_a_few_pages_with_the_whole_map(viewer, series):
