@@ -78,6 +78,7 @@ class Sweep:
             weights.rows(0, n),
             self._linear,
             self._prior_lanes.differences,
+            problem.prior.operator,
             self._prior_lanes.weights,
             problem.prior.rank,
             self.prior_state,
@@ -133,22 +134,15 @@ class Sweep:
         overrelax = self._sweeps > FRESH_SWEEPS and not is_fresh
         self._prior_lanes.overrelax = overrelax
         carry = OVERRELAXATION if overrelax and self.likelihood.overrelaxes else 0.0
-        _prepare_draw(
-            self._streams,
-            self.sigma2,
-            self._linear,
-            *self._operator,
-            carry,
-            self._move,
-            self._noise,
-        )
-        solver.draw(self._weights, self._move, self._noise)
-        _finish_draw(*self._operator, carry, self._move, self._unknowns, self._products)
+        if overrelax and self._sweeps % self.likelihood.draws_field_every:
+            self._move[:] = 0.0
+            self._shift(self._move)
+        else:
+            self._draw_field(solver, carry)
         if self._sweeps == PEAKS_FROM and self._make_peak_move:
             self._peaks = self._make_peak_move()
         if self._peaks and self._sweeps % PEAKS_EVERY == 0:
-            shift = self._peaks.move()
-            _finish_draw(*self._operator, 1.0, shift, self._unknowns, self._products)
+            self._shift(self._peaks.move())
         # Stretching a first, rough map would flatten it before its peaks have formed.
         is_due = self._sweeps > FRESH_SWEEPS and self._sweeps % STRETCH_EVERY == 0
         if self._stretch and is_due:
@@ -156,6 +150,16 @@ class Sweep:
         self._problem.prior.update(self._prior_lanes, self.prior_state)
         self.likelihood.update(not self._prior_lanes.scales_fixed, carry)
         self._finish_weights()
+
+    def _draw_field(self, solver: Solver, carry: float) -> None:
+        drawn = carry, self._move, self._noise
+        _prepare_draw(self._streams, self.sigma2, self._linear, *self._operator, *drawn)
+        solver.draw(self._weights, self._move, self._noise)
+        _finish_draw(*self._operator, carry, self._move, self._unknowns, self._products)
+
+    def _shift(self, move: LaneArray) -> None:
+        """Add to the unknowns, and bring θ and the differences up to date with them."""
+        _finish_draw(*self._operator, 1.0, move, self._unknowns, self._products)
 
     def current(self) -> list[NDArray[np.float64]]:
         """The estimand, the covariates' effects and the scales, a column a lane."""

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from spatial_quantile.sampler.lanes.compilation import inline
 from spatial_quantile.sampler.lanes.variates import (
@@ -44,6 +45,7 @@ class DataLanes:
     weights: LaneArray
     linear: LaneArray
     differences: LaneArray
+    prior_operator: sparse.csr_array
     prior_weights: LaneArray
     prior_rank: int
     # For moves of the whole surface: θ is the first unknowns plus the covariates' part.
@@ -66,6 +68,8 @@ class Likelihood(ABC):
     overrelaxes = True
     # One sweep in so many draws afresh, which renews each unknown's distance.
     fresh_every = 16
+    # θ is drawn whole in one sweep of so many. In the others the update alone moves it.
+    draws_field_every = 1
     # If not, the covariates' effects are held at 0.
     has_effects = True
 

@@ -7,12 +7,20 @@ import numpy as np
 from spatial_quantile.sampler.lanes.variates import fill_normal
 from spatial_quantile.sampler.lanes.vectors import LaneArray
 from spatial_quantile.sampler.likelihoods.base import DataLanes, Likelihood
-from spatial_quantile.sampler.likelihoods.counts import joint_moves, own_effects
+from spatial_quantile.sampler.likelihoods.counts import (
+    joint_moves,
+    log_rates,
+    own_effects,
+)
 from spatial_quantile.sampler.likelihoods.counts.cells import gather_cells, tally
 from spatial_quantile.sampler.likelihoods.counts.hidden import HiddenCounts
 from spatial_quantile.sampler.problem import Chain
 
 FIRST_DEVIATION, FIRST_SHARE_APART, FIRST_VARIATION = 0.3, 0.05, 0.2
+# Stronger overrelaxation of the log rates would gain in the mean and lose in the tails.
+OVERRELAXATION = -0.75
+# θ moves with the log rates, so its costly draw is needed only for wide shapes.
+FIELD_EVERY = 4
 
 
 class CountLikelihood(Likelihood):
@@ -47,6 +55,14 @@ class CountLikelihood(Likelihood):
         first = [[FIRST_DEVIATION], [FIRST_SHARE_APART], [0.0], [FIRST_VARIATION]]
         self.scales = LaneArray.full(own_effects.SCALE_ROWS, width, first)
         self._updates = 0
+        links = lanes.prior_operator.tocsc()
+        self._links = (
+            links.indptr.astype(np.int64),
+            links.indices.astype(np.int64),
+            links.data.astype(np.float64),
+        )
+        # That draw is also what moves the covariates' effects against the field.
+        self.draws_field_every = 1 if len(lanes.effects) else FIELD_EVERY
         lanes.sigma2[0] = 1.0
         for lane, chain in enumerate(chains):
             self._start_lane(lane, chain)
@@ -83,9 +99,11 @@ class CountLikelihood(Likelihood):
         counts = (*self.cells, self.areas, self.estimand, self.scales)
         state = (lanes.streams, *counts, lanes.theta)
         fill_normal(lanes.streams, self._noise)
-        own_effects.draw_log_rates(*state, self._noise, carry)
+        field = lanes.unknowns, lanes.differences, lanes.prior_weights
+        carry = carry and OVERRELAXATION
+        log_rates.draw_log_rates(*state, *field, *self._links, self._noise, carry)
         if not carry:
-            own_effects.walk_log_rates(*state)
+            log_rates.walk_log_rates(*state)
         which = (
             self._updates % (len(lanes.effects) + 1)
             if self.has_effects

@@ -1,4 +1,4 @@
-"""Each area's log rate given θ, and whether the area stands apart from the field.
+"""The areas' own effects: how far each log rate lies from θ.
 
 An ordinary area's log rate is normal about θ with a small variance. A few stand apart,
 and have a large one, which is what leaves a lone peak standing.
@@ -6,17 +6,14 @@ and have a large one, which is what leaves a lone peak standing.
 
 from spatial_quantile.sampler.densities.base import Density
 from spatial_quantile.sampler.lanes.compilation import inline, kernel
-from spatial_quantile.sampler.lanes.elementary import circle, exp, log
+from spatial_quantile.sampler.lanes.elementary import circle, log
 from spatial_quantile.sampler.lanes.streams import uniform
 from spatial_quantile.sampler.lanes.variates import HUGE, TINY, gamma
 from spatial_quantile.sampler.lanes.vectors import (
     LaneArray,
     Vector,
-    maximum,
-    minimum,
     splat,
     sqrt,
-    where,
 )
 from spatial_quantile.sampler.likelihoods.counts.cells import (
     Indices,
@@ -78,111 +75,6 @@ def refresh(
         areas[at + PULL] = slope + information * rough
         rate = rates[area]
         areas[at + LIKELIHOOD] = log_likelihood(density, cells, span, rate, shape)
-
-
-@inline
-def _laplace(
-    density: Density,
-    cells: LaneArray,
-    span: tuple[int, int],
-    areas: LaneArray,
-    at: int,
-    theta: Vector,
-    variance: Vector,
-    shape: Vector,
-) -> tuple[Vector, Vector]:
-    """The mode and deviation of the log rate, found without its current value."""
-    mode, precision = rough_conditional(areas, at, theta, variance)
-    for _ in range(2):
-        slope, information = slope_and_information(density, cells, span, mode, shape)
-        precision = information + 1.0 / variance
-        step = (slope - (mode - theta) / variance) / precision
-        mode += minimum(maximum(step, -1.0), 1.0)
-    return mode, 1.0 / sqrt(precision)
-
-
-@kernel
-def draw_log_rates(
-    streams: LaneArray,
-    density: Density,
-    cells: LaneArray,
-    starts: Indices,
-    areas: LaneArray,
-    rates: LaneArray,
-    scales: LaneArray,
-    theta: LaneArray,
-    noise: LaneArray,
-    carry: float,
-) -> None:
-    """One Metropolis step for each area's kind and log rate together.
-
-    The proposal leaves a mixture of two normal approximations as it is, and carries
-    the current standard score over with the correlation `carry`.
-    """
-    shape, share = shape_of(scales), scales[SHARE_APART]
-    narrow = own_variance(scales[DEVIATION], splat(0.0, theta))
-    wide = narrow + APART_VARIANCE
-    prior_odds = log(share / (1.0 - share)) + 0.5 * log(narrow / wide)
-    for area in range(len(rates)):
-        at, span = area * AREA_ROWS, (starts[area], starts[area + 1])
-        centre, lifted = theta[area], theta[area] + scales[LIFT]
-        near, near_sd = _laplace(density, cells, span, areas, at, centre, narrow, shape)
-        far, far_sd = _laplace(density, cells, span, areas, at, lifted, wide, shape)
-        near_height = log_likelihood(density, cells, span, near, shape)
-        near_height -= 0.5 * (near - centre) * (near - centre) / narrow
-        far_height = log_likelihood(density, cells, span, far, shape)
-        far_height -= 0.5 * (far - lifted) * (far - lifted) / wide
-        odds = exp(prior_odds + far_height - near_height) * far_sd / near_sd
-
-        # Each state's weight is its density over that of the approximation.
-        was_apart, rate = areas[at + APART] > 0.5, rates[area]
-        score = where(was_apart, (rate - far) / far_sd, (rate - near) / near_sd)
-        weight = areas[at + LIKELIHOOD] - where(was_apart, far_height, near_height)
-        own = rate - where(was_apart, lifted, centre)
-        square = own * own / where(was_apart, wide, narrow)
-        weight += 0.5 * (score * score - square)
-
-        is_apart = uniform(streams) * (1.0 + odds) < odds
-        score = carry * score + (1.0 - carry * carry) ** 0.5 * noise[area]
-        new = where(is_apart, far + far_sd * score, near + near_sd * score)
-        likelihood = log_likelihood(density, cells, span, new, shape)
-        new_weight = likelihood - where(is_apart, far_height, near_height)
-        own = new - where(is_apart, lifted, centre)
-        square = own * own / where(is_apart, wide, narrow)
-        new_weight += 0.5 * (score * score - square)
-
-        accept = log(uniform(streams)) < new_weight - weight
-        rates[area] = where(accept, new, rate)
-        areas[at + APART] = where(accept, where(is_apart, 1.0, 0.0), areas[at + APART])
-        areas[at + LIKELIHOOD] = where(accept, likelihood, areas[at + LIKELIHOOD])
-
-
-@kernel
-def walk_log_rates(
-    streams: LaneArray,
-    density: Density,
-    cells: LaneArray,
-    starts: Indices,
-    areas: LaneArray,
-    rates: LaneArray,
-    scales: LaneArray,
-    theta: LaneArray,
-) -> None:
-    """A random-walk step, which frees a rate from a tail that is far from normal."""
-    shape = shape_of(scales)
-    for area in range(len(rates)):
-        at, span = area * AREA_ROWS, (starts[area], starts[area + 1])
-        centre = theta[area] + areas[at + APART] * scales[LIFT]
-        old = rates[area] - centre
-        variance = own_variance(scales[DEVIATION], areas[at + APART])
-        _, precision = rough_conditional(areas, at, centre, variance)
-        new = old + 8.0 * (uniform(streams) - 0.5) / sqrt(precision)
-        rate = centre + new
-        likelihood = log_likelihood(density, cells, span, rate, shape)
-        gain = likelihood - areas[at + LIKELIHOOD]
-        accept = log(uniform(streams)) < gain + 0.5 * (old * old - new * new) / variance
-        rates[area] = where(accept, rate, rates[area])
-        areas[at + LIKELIHOOD] = where(accept, likelihood, areas[at + LIKELIHOOD])
 
 
 @kernel
