@@ -1,6 +1,6 @@
 """Times beside those of a release, which is taken from the git history.
 
-Run from the checkout: ``python -m tests.benchmarks.against_release [COMMIT]``.
+From the checkout: ``python -m tests.benchmarks.against_release [COMMIT [CASE ...]]``.
 """
 
 import os
@@ -16,10 +16,30 @@ import numpy as np
 
 CHECKOUT, RELEASE, ROUNDS = Path(__file__).parents[2], "4ae8e50", 2
 TOKYO = CHECKOUT.parent / "shared/data/tokyo/tokyo_violent_crime.gpkg"
-CASES = "horseshoe", "auto", "sweep", "series"
+MAPS = "grid-250", "grid-150", "streets"
+FIRST_FITS = "first-horseshoe", "first-counts", "first-series"
+CASES = "horseshoe", "auto", "sweep", "series", *FIRST_FITS, *MAPS
 
 
-def measure(case):
+def write_map(case, path):
+    """Count the events with today's code, since a release cannot on streets."""
+    import geopandas as gpd
+
+    from tests.benchmarks.common import DATA, chicago_grid
+
+    if case == "streets":
+        streets, crashes = (
+            gpd.read_file(DATA / "places/montreal.gpkg", layer=layer)
+            for layer in ("streets", "crashes")
+        )
+        frame = streets.sq.count(crashes, "Date", progress_bar=False)
+        frame["size"] = frame.length / 1000
+    else:
+        frame = chicago_grid(int(case[5:]), freq="year").assign(size=1.0)
+    frame.to_file(path)
+
+
+def measure(case, scratch):
     """Runs under either version, so it uses the released interface alone."""
     import geopandas as gpd
 
@@ -32,6 +52,23 @@ def measure(case):
         )
         return time.perf_counter() - started, fit
 
+    if case in MAPS:
+        frame = gpd.read_file(Path(scratch, f"{case}.gpkg"))
+        options = {"model": "counts", "per": "size"}
+        seconds(frame, "count_*", tune=25, draws=5, **options)
+        taken, fit = seconds(frame, "count_*", **options)
+        speed = np.percentile(fit["rate_ess"], 5) / taken
+        print(taken, speed, (fit["rate_rhat"] > 1.1).mean())
+        return
+    if case in FIRST_FITS:
+        frame, model = gpd.read_file(TOKYO, rows=600), case.removeprefix("first-")
+        started, options = time.perf_counter(), {"draws": 10, "progress_bar": False}
+        if model == "series":
+            frame.sq.fit_series("violent_*", **options)
+        else:
+            frame.sq.fit("violent_*", model=model, tune=30, **options)
+        print(time.perf_counter() - started, 0, 0)
+        return
     if case == "sweep":
         rng = np.random.default_rng(0)
         xy = np.indices((316, 316)).reshape(2, -1) + rng.uniform(-0.3, 0.3, (2, 316**2))
@@ -57,29 +94,47 @@ def measure(case):
     print(taken, *fit.score(years[5:]).pinball)
 
 
-def run(case, folder):
-    command = [sys.executable, "-W", "ignore", __file__, "--measure", case]
-    environment = os.environ | {"PYTHONPATH": str(folder)}
-    printed = subprocess.check_output(command, cwd=folder, env=environment)
-    return np.array(printed.split(), float)
+def run(case, folder, scratch):
+    def once(**settings):
+        command = [sys.executable, "-W", "ignore", __file__, "--measure", case, scratch]
+        environment = os.environ | {"PYTHONPATH": str(folder)} | settings
+        printed = subprocess.check_output(command, cwd=folder, env=environment)
+        return np.array(printed.split(), float)
+
+    if case not in FIRST_FITS:
+        return once()
+    # What compiling adds is a fit with an empty cache, less the next process's.
+    cache = tempfile.mkdtemp(dir=scratch)
+    return once(NUMBA_CACHE_DIR=cache) - once(NUMBA_CACHE_DIR=cache)
 
 
-def main(commit=RELEASE):
-    with tempfile.TemporaryDirectory() as old:
+def describe(case, then, now):
+    times = f"{then[0]:.2f} s then, {now[0]:.2f} s now, ratio {now[0] / then[0]:.2f}"
+    if case in MAPS:
+        return (
+            f"{times}; {then[1]:.1f} and {now[1]:.1f} effective draws a second, ratio "
+            f"{now[1] / then[1]:.1f}; R-hat over 1.1 in {then[2]:.1%} and {now[2]:.1%}"
+        )
+    losses = f"; losses {then[1:].round(4)} and {now[1:].round(4)}"
+    return times + losses * bool(now[1])
+
+
+def main(commit=RELEASE, *cases):
+    with tempfile.TemporaryDirectory() as scratch:
         archive = subprocess.check_output(["git", "archive", commit], cwd=CHECKOUT)
         with tarfile.open(fileobj=BytesIO(archive)) as files:
-            files.extractall(old, filter="data")
-        for case in CASES:
+            files.extractall(old := Path(scratch, "release"), filter="data")
+        for case in cases or CASES:
+            if case in MAPS:
+                write_map(case, Path(scratch, f"{case}.gpkg"))
             # Alternating, so that a machine's changing speed falls on both alike.
-            rounds = [[run(case, old), run(case, CHECKOUT)] for _ in range(ROUNDS)]
-            then, now = np.min(rounds, axis=0)
-            losses = f"; losses {then[1:].round(4)} and {now[1:].round(4)}"
-            print(
-                f"{case}: {then[0]:.2f} s then, {now[0]:.2f} s now, ratio "
-                f"{now[0] / then[0]:.2f}{losses * (case != 'sweep')}",
-                flush=True,
-            )
+            rounds = [
+                [run(case, folder, scratch) for folder in (old, CHECKOUT)]
+                for _ in range(ROUNDS)
+            ]
+            then, now = (min(own, key=tuple) for own in zip(*rounds, strict=True))
+            print(f"{case}: {describe(case, then, now)}", flush=True)
 
 
 if __name__ == "__main__":
-    measure(sys.argv[2]) if "--measure" in sys.argv else main(*sys.argv[1:])
+    measure(*sys.argv[2:]) if "--measure" in sys.argv else main(*sys.argv[1:])
