@@ -32,7 +32,7 @@ def judge_groups(fits: "FittedGroups") -> Verdict:
         draws = np.concatenate(
             [own.log_rates[..., areas] for own in fits.groups], axis=2
         )
-        rhat, ess = diagnose(np.ascontiguousarray(draws.transpose(2, 0, 1)))
+        rhat, ess = diagnose(draws.transpose(2, 0, 1))
         return _judge(
             fits.settings, rhat[np.newaxis], ess[np.newaxis], draws.mean(axis=(0, 1))
         )

@@ -57,7 +57,7 @@ def summarise(
             own[3:5, areas] = draws.deviations(areas) if deviations else np.nan
             if has_chains:
                 by_area = draws.stored[..., areas].transpose(2, 0, 1)
-                own[5:, areas] = diagnose(np.ascontiguousarray(by_area))
+                own[5:, areas] = diagnose(by_area)
 
     blocks = list(every[0].blocks())
     workers.progress.begin(len(blocks), until=1.0)

@@ -39,9 +39,7 @@ def is_enough(theta: NDArray[np.float32]) -> bool:
         (highest, SHORT_SHARE_OF_HIGHEST),
     ):
         judged = areas[:: len(areas) // AREAS_JUDGED + 1]
-        _, effective = diagnose(
-            np.ascontiguousarray(theta[..., judged].transpose(2, 0, 1))
-        )
+        _, effective = diagnose(theta[..., judged].transpose(2, 0, 1))
         if (effective < wanted).mean() > share:
             return False
     return True

@@ -276,11 +276,19 @@ def _climb(means: Array, rows: Array, limits: Array, counts: Array, out: Array) 
     last = len(counts) - 1
     for row in range(len(means)):
         own = limits[rows[row]]
-        for column, mean in enumerate(means[row]):
+        for column in range(means.shape[1]):
+            mean = means[row, column]
             # Most areas have few events, and lie on the first steps.
             step = int(mean > own[0]) + int(mean > own[1]) + int(mean > own[2])
             if mean > own[3]:
-                step = min(np.searchsorted(own, mean), last)
+                # NumPy's `searchsorted` would take longer to compile than all the rest.
+                step, highest = 4, last
+                while step < highest:
+                    middle = (step + highest) // 2
+                    if own[middle] < mean:
+                        step = middle + 1
+                    else:
+                        highest = middle
             count = counts[step] if mean == mean else np.nan
             if step > EXACT_STEPS and mean < own[last]:
                 share = (own[step] - mean) / (own[step] - own[step - 1])

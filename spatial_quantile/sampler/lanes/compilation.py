@@ -10,13 +10,25 @@ from numba import extending
 
 from spatial_quantile.errors import warn
 from spatial_quantile.sampler.lanes.cache import KernelCache
+from spatial_quantile.sampler.lanes.pipeline import HelperCompiler, KernelCompiler
 
-INLINE_OPTIONS: dict[str, Any] = {"error_model": "numpy", "forceinline": True}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+KERNEL_OPTIONS: dict[str, Any] = {
+    **_OPTIONS,
+    "nogil": True,
+    "pipeline_class": KernelCompiler,
+}
+INLINE_OPTIONS: dict[str, Any] = {
+    **_OPTIONS,
+    "forceinline": True,
+    "no_cpython_wrapper": True,
+    "pipeline_class": HelperCompiler,
+}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls: cached on disk, and free of the GIL."""
-    compiled: Any = numba.njit(nogil=True, error_model="numpy")(function)
+    compiled: Any = numba.njit(**KERNEL_OPTIONS)(function)
     try:
         compiled._cache = KernelCache(function)
     except RuntimeError:
@@ -26,8 +38,7 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def inline(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call, into its callers."""
-    options: dict[str, Any] = INLINE_OPTIONS | {"no_cpython_wrapper": True}
-    return numba.njit(**options)(function)
+    return numba.njit(**INLINE_OPTIONS)(function)
 
 
 def intrinsic(function: Callable[..., Any]) -> Any:

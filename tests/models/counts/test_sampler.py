@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from scipy.ndimage import gaussian_filter
 
 from spatial_quantile.graph.area_graph import AreaGraph
 from spatial_quantile.models.counts import fitting
@@ -14,7 +15,7 @@ from spatial_quantile.models.families.counts import FAMILY
 from spatial_quantile.models.region import Region
 from spatial_quantile.sampler.problem import Chain, Schedule
 from tests import reference_counts
-from tests.helpers import quick_fit
+from tests.helpers import grid_frame, quick_fit
 
 # Two rows of three areas, and an island. The first five edges span the mainland.
 EDGES = np.array([[0, 1], [1, 2], [0, 3], [1, 4], [2, 5], [3, 4], [4, 5]])
@@ -118,3 +119,14 @@ def test_it_agrees_with_a_plain_sampler(monkeypatch):
         error = np.hypot(stats.sem(first), stats.sem(second))
         assert error.max() < 0.015
         assert np.abs((first.mean(axis=0) - second.mean(axis=0)) / error).max() < 4
+
+
+def test_a_grid_of_mostly_empty_cells_converges_in_a_short_run():
+    rng, frame = np.random.default_rng(0), grid_frame(30, 0)
+    hills = gaussian_filter(rng.normal(size=(30, 30)), 1.5).ravel()
+    means = np.exp(1.5 * hills / hills.std() - 2)
+    frame[["y0", "y1", "y2"]] = rng.poisson(means, (3, 900)).T
+    assert (frame.filter(regex="^y").sum(axis=1) == 0).mean() > 0.5
+    fit = quick_fit(frame, model="counts", tune=200, draws=500)
+    assert fit["rate_rhat"].max() < 1.05
+    assert fit["rate_ess"].quantile(0.05) > 600

@@ -1,3 +1,4 @@
+import gc
 import importlib
 import os
 import runpy
@@ -99,3 +100,12 @@ def test_forbidden_folders_cost_one_try_each_and_a_warning(first_run, monkeypatc
         with pytest.warns(spatial_quantile.SpatialQuantileWarning, match="NUMBA_CACHE"):
             kernel = first_run()
     assert was_compiled(kernel)
+
+
+@pytest.mark.parametrize("collects", [True, False])
+def test_compiling_leaves_the_garbage_collector_as_it_was(first_run, collects):
+    gc.enable() if collects else gc.disable()
+    try:
+        assert was_compiled(first_run()) and gc.isenabled() == collects
+    finally:
+        gc.enable()
