@@ -126,3 +126,14 @@ def test_a_large_part_of_the_map_that_never_had_an_event_stays_empty():
         found = series.at(series.periods[place])["mean_count"]
         assert found.sum() == pytest.approx(counts[:, place].sum(), rel=0.2)
         assert found[empty].max() < 0.15
+
+
+def test_one_burst_in_a_quiet_area_is_no_lasting_step():
+    rng = np.random.default_rng(3)
+    means = np.exp(rng.normal(-0.5, 0.7, (144, 1)))
+    means[70] = 0.2
+    counts = rng.poisson(means, (144, 36))
+    counts[70, -2:] = 9, 0
+    series = quick_series(grid_series(counts, months(36)), "v_*")
+    assert series.hotspot_history().pattern[70] != "emerging"
+    assert series.forecast()["rate"][70] < 1

@@ -6,6 +6,7 @@ noise.
 """
 
 import functools
+import math
 import sys
 from pathlib import Path
 from typing import Any
@@ -14,13 +15,14 @@ from numba import extending, types
 
 from spatial_quantile.sampler.lanes.cache import source_revision
 from spatial_quantile.sampler.lanes.compilation import INLINE_OPTIONS
-from spatial_quantile.sampler.lanes.elementary import log
+from spatial_quantile.sampler.lanes.elementary import exp, log
 from spatial_quantile.sampler.lanes.vectors import (
     Mask,
     Vector,
     any_lane,
     maximum,
     minimum,
+    splat,
     where,
 )
 
@@ -30,6 +32,9 @@ Triple = tuple[Vector, Vector, Vector]
 
 MOST_NEWTON_STEPS, LONGEST_NEWTON_STEP, NEWTON_TOLERANCE = 40, 2.0, 0.02
 LARGEST_LINK, OUTLIER_VARIATION = 60.0, 0.8
+# This share of the outliers are bursts, as when one incident has many victims. Without
+# them, nine events in a quiet area could only be a lasting step.
+LOG_BURST_SHARE, BURST_FACTOR, BURST_EVENTS = math.log(0.1), 2.0, 3.0
 _CLASSES: dict[str, type] = {}
 
 
@@ -106,7 +111,18 @@ class Density:
         """The log density of a value that says nothing about the path."""
         shape = 1.0 / (noise * noise + variance + OUTLIER_VARIATION**2)
         link, cell = minimum(mean + 0.5 * variance, LARGEST_LINK), (value, 1.0, 1.0)
-        return self.shape_terms(value, shape) + self.log_density(cell, link, shape)
+        height = self.shape_terms(value, shape) + self.log_density(cell, link, shape)
+        return self.or_burst(height, value, link)
+
+    def or_burst(self, height: Vector, count: Vector, link: Vector) -> Vector:
+        """An outlier's log density, or that of a geometric burst if that is higher."""
+        is_many = count >= BURST_EVENTS
+        if not any_lane(is_many):
+            return height
+        link, shape = log(BURST_FACTOR * exp(link) + BURST_EVENTS), splat(1.0, link)
+        burst = LOG_BURST_SHARE + self.shape_terms(count, shape)
+        burst += self.log_density((count, 1.0, 1.0), link, shape)
+        return where(is_many, maximum(height, burst), height)
 
 
 class _DensityType(types.Dummy):

@@ -123,4 +123,5 @@ class CensoredCounts(NegativeBinomial):
         low, width = _decode(value)
         shape = 1.0 / (noise * noise + variance + OUTLIER_VARIATION**2)
         link = minimum(mean + 0.5 * variance, 40.0)
-        return log_rise(low, shape) + _log_chance(low, width, link, shape)
+        height = log_rise(low, shape) + _log_chance(low, width, link, shape)
+        return self.or_burst(height, low, link)

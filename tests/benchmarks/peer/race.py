@@ -27,6 +27,8 @@ MAPS = {
     "tokyo": lambda: (read_tokyo(), TOKYO_YEARS),
     "grid": lambda: (chicago_grid(250, freq="year"), "count_*"),
 }
+# The slower form would take about half an hour on the grid.
+FORMS = {"tokyo": ("poisson", "negative-binomial"), "grid": ("poisson",)}
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
 
 
@@ -53,7 +55,7 @@ def main(python, *names):
         seconds = time.process_time() - started
         effective = np.percentile(fit["rate_ess"], 5)
         print(f"{name}: {effective:.0f} effective draws in {seconds:.1f} s", flush=True)
-        for form in "poisson", "negative-binomial":
+        for form in FORMS[name]:
             its_seconds, its_effective = run_peer(python, form, frame, fit)
             print(
                 f"  the {form} peer: {its_effective:.0f} in {its_seconds:.0f} s, ratio "
