@@ -103,8 +103,7 @@ def decide(
     if not asked:
         raise InputError(
             "Ask something: --report, --districts, --ranks-out, --priority, "
-            "--hit-rate, "
-            "--clusters or --treated."
+            "--hit-rate, --clusters or --treated."
         )
     years = new.periods([column] if column else asked.hit_rate or [], withheld)
     if not asked.asks_clusters if column else years.files and not asked.hit_rate:

@@ -273,8 +273,7 @@ HIDE_BELOW = WholeNumber(
     "--hide-below",
     "Keep counts under this out of the briefing",
     "With 5, no count under 5 can be read from the briefing or worked back from it. "
-    "The "
-    "other outputs keep every count.",
+    "The other outputs keep every count.",
     **_advanced,
 )
 BRIEFING = Destination(

@@ -37,9 +37,8 @@ class UpdateAlgorithm(CommandAlgorithm):
     title = "Take in a new period"
     introduction = (
         "Adds new incidents or a new table to a saved series, lists the areas that "
-        "came "
-        "in far above their forecast, and writes a briefing. The log names the period "
-        "that it took. A second run with the same file changes nothing."
+        "came in far above their forecast, and writes a briefing. The log names the "
+        "period that it took. A second run with the same file changes nothing."
     )
     input_help = (
         "Saved series",
@@ -72,8 +71,7 @@ class UpdateAlgorithm(CommandAlgorithm):
         ),
         *_as_in_series(
             "TABLE_PER ONCE_PER ADD_UP FREQ ABSENT WITHHELD LOW TOP THRESHOLD "
-            "HIDE_BELOW "
-            "EXTRA",
+            "HIDE_BELOW EXTRA",
             is_advanced=True,
         ),
     ]

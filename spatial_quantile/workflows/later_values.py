@@ -117,8 +117,7 @@ def _frequency(timeline: Timeline) -> str:
     if unit not in FREQUENCIES or timeline.shift:
         raise InputError(
             f"The saved periods, such as {timeline.names[-1]!r}, are not the "
-            "calendar's "
-            "own, so it is not clear how to count events for them. Give --freq, or "
-            "count them first and give a --table."
+            "calendar's own, so it is not clear how to count events for them. Give "
+            "--freq, or count them first and give a --table."
         )
     return unit

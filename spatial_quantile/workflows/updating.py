@@ -103,8 +103,7 @@ def monitor_later(
         if place is not None and place < len(names):
             raise InputError(
                 f"The file is for {result.timeline.name(place)}, and the series runs "
-                "on "
-                f"to {names[-1]}. Give a later file, or use update with --revise."
+                f"on to {names[-1]}. Give a later file, or use update with --revise."
             )
     given = {"frame": later.frame, "per": later.per, "withheld": sources.withheld}
     return result.monitor(label, **options, **given)
