@@ -8,7 +8,12 @@ import matplotlib.pyplot as plt
 from matplotlib.colors import LogNorm
 from playwright.sync_api import sync_playwright
 
-from spatial_quantile.data_loaders import make_counts
+from spatial_quantile.data_loaders import (
+    TOKYO_CREDIT,
+    load_yamanote_stations,
+    make_counts,
+)
+from tests.benchmarks.common import DATA, fit_tokyo, read_tokyo
 from tests.docs.pages import DOCS, TUTORIALS, follow
 from tests.output.web.conftest import QUIET
 
@@ -40,6 +45,17 @@ def draw_comparison():
     figure.savefig(IMAGES / "what-it-does.png", dpi=110)
 
 
+def draw_tokyo():
+    fit_tokyo(read_tokyo()).to_file(
+        IMAGES / "tokyo.png",
+        overwrite=True,
+        points=load_yamanote_stations(hotspots_only=True),
+        title="Violent crime in Tokyo's 23 wards, 2017–2021",
+        legend_title="Offences a year per km²",
+        credit=TOKYO_CREDIT,
+    )
+
+
 def draw_tutorials():
     for page in TUTORIALS:
         with tempfile.TemporaryDirectory() as folder:
@@ -63,3 +79,5 @@ def photograph(briefing, picture):
 if __name__ == "__main__":
     draw_comparison()
     draw_tutorials()
+    if DATA.exists():
+        draw_tokyo()
