@@ -151,9 +151,7 @@ def write_data(dataset: Dataset, target: Path) -> None:
     changes: list[str] = []
     if form.is_styled:
         frame, changes = polygons_only(dataset.frame)
-        periods = dataset.periods
-        periods = periods and replace(periods, frame=polygons_only(periods.frame)[0])
-        dataset = replace(dataset, frame=frame, periods=periods)
+        dataset = replace(dataset, frame=frame)
     with staged(target, suffix, form.old_parts(target)) as draft:
         try:
             changes += form.write(dataset, draft)

@@ -1,6 +1,5 @@
 """Every period's estimates, as arrays and as frames."""
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
@@ -58,26 +57,33 @@ def wide_columns(series: FittedSeries) -> dict[str, Array]:
     }
 
 
-def long_frame(series: FittedSeries) -> pd.DataFrame:
-    """A row for each area and period, less the input's columns that went by period."""
-    frame, timeline, per = series.frame, series.timeline, series.observations.per
+def long_frame(series: FittedSeries, n_periods: int | None = None) -> pd.DataFrame:
+    """A row for each area and period, or for each of the first so many."""
+    kept, n_periods = _unfitted_columns(series), n_periods or series.last + 1
+    columns = {
+        name: np.broadcast_to(table[:, :n_periods], (len(kept), n_periods)).ravel()
+        for name, table in long_tables(series).items()
+    }
+    repeated = kept.iloc[np.repeat(np.arange(len(kept)), n_periods)]
+    return attach_results(repeated, pd.DataFrame(columns))
+
+
+def long_tables(series: FittedSeries) -> dict[str, Array]:
+    """The columns that `long_frame` adds, as areas by periods or as one row for all."""
+    timeline = series.timeline
+    tables = {"period": np.array([timeline.names], dtype=object)}
+    if timeline.start(0):
+        edges = np.array([[*map(timeline.start, range(series.last + 2))]], "M8[s]")
+        # A period runs up to its end without including it, as QGIS reads a range.
+        tables |= dict(zip(PERIOD_DATES, (edges[:, :-1], edges[:, 1:]), strict=True))
+    tables |= {"observed": series.observed, **estimate_periods(series)}
+    return beside_users(_unfitted_columns(series), tables, series.family.totals)
+
+
+def _unfitted_columns(series: FittedSeries) -> pd.DataFrame:
+    """The input, less its columns that went by period."""
+    frame, per = series.frame, series.observations.per
     by_period = {*series.observations.labels}
     if isinstance(per, tuple) and len(set(per)) > 1:
         by_period |= set(per)
-    kept = frame.loc[:, [label not in by_period for label in frame.columns]]
-    n_periods = len(timeline.names)
-    times: dict[str, object] = {"period": np.array(timeline.names, dtype=object)}
-    if timeline.start(0):
-        edges = np.array(
-            [timeline.start(t) for t in range(n_periods + 1)], "datetime64[s]"
-        )
-        # A period runs up to its end without including it, as QGIS reads a range.
-        times |= dict(zip(PERIOD_DATES, (edges[:-1], edges[1:]), strict=True))
-    columns = {
-        name: np.tile(np.asarray(own), len(frame)) for name, own in times.items()
-    }
-    tables = {"observed": series.observed, **estimate_periods(series)}
-    columns |= {name: table.ravel() for name, table in tables.items()}
-    repeated: gpd.GeoDataFrame = kept.iloc[np.repeat(np.arange(len(frame)), n_periods)]
-    columns = beside_users(kept, columns, series.family.totals)
-    return attach_results(repeated, pd.DataFrame(columns))
+    return frame.loc[:, [label not in by_period for label in frame.columns]]

@@ -2,20 +2,16 @@
 
 import dataclasses
 import json
-import warnings
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
-import pyogrio
-import pyogrio.raw
 
 from spatial_quantile.analysis.fitted import Fitted
 from spatial_quantile.errors import some
 from spatial_quantile.output.content import MapContent
-from spatial_quantile.output.formats import qgis_style
+from spatial_quantile.output.formats import period_view, qgis_style
 from spatial_quantile.output.formats.field_names import NameRules, unused_name
 from spatial_quantile.output.formats.field_values import Converted, plain_column
 from spatial_quantile.output.formats.read_back import check_database
@@ -23,6 +19,7 @@ from spatial_quantile.output.formats.tables import (
     FAMILIES,
     GEOMETRY,
     Dataset,
+    Periods,
     Table,
     lay_out,
     shape_families,
@@ -54,7 +51,7 @@ def write_geopackage(dataset: Dataset, path: Path) -> list[str]:
         areas = _add_layer(frame, path, "areas", first, dataset_metadata=metadata)
         changes = areas.changes
         if dataset.periods:
-            _add_periods(dataset.periods, path)
+            changes += _new_changes(_add_periods(dataset.periods, path), areas)
         if dataset.flag and areas.shapes is not None:
             style = qgis_style.flag_style(areas.names[dataset.flag], _family(frame))
             _add_styles([_style_row("areas", areas, dataset.flag, style)], path)
@@ -94,9 +91,9 @@ def _write_styled(dataset: Dataset, path: Path, content: MapContent) -> list[str
         for panel in content.panels
     ]
     if dataset.periods:
-        styles += _period_styles(
-            dataset.periods, _add_periods(dataset.periods, path), family
-        )
+        table = _add_periods(dataset.periods, path)
+        styles += _period_styles(dataset.periods, table, family)
+        changes += _new_changes(table, areas)
     if options.hotspots and shown.hot:
         # An empty layer has no shapes to take its type from, and QGIS needs one.
         kind = None if shown.hotspots.geometry.notna().any() else f"Multi{family}"
@@ -126,48 +123,26 @@ def _add_styles(styles: list[dict[str, Any]], path: Path) -> None:
     write_layer(rows, path, "GPKG", layer="layer_styles", layer_options={"FID": "id"})
 
 
-def _add_periods(periods: Dataset, path: Path) -> Table:
+def _add_periods(periods: Periods, path: Path) -> Table:
     """Write a series' long layer, whose shapes are those of ``areas``."""
-    days = {
-        name: np.datetime_as_string(periods.frame[name].to_numpy(), "D").astype(object)
-        for name in periods.dates
-    }
-    frame = periods.frame.assign(**days)
-    table = lay_out(frame, _geopackage_column, NAME_RULES, periods.results)
-    # QGIS's time control needs fields of dates. A frame cannot ask for those, so the
-    # layer is made empty from arrays, which can, and then filled.
-    areas = pyogrio.read_info(path, layer="areas")
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "'crs' was not provided")
-        pyogrio.raw.write(
-            str(path),
-            None if table.shapes is None else np.empty(0, object),
-            [
-                np.empty(0, "datetime64[D]" if name in days else _array_type(column))
-                for name, column in table.fields.items()
-            ],
-            list(table.fields),
-            layer="periods",
-            driver="GPKG",
-            geometry_type=areas["geometry_type"],
-            crs=areas["crs"],
-            layer_options=_own_columns(table),
-        )
-    write_layer(table, path, "GPKG", layer="periods", append=True)
+    rules = NameRules(ignore_case=True, reserved=(GEOMETRY, *period_view.RESERVED))
+    # These are written as dates, for QGIS's time control, so they need no converting.
+    frame = periods.frame.assign(**dict.fromkeys(periods.dates, 0))
+    table = lay_out(frame, _geopackage_column, rules, periods.tables, with_index=True)
+    tables = {table.names[label]: own for label, own in periods.tables.items()}
+    key, geometry = _own_columns(table).values()
+    fixed = Table(table.fields.drop(columns=[*tables]), None, {}, [])
+    options = {"layer": period_view.BY_AREA, "layer_options": {"FID": key}}
+    write_layer(fixed, path, "GPKG", **options)
+    period_view.add_view(path, [*table.fields], tables, key, geometry)
     return table
 
 
-def _array_type(column: pd.Series) -> Any:
-    if isinstance(column.dtype, pd.DatetimeTZDtype):
-        return "datetime64[ms]"
-    return getattr(
-        column.dtype,
-        "numpy_dtype",
-        column.dtype if column.dtype.kind != "O" else object,
-    )
+def _new_changes(periods: Table, areas: Table) -> list[str]:
+    return [f"in the periods, {c}" for c in periods.changes if c not in areas.changes]
 
 
-def _period_styles(periods: Dataset, table: Table, family: str) -> list[dict[str, Any]]:
+def _period_styles(periods: Periods, table: Table, family: str) -> list[dict[str, Any]]:
     content = periods.content
     if content is None:
         return []

@@ -27,6 +27,19 @@ FAMILIES |= {f"Multi{name}": name for name in FAMILIES} | {"LinearRing": "LineSt
 
 
 @dataclass(frozen=True)
+class Periods:
+    """A series' row for each area and period, without repeating the areas."""
+
+    # The first period's rows.
+    frame: pd.DataFrame
+    # Its columns that go by period, each as areas by periods or as one row for all.
+    tables: dict[str, np.ndarray]
+    content: MapContent | None
+    # The columns with the days on which each row starts and ends.
+    dates: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class Dataset:
     """What a data file is to hold. A format takes as much of it as it can."""
 
@@ -40,9 +53,7 @@ class Dataset:
     content: MapContent | None = None
     # For a series: its summary, and a row for each area and period.
     summary: str | None = None
-    periods: "Dataset | None" = None
-    # The columns with the days on which each row starts and ends.
-    dates: tuple[str, ...] = ()
+    periods: Periods | None = None
     # With no `content`: a column of true or false to colour by.
     flag: str | None = None
 
@@ -68,8 +79,12 @@ def lay_out(
     convert: Callable[[pd.Series], Converted],
     rules: NameRules,
     first: Collection[str] = (),
+    with_index: bool = False,
 ) -> Table:
-    """Convert and name the columns. Those in `first` win any clash of names."""
+    """Convert and name the columns. Those in `first` win any clash of names.
+
+    An index that only counts the rows is left out, unless `with_index`.
+    """
     shapes = frame.geometry.reset_index(drop=True) if has_geometry(frame) else None
     geometry = None if shapes is None else plain_label(frame.active_geometry_name)
     columns = [
@@ -77,7 +92,7 @@ def lay_out(
         for label, column in frame.items()
         if shapes is None or plain_label(label) != geometry
     ]
-    index = _index_columns(frame)
+    index = _index_columns(frame, with_index)
     # The index comes first in the file, but gives way to a column of its name.
     chosen = choose_names([label for label, _ in columns + index], rules, first)
     names = chosen[len(columns) :] + chosen[: len(columns)]
@@ -98,9 +113,11 @@ def count_fields(frame: pd.DataFrame) -> int:
     return frame.shape[1] - has_geometry(frame) + len(_index_columns(frame))
 
 
-def _index_columns(frame: pd.DataFrame) -> list[tuple[Hashable, pd.Series]]:
+def _index_columns(
+    frame: pd.DataFrame, always: bool = False
+) -> list[tuple[Hashable, pd.Series]]:
     index = frame.index
-    if index.names == [None] and index.equals(pd.RangeIndex(len(frame))):
+    if not always and index.names == [None] and index.equals(pd.RangeIndex(len(frame))):
         return []
     columns = []
     for level, label in enumerate(index.names):

@@ -9,6 +9,7 @@ from spatial_quantile.analysis.series.history import HOT_SINCE
 from spatial_quantile.analysis.series.tables import (
     PERIOD_DATES,
     long_frame,
+    long_tables,
     wide_columns,
 )
 from spatial_quantile.common.staging import staged
@@ -16,7 +17,7 @@ from spatial_quantile.data.attach.columns import attach_results, beside_users
 from spatial_quantile.geometry.shapes import rows_with_shapes
 from spatial_quantile.output.files import MAP_FORMATS, check_output, write_data
 from spatial_quantile.output.formats import DATA_FORMATS
-from spatial_quantile.output.formats.tables import Dataset, count_fields
+from spatial_quantile.output.formats.tables import Dataset, Periods, count_fields
 from spatial_quantile.output.series.content import SeriesContent
 from spatial_quantile.output.series.summary import summarise_series
 
@@ -24,7 +25,6 @@ SERIES_COLUMNS = (
     *("pattern", "first_hot", "last_hot", "n_hot", HOT_SINCE),
     *("change", "change_lo", "change_hi", "probability", "direction"),
 )
-LONG_COLUMNS = ("period", *PERIOD_DATES, "observed")
 
 
 def write_series(
@@ -66,9 +66,8 @@ def _dataset(content: SeriesContent, target: Path) -> Dataset:
     )
 
 
-def _periods(content: SeriesContent, is_styled: bool) -> Dataset:
-    frame = long_frame(content.series)
-    results = [name for name in (*LONG_COLUMNS, *content.estimates) if name in frame]
+def _periods(content: SeriesContent, is_styled: bool) -> Periods:
+    series = content.series
     levels = content.levels_map() if is_styled else None
-    dates = PERIOD_DATES if content.series.timeline.start(0) else ()
-    return Dataset(frame, "periods", results, content=levels, dates=dates)
+    dates = PERIOD_DATES if series.timeline.start(0) else ()
+    return Periods(long_frame(series, 1), long_tables(series), levels, dates)

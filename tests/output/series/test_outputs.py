@@ -1,10 +1,14 @@
+import sqlite3
+from contextlib import closing
+
 import geopandas as gpd
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 
-from spatial_quantile import InputError, SeriesFit, load
+from spatial_quantile import InputError, SeriesFit, SpatialQuantileWarning, load
 from spatial_quantile.output.series.content import PATTERN_COLOURS
 from tests.helpers import grid_series, months, quick_series
 from tests.qgis import probe, require_qgis
@@ -123,3 +127,53 @@ def test_the_long_layer_keeps_every_kind_of_field(tmp_path):
     pd.testing.assert_frame_equal(long[kept][::3].reset_index(drop=True), areas[kept])
     assert long.crs == frame.crs
     assert list(pd.to_datetime(long.period_start).dt.year[:3]) == [2020, 2021, 2022]
+
+
+def test_the_long_layer_is_the_long_frame_with_each_shape_stored_once(
+    small_series, tmp_path
+):
+    path = tmp_path / "s.gpkg"
+    for overwrite in False, True:
+        small_series.to_file(path, overwrite=overwrite)
+    assert list(gpd.list_layers(path).name) == ["areas", "periods", "layer_styles"]
+    expected = small_series.to_frame(long=True).reset_index()
+    box = expected.geometry[50].buffer(1).bounds
+    for options, rows in [
+        ({}, expected.index >= 0),
+        ({"bbox": box}, expected.intersects(shapely.box(*box))),
+        ({"where": "period_start >= '2023-01-01'"}, expected.period >= "2023"),
+        ({"where": "name = 'Ward 15'"}, expected.name == "Ward 15"),
+    ]:
+        found = gpd.read_file(path, layer="periods", fid_as_index=True, **options)
+        assert list(found.index - 1) == list(expected.index[rows]) != []
+        pd.testing.assert_frame_equal(
+            found[expected.columns].reset_index(drop=True),
+            expected[rows].reset_index(drop=True),
+            check_dtype=False,
+        )
+    with closing(sqlite3.connect(path)) as database:
+        with_shapes = database.execute(
+            "SELECT t.name FROM sqlite_master t, pragma_table_info(t.name) c "
+            "WHERE t.type = 'table' AND c.type LIKE '%POLYGON'"
+        )
+        assert with_shapes.fetchall() == [("areas",)]
+
+
+def test_the_long_layer_takes_any_name_as_text(tmp_path):
+    values = np.random.default_rng(0).poisson(20, (4, 3))
+    names = ['a"; DROP TABLE areas; --', "OGC_FID", "area", "id", "geom", "a:1", "新宿"]
+    own = {name: np.arange(4) * 7 + n for n, name in enumerate([*names, "true"])}
+    frame = grid_series(values, [2020, 2021, 2022]).assign(**own)
+    with pytest.warns(SpatialQuantileWarning, match="periods, 'true' is named"):
+        quick_series(frame, "v_*").to_file(tmp_path / "s.gpkg")
+    long = gpd.read_file(tmp_path / "s.gpkg", layer="periods", fid_as_index=True)
+    assert list(long.index) == list(range(1, 13))
+    np.testing.assert_array_equal(long[names][::3], frame[names])
+
+
+def test_the_long_layer_of_a_frame_with_no_geometry(small_series, tmp_path):
+    frame = pd.DataFrame(small_series.to_frame().filter(like="v_"))
+    series = quick_series(frame, "v_*", graph=small_series.at().graph)
+    series.to_file(tmp_path / "s.gpkg")
+    long = gpd.read_file(tmp_path / "s.gpkg", layer="periods")
+    np.testing.assert_array_equal(long.q90, series.to_frame(long=True).q90)
