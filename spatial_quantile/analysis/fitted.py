@@ -221,13 +221,21 @@ def make_fit(
     workers: Workers | None = None,
     known: Mapping[str, np.ndarray] | None = None,
     deviations: bool = True,
+    intervals: Mapping[str, Any] | None = None,
 ) -> Fitted:
     """Summarise any draws that have an entry for each of the areas."""
     workers = workers or Workers(1, Progress())
     return Fitted(
         *(inputs.frame, inputs.observations, inputs.graph, inputs.settings),
         *(inputs.family, posterior.draws, posterior.origin),
-        summarise(posterior, inputs.settings, workers, known or {}, deviations),
+        summarise(
+            posterior,
+            inputs.settings,
+            workers,
+            known or {},
+            deviations,
+            intervals or {},
+        ),
         seconds=inputs.seconds,
         version=inputs.version,
         warnings=inputs.warnings,

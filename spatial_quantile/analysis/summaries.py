@@ -1,6 +1,6 @@
 """Each area's estimate, interval and diagnostics."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,11 +38,13 @@ def summarise(
     settings: Settings,
     workers: Workers,
     known: Mapping[str, Array],
-    deviations: bool = True,
+    deviations: bool,
+    intervals: Mapping[str, Sequence[Array]],
 ) -> dict[str, Estimate]:
     """Summarise the draws. Estimates and interval ends never cross between levels.
 
     Estimates that are `known` without the draws take the place of their means.
+    `intervals` has any estimates that were summarised before, with their two ends.
     Without `deviations`, which take most of the time, those are NaN.
     """
     from spatial_quantile.sampler.diagnostics import diagnose
@@ -52,8 +54,9 @@ def summarise(
     ends = (1 - settings.interval) / 2, (1 + settings.interval) / 2
 
     def summarise_block(areas: slice) -> None:
-        for draws, own in zip(every, table, strict=True):
-            own[:3, areas] = draws.interval(areas, ends)
+        for (name, draws), own in zip(posterior.draws.items(), table, strict=True):
+            given = [figures[areas] for figures in intervals.get(name, ())]
+            own[:3, areas] = given or draws.interval(areas, ends)
             own[3:5, areas] = draws.deviations(areas) if deviations else np.nan
             if has_chains:
                 by_area = draws.stored[..., areas].transpose(2, 0, 1)

@@ -49,7 +49,10 @@ class Summary(str):
 
 def summarise_fit(fit: Fitted) -> Summary:
     levels, origin = [_level(fit, name) for name in fit.draws], fit.origin
-    rows = [("Data", describe_data(fit)), ("Units", describe_units(fit, dated=True))]
+    rows = [
+        ("Data", describe_data(fit, ~np.isnan(fit.estimate(fit.main_name)))),
+        ("Units", describe_units(fit, dated=True)),
+    ]
     rows.append(("Graph", describe_graph(fit.graph)))
     if isinstance(origin, SeriesPeriod):
         what = "forecast by" if origin.is_forecast else "as seen from the whole of"
@@ -114,7 +117,7 @@ def make_summary(title: str, rows: list[tuple[str, str]]) -> Summary:
     return summary
 
 
-def describe_data(fit: Fitted) -> str:
+def describe_data(fit: Inputs, has_estimate: np.ndarray) -> str:
     observations = fit.observations
     parts = [
         f"{counted(observations.n_areas, 'area')}, "
@@ -130,7 +133,7 @@ def describe_data(fit: Fitted) -> str:
         parts.append(f"{len(hidden.area):,} more withheld")
     if unobserved := int((observations.n_known == 0).sum()):
         parts.append(f"{counted(unobserved, 'area')} with no value")
-    if unestimated := int(np.isnan(fit.estimate(fit.main_name)).sum()):
+    if unestimated := int((~has_estimate).sum()):
         parts.append(f"{unestimated:,} with no estimate")
     return "; ".join(parts)
 

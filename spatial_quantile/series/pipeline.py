@@ -12,8 +12,6 @@ from spatial_quantile.analysis.fitted import Inputs
 from spatial_quantile.analysis.series.fitted import FittedSeries
 from spatial_quantile.common.arguments import one_of
 from spatial_quantile.common.columns import resolve_columns
-from spatial_quantile.common.memory import require_memory
-from spatial_quantile.common.options import subject
 from spatial_quantile.common.progress import Callback, Progress, Workers
 from spatial_quantile.data.counts import warn_if_withheld
 from spatial_quantile.data.observations import Observations, count_rows
@@ -27,15 +25,13 @@ from spatial_quantile.models.execution.cluster import check_client, run_on_clust
 from spatial_quantile.models.execution.engine import check_cores
 from spatial_quantile.models.families import FAMILIES, family_named
 from spatial_quantile.models.families.base import Family
-from spatial_quantile.models.series.model import Earlier, fit_model
+from spatial_quantile.models.series.model import Earlier, fit_model, require_room
 from spatial_quantile.models.series.panel import Panel, make_panel
 from spatial_quantile.models.series.regression import regress
 from spatial_quantile.models.series.screening import check_periods
 from spatial_quantile.models.settings import check_series_settings
 from spatial_quantile.sampler.runner import spare_workers
 
-# What the model holds for each area and period beside the draws, at its peak.
-BYTES_A_CELL = 350
 # By default there are about this many draws in all, within these limits for each cell.
 STORED_DRAWS, LEAST_DRAWS, MOST_DRAWS = 30_000_000, 200, 1000
 
@@ -125,7 +121,7 @@ def plan_series(
     if draws is None:
         room = STORED_DRAWS // (n_areas * n_periods) // 100 * 100
         settings = replace(settings, draws=int(np.clip(room, LEAST_DRAWS, MOST_DRAWS)))
-    require_room(n_areas, n_periods, settings.draws)
+    require_room(n_areas, n_periods, settings)
     linear = read_period_covariates(frame, covariates, observations, timeline)
     chosen = _choose_family(family, observations, frame.index).suited_to(observations)
     if not chosen.holds_events:
@@ -146,15 +142,6 @@ def plan_series(
         )
     inputs = Inputs(frame.copy(), observations, neighbours, settings, chosen)
     return SeriesPlan(inputs, timeline, panel, workers, client, linear)
-
-
-def require_room(n_areas: int, n_periods: int, n_draws: int) -> None:
-    require_memory(
-        n_areas * n_periods * (2 * n_draws + BYTES_A_CELL),
-        f"{counted(n_draws, 'draw')} for {counted(n_areas, 'area')} in "
-        f"{n_periods:,} periods",
-        f"Use fewer {subject('draws')}, or fewer or longer periods.",
-    )
 
 
 def with_model(series: FittedSeries) -> FittedSeries:

@@ -34,12 +34,12 @@ from spatial_quantile.errors import (
     some,
     warn,
 )
-from spatial_quantile.models.series.model import Earlier
+from spatial_quantile.models.series.model import Earlier, require_room
 from spatial_quantile.models.series.panel import Array, make_panel
 from spatial_quantile.models.series.screening import check_periods
 from spatial_quantile.readers.tables.withheld import is_marked
 from spatial_quantile.sampler.runner import spare_workers
-from spatial_quantile.series.pipeline import SeriesPlan, require_room
+from spatial_quantile.series.pipeline import SeriesPlan
 
 # The constants are learnt again once a series has grown by this factor.
 RELEARNING_GROWTH = 1.2
@@ -95,7 +95,7 @@ def update(
         )
         return series
 
-    require_room(len(kept), len(timeline.names), series.settings.draws)
+    require_room(len(kept), len(timeline.names), series.settings)
     observations = _gather(series, kept, timeline, [*after.values()])
     series.family.check(observations, kept.index, "family")
     is_kept = (

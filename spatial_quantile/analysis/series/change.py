@@ -13,6 +13,7 @@ from spatial_quantile.errors import InputError
 from spatial_quantile.models.series.panel import Array
 
 DIRECTIONS = RISING, FALLING, STEADY = "rising", "falling", "steady"
+FALSE_ALARMS = 0.01
 # The trend test's share of the false alarms. The draws seldom use up the rest.
 TREND_SHARE = 0.8
 # A trend counts only if the draws lean the same way by this much.
@@ -37,7 +38,7 @@ def find_changes(
             "that one. Choose an earlier one."
         )
     question = first, against is not None, false_alarms
-    return series.once(("changes", *question), lambda: _changes(series, *question))
+    return series.answer(("changes", *question), lambda: _changes(series, *question))
 
 
 def _changes(
@@ -68,7 +69,7 @@ def _changes(
 
 def change_draws(series: FittedSeries, first: int, against_map: bool) -> Array:
     """Areas by draws: the log ratio or the difference, with the season taken out."""
-    paths = series.paths
+    paths = series.drawn
 
     def level(place: int, map_at: int) -> Array:
         own = paths.own(place) - paths.seasonal[place, :, np.newaxis]

@@ -1,6 +1,8 @@
 """Everything that a series knows, for the analyses and outputs to work from."""
 
-from dataclasses import dataclass
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -13,9 +15,17 @@ from spatial_quantile.data.period_covariates import Covariate
 from spatial_quantile.data.timeline import Timeline
 from spatial_quantile.models.families.base import Units
 from spatial_quantile.models.series.future.forecaster import Forecaster
-from spatial_quantile.models.series.panel import Array
+from spatial_quantile.models.series.model import draw_again
+from spatial_quantile.models.series.panel import Array, make_panel
 from spatial_quantile.models.series.past.paths import Paths
-from spatial_quantile.models.series.regression import Regression
+from spatial_quantile.models.series.regression import Regression, regress
+from spatial_quantile.sampler.runner import spare_workers
+
+# The names of an estimate and of its interval's ends, after that of their quantity.
+ENDINGS = ("", "_lo", "_hi")
+Columns = dict[str, Any]
+# Periods are summarised in threads, of which only the first may draw the paths again.
+_REDRAWING = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -46,6 +56,42 @@ class FittedSeries(Inputs):
     previous: Origin | None = None
     # The flags that said which of a file's rows count, which later files need too.
     selection: tuple[str, ...] = ()
+    # Once it has been saved: what `summarise_periods` gave, and each `answer` given.
+    summaries: dict[str, Array] | None = None
+    answers: dict[str, Columns] = field(default_factory=dict)
+
+    @property
+    def drawn(self) -> Paths:
+        """The paths with their draws, which a large series' file leaves out."""
+        if self.paths.has_draws:
+            return self.paths
+        with _REDRAWING:
+            return self._redrawn
+
+    @cached_property
+    def _redrawn(self) -> Paths:
+        parts = self.observations, self.timeline, self.graph, self.family
+        panel = make_panel(*parts, None, (self.paths.centre, self.paths.scale))
+        panel, _ = regress(panel, self.covariates)
+        return draw_again(panel, self.settings, self.paths.learnt, spare_workers())
+
+    @property
+    def known_summaries(self) -> dict[str, Array]:
+        """Those that were saved or have been worked out, or else none."""
+        return self.summaries or self._known.get("summaries", {})
+
+    def answer(self, question: tuple[Any, ...], work: Callable[[], Columns]) -> Columns:
+        """As `once`, for columns by area that a saved series goes on giving."""
+        key = " ".join(map(str, question))
+        return self.answers.get(key) or self.once(("answer", key), work)
+
+    @property
+    def recent_answers(self) -> dict[str, Columns]:
+        return {
+            question[1]: own
+            for question, own in self._known.items()
+            if isinstance(question, tuple) and question[0] == "answer"
+        }
 
     @property
     def periods(self) -> Timeline:

@@ -42,7 +42,7 @@ def find_patterns(
         found.probability,
         bool(low),
     )
-    return series.once(("patterns", *question), lambda: _patterns(series, *question))
+    return series.answer(("patterns", *question), lambda: _patterns(series, *question))
 
 
 def _patterns(

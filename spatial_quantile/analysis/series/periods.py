@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from spatial_quantile.analysis.fitted import Fitted, make_fit
-from spatial_quantile.analysis.series.fitted import FittedSeries, Origin
+from spatial_quantile.analysis.fitted import Fitted, Inputs, make_fit
+from spatial_quantile.analysis.series.fitted import ENDINGS, FittedSeries, Origin
 from spatial_quantile.analysis.series.later import (
     denominator_for,
     laid_over,
@@ -38,7 +38,17 @@ def fit_at(
     quantiles, links = draw_quantiles(series, place, levels)
     units = series.units(series.exposure[:, place].copy())
     period = _period(series, place, units.scale * series.paths.noise[place])
-    return _as_fit(series, period, levels, quantiles, links, units, (), deviations)
+    inputs, posterior = _as_posterior(series, period, levels, quantiles, links, units)
+    known = series.known_summaries
+    intervals = {
+        name: [known[name + ending][:, place] for ending in ENDINGS]
+        for name in posterior.draws
+        if name in known
+    }
+    fit = make_fit(inputs, posterior, None, None, deviations, intervals)
+    if series.summaries:
+        fit.once("totals", lambda: [known[n][:, place] for n in series.family.totals])
+    return fit
 
 
 def latest_fit(series: FittedSeries) -> Fitted:
@@ -53,7 +63,7 @@ def draw_quantiles(
     series: FittedSeries, place: int, levels: Levels, areas: Areas = slice(None)
 ) -> tuple[list[Array], Array]:
     """Draws of each level and of the link, as areas by draws in the model's units."""
-    paths, exposure = series.paths, series.exposure[areas, place]
+    paths, exposure = series.drawn, series.exposure[areas, place]
     links, size = paths.whole(place, areas), paths.noise[place, areas].astype(float)
     n_values = series.observations.counts[areas]
     scores = spread_scores(series.settings.draws, series.settings.seed)
@@ -120,7 +130,10 @@ def forecast_at(
     ends = np.sort(family.to_data(ends, units), axis=0)
     ends[:, ~series.has_estimate] = np.nan
     period = _period(series, place, units.scale * forecaster.noise, ends)
-    return _as_fit(series, period, levels, draws, links, units, known)
+    parts = _as_posterior(series, period, levels, draws, links, units)
+    return make_fit(
+        *parts, None, dict(zip(map(level_name, levels), known, strict=True))
+    )
 
 
 def future_exposure(series: FittedSeries, per: Any, areas: Any = None) -> Array:
@@ -155,20 +168,17 @@ def _period(
     return SeriesPeriod(name, ends is not None, noise.astype(float), noun, ends)
 
 
-def _as_fit(
+def _as_posterior(
     series: FittedSeries,
     period: SeriesPeriod,
     levels: Levels,
     quantiles: list[Array],
     links: Array,
     units: Units,
-    known: Any,
-    deviations: bool = True,
-) -> Fitted:
+) -> tuple[Inputs, Posterior]:
     stored = [own.astype("f4", copy=False).T[np.newaxis] for own in (*quantiles, links)]
     for own in stored:
         own[..., ~series.has_estimate] = np.nan
     draws = series.family.label(levels, stored[:-1], stored[-1], units)
     inputs = series.changed(settings=replace(series.settings, levels=levels))
-    known = dict(zip(map(level_name, levels), known, strict=False))
-    return make_fit(inputs, Posterior(draws, period), None, known, deviations)
+    return inputs, Posterior(draws, period)

@@ -5,33 +5,50 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from spatial_quantile.analysis.effects import effects_table
-from spatial_quantile.analysis.series.fitted import FittedSeries
+from spatial_quantile.analysis.series.fitted import ENDINGS, FittedSeries
 from spatial_quantile.analysis.series.periods import fit_at
 from spatial_quantile.data.attach.columns import attach_results, beside_users
+from spatial_quantile.data.transforms import to_data
 from spatial_quantile.models.draws import RATE
 from spatial_quantile.models.series.panel import Array
 from spatial_quantile.models.series.regression import DEGREES
 from spatial_quantile.sampler.runner import spare_workers
 
-ENDINGS = ("", "_lo", "_hi")
 PERIOD_DATES = ("period_start", "period_end")
 Estimates = dict[str, Array]
 
 
 def estimate_periods(series: FittedSeries) -> Estimates:
     """Each estimate and interval end, such as ``q90_lo``, as areas by periods."""
-    return series.once("estimates", lambda: _estimate_periods(series))
+    tables, transform = summarise_periods(series), series.observations.transform
+    if not (transform and series.family.is_transformed):
+        return tables
+    return series.once(
+        "estimates", lambda: {n: to_data(own, transform) for n, own in tables.items()}
+    )
 
 
-def _estimate_periods(series: FittedSeries) -> Estimates:
+def summarise_periods(series: FittedSeries) -> Estimates:
+    """The same, on the scale on which the draws are summarised."""
+    return series.summaries or series.once("summaries", lambda: _summarise(series))
+
+
+def _summarise(series: FittedSeries) -> Estimates:
     def estimate(place: int) -> Estimates:
         fit = fit_at(series, place, deviations=False)
         columns = fit.columns()
-        names = [name + ending for name in fit.draws for ending in ENDINGS]
-        return {name: columns[name] for name in (*names, *series.family.totals)}
+        return {
+            name + ending: figures
+            for name, own in fit.estimates.items()
+            for ending, figures in zip(ENDINGS, (own.mean, own.lo, own.hi), strict=True)
+        } | {name: columns[name] for name in series.family.totals}
 
-    found = [*spare_workers().map(estimate, range(series.last + 1))]
-    return {name: np.column_stack([own[name] for own in found]) for name in found[0]}
+    tables, shape = Estimates(), (len(series.frame), series.last + 1)
+    for place, found in enumerate(spare_workers().map(estimate, range(shape[1]))):
+        tables = tables or {name: np.empty(shape) for name in found}
+        for name, figures in found.items():
+            tables[name][:, place] = figures
+    return tables
 
 
 def coefficients(series: FittedSeries) -> pd.DataFrame:

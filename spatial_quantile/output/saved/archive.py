@@ -14,6 +14,7 @@ from shapely.errors import ShapelyError
 from spatial_quantile.analysis.fitted import Fitted, Inputs
 from spatial_quantile.analysis.groups import FittedGroups
 from spatial_quantile.analysis.series.fitted import FittedSeries
+from spatial_quantile.analysis.series.keeping import for_saving
 from spatial_quantile.common.memory import require_memory
 from spatial_quantile.common.paths import user_path
 from spatial_quantile.common.staging import staged
@@ -33,6 +34,8 @@ from spatial_quantile.output.saved.values import decode, encode
 
 FORMAT_NAME, FORMAT_VERSION = "spatial_quantile fit", 3
 MANIFEST, FRAME = "manifest.json", "frame.json"
+# These shrink a good deal. Draws hardly do, and would take long.
+COMPRESSED = ("observations/", "summaries/", "answers/")
 DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
@@ -50,20 +53,32 @@ DAMAGE = (
 
 def save_fit(fit: Inputs, path: str | os.PathLike[str], overwrite: bool) -> None:
     target = check_destination(path, overwrite)
-    with staged(target) as draft, zipfile.ZipFile(draft, "w") as archive:
+    fit = for_saving(fit) if isinstance(fit, FittedSeries) else fit
+    with (
+        staged(target) as draft,
+        zipfile.ZipFile(draft, "w", compresslevel=1) as archive,
+    ):
         manifest = {"format": FORMAT_NAME, "format_version": FORMAT_VERSION}
         manifest |= _store(archive, fit, "")
-        archive.writestr(MANIFEST, json.dumps(manifest, indent=1))
+        archive.writestr(MANIFEST, json.dumps(manifest, indent=1), zipfile.ZIP_STORED)
         frame = json.dumps(encode_frame(fit.frame))
         archive.writestr(FRAME, frame, zipfile.ZIP_DEFLATED, compresslevel=1)
 
 
 def _store(archive: zipfile.ZipFile, value: Any, place: str) -> Any:
     """Write any arrays, and give the JSON that stands for the value."""
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        texts = list(dict.fromkeys(value))
+        numbers = {text: number for number, text in enumerate(texts)}
+        codes = _store(archive, np.array([numbers[text] for text in value]), place)
+        return {"kind": "texts", "texts": texts, "codes": codes}
     if isinstance(value, np.ndarray):
-        with archive.open(
-            member := f"{place[1:]}.npy", "w", force_zip64=True
-        ) as stream:
+        member = f"{place[1:]}.npy"
+        is_compressed = member.startswith(COMPRESSED)
+        archive.compression = (
+            zipfile.ZIP_DEFLATED if is_compressed else zipfile.ZIP_STORED
+        )
+        with archive.open(member, "w", force_zip64=True) as stream:
             np.save(stream, value, allow_pickle=False)
         return {"kind": "array", "file": member}
     if isinstance(value, Family):
@@ -89,6 +104,8 @@ def _restore(archive: zipfile.ZipFile, stored: Any, **others: Any) -> Any:
     if kind == "array":
         with archive.open(stored["file"]) as stream:
             return np.load(stream, allow_pickle=False)
+    if kind == "texts":
+        return np.array(stored["texts"], object)[_restore(archive, stored["codes"])]
     if kind == "family":
         own = stored.get("attributes", {})
         return family_named(stored["name"]).with_(
@@ -174,8 +191,13 @@ def _is_consistent(fit: Fitted | FittedSeries | FittedGroups) -> bool:
         sizes = [own.log_rates.shape[-1] for own in fit.groups]
         return sizes == [n_areas] * len(fit.names)
     if isinstance(fit, FittedSeries):
-        shape = len(fit.timeline.names), n_areas, fit.settings.draws
-        return fit.paths.codes.shape == shape and len(fit.forecaster.mean) == n_areas
+        shape = len(fit.timeline.names), n_areas
+        n_draws = fit.settings.draws * (fit.paths.has_draws or not fit.has_model)
+        return (
+            fit.paths.codes.shape == (*shape, n_draws)
+            and len(fit.forecaster.mean) == n_areas
+            and all(own.T.shape == shape for own in (fit.summaries or {}).values())
+        )
     lengths = {
         (own.stored.shape[-1], len(fit.estimate(n))) for n, own in fit.draws.items()
     }

@@ -32,7 +32,8 @@ KINDS: dict[str, tuple[Any, str]] = {
     "fit": (Fitted, f"{_INPUTS} draws origin estimates"),
     "series": (
         FittedSeries,
-        f"{_INPUTS} timeline paths forecaster regression n_learnt previous selection",
+        f"{_INPUTS} timeline paths forecaster regression n_learnt previous selection "
+        "summaries answers",
     ),
     "origin": (Origin, "place forecaster centre scale"),
     "groups": (FittedGroups, f"{_INPUTS} names groups"),
@@ -65,7 +66,7 @@ KINDS: dict[str, tuple[Any, str]] = {
     "paths": (
         Paths,
         "centre scale codes least step noise seasonal effect season effect_draws "
-        "noise_shape learnt common",
+        "noise_shape learnt common is_spliced",
     ),
     "forecaster": (
         Forecaster,

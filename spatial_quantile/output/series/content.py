@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from spatial_quantile.analysis.hotspots import DEFAULT_PROBABILITY
-from spatial_quantile.analysis.series.change import find_changes
+from spatial_quantile.analysis.series.change import FALSE_ALARMS, find_changes
 from spatial_quantile.analysis.series.fitted import FittedSeries
 from spatial_quantile.analysis.series.history import find_patterns
 from spatial_quantile.analysis.series.periods import fit_at, latest_fit
@@ -75,7 +75,7 @@ class SeriesContent:
 
     @property
     def changes(self) -> dict[str, Any]:
-        return find_changes(self.series, None, "map", 0.01)
+        return find_changes(self.series, None, "map", FALSE_ALARMS)
 
     def figure(self) -> MapContent:
         """The map or maps that `show` asks for."""

@@ -47,13 +47,13 @@ def write_series(
 
 def _dataset(content: SeriesContent, target: Path) -> Dataset:
     series, suffix = content.series, target.suffix.lower()
+    # A shapefile's ten letters cannot hold a name with a period in it. These come
+    # first, since the patterns are quicker once the estimates are known.
+    wide = {} if suffix == ".shp" else wide_columns(series)
     form, results = DATA_FORMATS[suffix], content.patterns | content.changes
     results = beside_users(series.frame, results, [HOT_SINCE])
-    # A shapefile's ten letters cannot hold a name with a period in it.
-    if suffix != ".shp":
-        wide = wide_columns(series)
-        n_fields = count_fields(series.frame) + len(results) + len(wide)
-        results |= wide if n_fields <= (form.max_fields or n_fields) else {}
+    n_fields = count_fields(series.frame) + len(results) + len(wide)
+    results |= wide if n_fields <= (form.max_fields or n_fields) else {}
     is_styled = form.is_styled and bool(rows_with_shapes(series.frame).any())
     return Dataset(
         attach_results(series.frame, pd.DataFrame(results)),

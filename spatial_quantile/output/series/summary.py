@@ -3,7 +3,6 @@
 import numpy as np
 
 from spatial_quantile.analysis.series.fitted import FittedSeries
-from spatial_quantile.analysis.series.periods import latest_fit
 from spatial_quantile.analysis.series.tables import coefficients
 from spatial_quantile.data.transforms import to_data
 from spatial_quantile.errors import counted
@@ -25,7 +24,7 @@ LARGEST_SHARE = 3.0
 def summarise_series(series: FittedSeries) -> Summary:
     settings = series.settings
     rows = [
-        ("Data", describe_data(latest_fit(series))),
+        ("Data", describe_data(series, series.has_estimate)),
         ("Units", describe_units(series)),
         ("Periods", _periods(series)),
         ("Graph", describe_graph(series.graph)),

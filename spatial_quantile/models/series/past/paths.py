@@ -60,7 +60,7 @@ class Paths:
 
     centre: float
     scale: float
-    # Periods by areas by draws, and then periods by areas.
+    # Periods by areas by draws, and then periods by areas. See `without_draws`.
     codes: NDArray[np.uint16]
     least: Array
     step: Array
@@ -77,6 +77,17 @@ class Paths:
     learnt: PathConstants | None = None
     # Periods by draws: what the codes of all areas have in common, which is the map's.
     common: Array | None = None
+    # Whether the first periods' draws are an earlier fit's, and so cannot be made anew.
+    is_spliced: bool = False
+
+    @property
+    def has_draws(self) -> bool:
+        return self.codes.shape[2] > 0
+
+    def without_draws(self) -> "Paths":
+        """All that is small. The same values, constants and seed give the rest."""
+        codes, none = np.empty((*self.noise.shape, 0), np.uint16), np.empty((0, 0))
+        return replace(self, codes=codes, least=none, step=none)
 
     def own(self, period: int, areas: Areas = slice(None)) -> Array:
         """The areas' own parts, as areas by draws."""

@@ -63,4 +63,4 @@ def splice(old: Paths, new: Paths, recent: Panel, season: Array) -> Paths:
         )
         for name, own in tables.items()
     }
-    return replace(old, season=season, **joined)
+    return replace(old, season=season, is_spliced=True, **joined)
