@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-ROUNDS = 3
+ROUNDS = 2
 FIGURES = (
     *("GeoPackage, s", "GeoPackage, MB", "Saving, s", "Saved series, MB"),
     "Loading and then drawing a period, s",
