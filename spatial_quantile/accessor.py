@@ -141,6 +141,7 @@ class SpatialQuantileAccessor:
         progress_bar: bool = True,
         callback: Callback | None = None,
         client: Any = None,
+        tile_size: int | None = None,
     ) -> SeriesFit:
         return _forward(fit_series, **locals())
 

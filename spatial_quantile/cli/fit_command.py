@@ -33,9 +33,7 @@ def fit(
     thin: Annotated[int | None, flag("Sweeps a kept draw.")] = None,
     chains: Annotated[int, flag("Chains a level.")] = 4,
     backend: Annotated[str, flag("auto, numba or cholmod.")] = "auto",
-    tile_size: Annotated[
-        int | None, flag("Fit a larger map than this in tiles.")
-    ] = None,
+    tile_size: groups.TileSizeFlag = None,
     standard: Annotated[
         str | None,
         flag("With --by ages, adjust to us2000, esp2013 or who2000.", metavar="NAME"),

@@ -28,6 +28,7 @@ def series(
         flag("A column, or a pattern with one for each period. Repeatable."),
     ] = None,
     fitting: groups.FittingFlags,
+    tile_size: groups.TileSizeFlag = None,
     show: Annotated[
         str | None, flag("What to map: pattern, change, estimate or rate.")
     ] = None,
@@ -54,7 +55,9 @@ def series(
     sources = inputs.sources(fitting.progress_bar, covariates)
     check_steps(steps)
     names = periods and [period.strip() for period in periods.split(",")]
-    arguments = fitting.arguments(periods=names, season=season, family=family)
+    arguments = fitting.arguments(
+        periods=names, season=season, family=family, tile_size=tile_size
+    )
     paths, forecasts = outputs.out or [], forecast_out or []
     asked = Questions(**vars(in_space), **vars(in_time))
     check_questions(asked, True, sources, [*paths, *forecasts], outputs.overwrite)

@@ -121,8 +121,12 @@ def check_settings(
     )
 
 
-def check_series_settings(*, p: Any, interval: Any, draws: Any, seed: Any) -> Settings:
+def check_series_settings(
+    *, p: Any, interval: Any, draws: Any, seed: Any, tile_size: Any
+) -> Settings:
     """The same for a series, whose draws count as one chain with no warm-up."""
+    if tile_size is not None:
+        tile_size = whole_number("tile_size", tile_size, LEAST_TILE_SIZE)
     return Settings(
         levels=check_levels(p),
         model="series",
@@ -135,6 +139,7 @@ def check_series_settings(*, p: Any, interval: Any, draws: Any, seed: Any) -> Se
         chains=1,
         seed=_check_seed(seed),
         backend="numba",
+        tile_size=tile_size,
     )
 
 

@@ -36,6 +36,7 @@ def fit_series(
     progress_bar: bool = True,
     callback: Callback | None = None,
     client: Any = None,
+    tile_size: int | None = None,
 ) -> SeriesFit:
     """Follow each area through time: its level, its changes, and what comes next.
 
@@ -77,7 +78,10 @@ def fit_series(
     progress_bar : bool
         Whether to show progress. Ctrl-C stops the fit, with no result.
     client : dask.distributed.Client, optional
-        Draw the paths on a cluster. The result is the same.
+        Draw the paths, or run the tiles, on a cluster. The result is the same.
+    tile_size : int, optional
+        Fit a map of more areas than this as overlapping tiles, and keep the draws in a
+        temporary file. It is a close approximation that needs far less memory.
 
     Returns
     -------

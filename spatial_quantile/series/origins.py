@@ -14,6 +14,7 @@ from spatial_quantile.models.series.future.forecaster import fit_forecaster
 from spatial_quantile.models.series.model import first_account
 from spatial_quantile.models.series.panel import make_panel
 from spatial_quantile.models.series.regression import regress
+from spatial_quantile.models.series.tiles import cut_tiles
 from spatial_quantile.readers.tables.withheld import read_marks
 from spatial_quantile.sampler.runner import spare_workers
 
@@ -80,9 +81,11 @@ def fit_origin(series: FittedSeries, place: int, kept: Origin | None = None) -> 
     panel = make_panel(*parts, None, units).resized(place)
     panel = replace(panel, season=timeline.season_until(place))
     panel, _ = regress(panel, [own.resized(place) for own in series.covariates])
-    forecaster = fit_forecaster(
-        *first_account(panel), spare_workers(), kept.forecaster if kept else None
+    earlier, tiles = (
+        kept.forecaster if kept else None,
+        cut_tiles(panel, series.settings),
     )
+    forecaster = fit_forecaster(*first_account(panel), spare_workers(), earlier, tiles)
     return Origin(place, forecaster, panel.centre, panel.scale)
 
 

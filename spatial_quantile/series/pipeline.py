@@ -29,6 +29,7 @@ from spatial_quantile.models.series.model import Earlier, fit_model, require_roo
 from spatial_quantile.models.series.panel import Panel, make_panel
 from spatial_quantile.models.series.regression import regress
 from spatial_quantile.models.series.screening import check_periods
+from spatial_quantile.models.series.tiles import Tiles, cut_tiles
 from spatial_quantile.models.settings import check_series_settings
 from spatial_quantile.sampler.runner import spare_workers
 
@@ -47,10 +48,12 @@ class SeriesPlan:
     client: Any = None
     covariates: tuple[Covariate, ...] = ()
     earlier: Earlier | None = None
+    tiles: Tiles | None = None
 
     def __str__(self) -> str:
         periods = counted(len(self.timeline.names), self.timeline.noun)
-        return f"a series of {periods} of {self.inputs.family.noun}"
+        tiles = f", in {len(self.tiles.cores):,} tiles" if self.tiles else ""
+        return f"a series of {periods} of {self.inputs.family.noun}{tiles}"
 
     def run(self) -> FittedSeries:
         inputs, workers, progress = self.inputs, self.workers, self.workers.progress
@@ -59,7 +62,7 @@ class SeriesPlan:
         with progress:
             panel, regression = regress(self.panel, self.covariates)
             paths, forecaster = fit_model(
-                panel, settings, workers, elsewhere, self.earlier
+                panel, settings, workers, elsewhere, self.earlier, self.tiles
             )
         return FittedSeries(
             *(inputs.frame, inputs.observations, inputs.graph, settings, inputs.family),
@@ -141,7 +144,8 @@ def plan_series(
             f"no link to an area that has one: {some(left_out)}."
         )
     inputs = Inputs(frame.copy(), observations, neighbours, settings, chosen)
-    return SeriesPlan(inputs, timeline, panel, workers, client, linear)
+    tiles = cut_tiles(panel, settings)
+    return SeriesPlan(inputs, timeline, panel, workers, client, linear, tiles=tiles)
 
 
 def with_model(series: FittedSeries) -> FittedSeries:

@@ -37,6 +37,7 @@ from spatial_quantile.errors import (
 from spatial_quantile.models.series.model import Earlier, require_room
 from spatial_quantile.models.series.panel import Array, make_panel
 from spatial_quantile.models.series.screening import check_periods
+from spatial_quantile.models.series.tiles import cut_tiles
 from spatial_quantile.readers.tables.withheld import is_marked
 from spatial_quantile.sampler.runner import spare_workers
 from spatial_quantile.series.pipeline import SeriesPlan
@@ -107,7 +108,10 @@ def update(
     panel = make_panel(*parts, kept.index, units)
     check_periods(panel, timeline, series.last + 1)
     inputs = Inputs(kept, observations, series.graph, series.settings, series.family)
-    plan = SeriesPlan(inputs, timeline, panel, spare_workers(), covariates=covariates)
+    tiles = cut_tiles(panel, series.settings)
+    plan = SeriesPlan(
+        inputs, timeline, panel, spare_workers(), covariates=covariates, tiles=tiles
+    )
     carried: dict[str, Any] = {"selection": series.selection}
     carried["previous"] = _previous(series, covariates, places)
     if is_kept:

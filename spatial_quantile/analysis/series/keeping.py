@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from spatial_quantile.analysis.hotspots import DEFAULT_PROBABILITY, DEFAULT_TOP
 from spatial_quantile.analysis.series.change import FALSE_ALARMS, find_changes
 from spatial_quantile.analysis.series.fitted import FittedSeries
@@ -22,4 +24,6 @@ def for_saving(series: FittedSeries) -> FittedSeries:
     can_redraw = paths.learnt is not None and not paths.is_spliced
     if can_redraw and paths.noise.size * series.settings.draws > MOST_SAVED_DRAWS:
         paths = paths.without_draws()
+    # Those of a series in tiles are on disk.
+    paths = replace(paths, codes=np.asarray(paths.codes))
     return replace(series, paths=paths, summaries=summaries, answers=answers)

@@ -40,6 +40,7 @@ SavedArgument = Annotated[
 ]
 FrameFlag = Annotated[Path | None, file_flag("A vector file with the new values.")]
 ForecastFlag = Annotated[Files, flag("A file to write the forecast to. Repeatable.")]
+TileSizeFlag = Annotated[int | None, flag("Fit a larger map than this in tiles.")]
 StepsFlag = Annotated[int, flag("How many periods ahead the forecast is.")]
 PeriodFlag = Annotated[
     Text, flag("The period that the new values are for, if nothing in them says.")

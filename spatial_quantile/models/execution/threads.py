@@ -6,14 +6,20 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from typing import Protocol, TypeVar
 
-from spatial_quantile.models.execution.jobs import Job
-from spatial_quantile.sampler.runner import TURN_SECONDS, Samples
+from spatial_quantile.sampler.runner import TURN_SECONDS
+
+Result = TypeVar("Result", covariant=True)
+
+
+class Job(Protocol[Result]):
+    def run(self, cores: int, advance: Callable[[float], object]) -> Result: ...
 
 
 def run_in_threads(
-    jobs: Sequence[Job], cores: int, advance: Callable[[float], object]
-) -> Iterator[tuple[Samples, str]]:
+    jobs: Sequence[Job[Result]], cores: int, advance: Callable[[float], object]
+) -> Iterator[Result]:
     """Yield the results in order. Only the calling thread calls `advance`."""
     reports, stop = queue.SimpleQueue[float](), threading.Event()
 
@@ -22,7 +28,7 @@ def run_in_threads(
             raise KeyboardInterrupt
         reports.put(sweeps)
 
-    waiting, running = deque(jobs), deque[Future[tuple[Samples, str]]]()
+    waiting, running = deque(jobs), deque[Future[Result]]()
     each = max(cores // len(jobs), 1)
     pool = ThreadPoolExecutor(cores)
     try:

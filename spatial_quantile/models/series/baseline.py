@@ -1,7 +1,7 @@
 """A first account of the values: the periods' effects and the areas' levels."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -52,6 +52,9 @@ class Baseline:
     weights: Array
     # The noise by which the values were weighted.
     noise: float
+
+    def take(self, areas: Array) -> "Baseline":
+        return replace(self, levels=self.levels[areas], weights=self.weights[areas])
 
 
 def weigh(panel: Panel, links: Array, noise: Array | float) -> Evidence:

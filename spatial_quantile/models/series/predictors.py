@@ -4,8 +4,10 @@ No predictor for an area and period holds that cell's own value. For a forecast,
 holds a later one either. How much each counts for is fitted to the panel.
 """
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -28,6 +30,8 @@ PEAK = 1.5
 # An area's own moves count for half once there are this many.
 HALF_TRUSTED_MOVES = 3.0
 FEW_EVENTS = 10
+# The shares of the areas between which a level's normal score is interpolated.
+LEVEL_SHARES = np.linspace(0.005, 0.995, 45)
 
 
 @dataclass(frozen=True)
@@ -73,17 +77,38 @@ class PredictorBuilder:
         panel: Panel,
         baseline: Baseline,
         effects: Array,
-        sums: dict[str, pooling.Sum] | None = None,
         whole: Predictors | None = None,
+        norms: dict[str, Any] | None = None,
     ) -> None:
-        self.whole = whole
+        self.whole, self._norms = whole, {} if norms is None else norms
         self.panel, self.baseline, self.effects = panel, baseline, effects
-        self.sums = sums or pooling.neighbourhoods(panel.graph)
-        seen = baseline.levels[baseline.weights > 0]
-        self.centre = float(np.median(seen))
-        self.level_spread = max(
-            float(seen.std()), panel.family.priors.least_level_spread
+        self._sums: dict[str, pooling.Sum] = {}
+        seen, least = baseline.levels[baseline.weights > 0], panel.family.priors
+        self.centre: float = self._norm("centre", lambda: float(np.median(seen)))
+        self.level_spread: float = self._norm(
+            "spread", lambda: max(float(seen.std()), least.least_level_spread)
         )
+
+    def on_same_map(self, *arguments: Any) -> "PredictorBuilder":
+        """Another builder, which need not find the neighbourhoods again."""
+        builder = PredictorBuilder(*arguments)
+        builder._sums = self._sums
+        return builder
+
+    def part(self, areas: Array) -> "PredictorBuilder":
+        """For some of the areas, with predictors in the same units as any other part's.
+
+        The first part to make a predictor sets its units, so that is to be the pilot.
+        """
+        panel = replace(self.panel.take(areas), graph=self.panel.graph.subgraph(areas))
+        baseline = self.baseline.take(areas)
+        return PredictorBuilder(panel, baseline, self.effects, norms=self._norms)
+
+    @property
+    def sums(self) -> dict[str, pooling.Sum]:
+        if not self._sums:
+            self._sums.update(pooling.neighbourhoods(self.panel.graph))
+        return self._sums
 
     def for_smoothing(
         self, known: Array | float = 0.0, chances: Tables | None = None
@@ -104,7 +129,8 @@ class PredictorBuilder:
                 for tables in (self.whole.offset, self.whole.spread)
             )
             return self._gather(offset, spread, stepping)
-        evidence, offset = self._weigh(levels + known), self._seasons(past_only=False)
+        evidence = self._weigh(levels + known, "moves")
+        offset = self._seasons(past_only=False)
         # By the neighbours' levels, since an area's own would give its values away.
         offset["loading"] = self._loading(self._start["near"])
         # A move into a period, or out of it, holds that period's value.
@@ -116,7 +142,7 @@ class PredictorBuilder:
 
     def for_forecasts(self) -> Predictors:
         n_periods = self.panel.n_periods
-        evidence = self._weigh(self.running_level(0))
+        evidence = self._weigh(self.running_level(0), "moves")
         offset = self._seasons(past_only=True)
         for name, cells in list(offset.items()):
             offset[f"last {name}"] = np.pad(cells[:, :-1], ((0, 0), (1, 0)))
@@ -155,12 +181,30 @@ class PredictorBuilder:
             known, offset, spread, self._start, self.level_spread, stepping
         )
 
-    def _weigh(self, levels: Array) -> Evidence:
+    def _norm(self, name: str, find: Callable[[], Any]) -> Any:
+        """A figure that is taken over all areas, and so is shared by all parts."""
+        if name not in self._norms:
+            self._norms[name] = find()
+        return self._norms[name]
+
+    def _scores(self, name: str, cells: Array) -> Array:
+        """Standard scores by the observed cells, and 0 if those are all alike."""
+        seen = self.panel.observed
+        cells = np.broadcast_to(cells, seen.shape)
+        mean, sd = self._norm(name, lambda: (cells[seen].mean(), cells[seen].std()))
+        if sd < 1e-9:
+            return np.zeros((len(seen), 1))
+        return ((cells - mean) / max(sd, 0.3)).clip(-4, 4)
+
+    def _weigh(self, levels: Array, purpose: str) -> Evidence:
         found = weigh(self.panel, self.effects + levels, self.baseline.noise)
         if not found.family.priors.noise_sets_scale:
             return found
         # A wild value must not become its neighbours' trend.
-        limit = 2 * np.quantile(np.abs(found.excess[self.panel.observed]), 0.98)
+        limit = self._norm(
+            f"limit for {purpose}",
+            lambda: 2 * np.quantile(np.abs(found.excess[self.panel.observed]), 0.98),
+        )
         return found._replace(excess=found.excess.clip(-limit, limit))
 
     def _standard(self, levels: Array) -> Array:
@@ -178,7 +222,7 @@ class PredictorBuilder:
         levels = self.baseline.levels[:, np.newaxis]
         whole = weigh(panel, self.effects + levels, self.baseline.noise)
         cycle = whole.summed(pooling.one_cycle(panel.n_periods, panel.season))
-        own = self._weigh(levels + cycle.deviation()).summed(
+        own = self._weigh(levels + cycle.deviation(), "seasons").summed(
             pooling.same_season(panel.n_periods, panel.season, past_only)
         )
         # The level holds the value too, which tells where there are few events.
@@ -197,20 +241,24 @@ class PredictorBuilder:
         moves = np.abs(np.diff(evidence.residuals(), axis=1, prepend=0))
         # The mean of square roots is nearly as exact as that of squares, and resists.
         roots = np.sqrt(moves + panel.family.priors.least_move) * is_move
-        usual = roots.sum() / is_move.sum() if is_move.any() else 1.0
+        usual = self._norm(
+            "usual move", lambda: roots.sum() / is_move.sum() if is_move.any() else 1.0
+        )
         total, count = add_up(roots / usual), add_up(is_move * 1.0)
         if is_scaled := panel.family.priors.noise_sets_scale:
-            height = _normal_scores(levels, self.baseline.levels[seen.any(axis=1)])
+            among = self.baseline.levels[seen.any(axis=1)]
+            marks = self._norm("level", lambda: np.quantile(among, LEVEL_SHARES))
+            height = np.interp(levels, marks, ndtri(LEVEL_SHARES))
         else:
             # Among areas with few events, their own level would give each one away.
             least = np.log(FEW_EVENTS / panel.n_periods) - np.mean(self.effects)
-            height = _scores(np.maximum(levels + panel.offset, least), seen)
+            height = self._scores("level", np.maximum(levels + panel.offset, least))
         found = {
             "own moves": _log_size(total, count),
             "near moves": _log_size(*map(self.sums["wide"], (total, count))),
             "level": height,
-            "exposure": _scores(panel.log_exposure, seen),
-            "map": _scores(np.broadcast_to(self.effects, seen.shape), seen),
+            "exposure": self._scores("exposure", panel.log_exposure),
+            "map": self._scores("map", self.effects),
         }
         if is_scaled and not panel.season:
             # With no season it would be a trend in the noise, fitted to few periods.
@@ -223,18 +271,18 @@ class PredictorBuilder:
 
     @cached_property
     def _start(self) -> Tables:
-        baseline, seen = self.baseline, self.panel.observed
+        baseline = self.baseline
         levels = self._standard(baseline.levels)[:, np.newaxis]
         # An area with many values counts for 1, and one with next to none for 0.
         information = baseline.weights[:, np.newaxis] * (self.level_spread / 2) ** 2
         trust, usual = information / (1 + information), levels.clip(-PEAK, PEAK)
         near, wide = self.sums["near"], self.sums["wide"]
-        exposure = _scores(self.panel.log_exposure, seen).mean(axis=1, keepdims=True)
+        exposure = self._scores("exposure", self.panel.log_exposure)
         return {
             "near": near(trust * usual) / (near(trust) + 0.3),
             "wide": wide(trust * usual) / (wide(trust) + 0.3),
             "peaks": near(trust * (levels - usual)) / (near(trust) + 0.3),
-            "size": exposure,
+            "size": exposure.mean(axis=1, keepdims=True),
             "alone": 1 / (1 + near(trust)),
         }
 
@@ -246,17 +294,3 @@ def _deviation(evidence: Evidence) -> Array:
 def _log_size(total: Array, count: Array) -> Array:
     mean = np.divide(total, count, out=np.ones(total.shape), where=count > 1e-9)
     return 2 * np.log(mean) * count / (count + HALF_TRUSTED_MOVES)
-
-
-def _scores(cells: Array, seen: Array) -> Array:
-    """Standard scores by the observed cells, and 0 if those are all alike."""
-    cells = np.broadcast_to(cells, seen.shape)
-    mean, deviation = cells[seen].mean(), cells[seen].std()
-    if deviation < 1e-9:
-        return np.zeros((len(seen), 1))
-    return ((cells - mean) / max(deviation, 0.3)).clip(-4, 4)
-
-
-def _normal_scores(cells: Array, among: Array) -> Array:
-    shares = np.linspace(0.005, 0.995, 45)
-    return np.interp(cells, np.quantile(among, shares), ndtri(shares))

@@ -22,7 +22,9 @@ LARGEST_SHARE = 3.0
 
 
 def summarise_series(series: FittedSeries) -> Summary:
-    settings = series.settings
+    settings, n_areas = series.settings, len(series.frame)
+    n_tiles = -(-n_areas // (settings.tile_size or n_areas))
+    tiles = f"{n_tiles:,} tiles, " if n_tiles > 1 else ""
     rows = [
         ("Data", describe_data(series, series.has_estimate)),
         ("Units", describe_units(series)),
@@ -38,7 +40,7 @@ def summarise_series(series: FittedSeries) -> Summary:
         (
             "Sampling",
             f"{counted(settings.draws, 'independent draw')}, seed {settings.seed}, "
-            f"{100 * settings.interval:g}% intervals, {series.seconds:.1f} s",
+            f"{100 * settings.interval:g}% intervals, {tiles}{series.seconds:.1f} s",
         ),
     ]
     return make_summary("SeriesFit", rows)

@@ -1,6 +1,7 @@
 """What comes next: each area's value, some periods after the last."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,9 +38,12 @@ from spatial_quantile.models.series.learning import (
 )
 from spatial_quantile.models.series.panel import Array, Panel
 from spatial_quantile.models.series.predictors import PredictorBuilder, Predictors
+from spatial_quantile.models.series.tiles import Tile, Tiles
 from spatial_quantile.models.series.trend import MOST_STEPS, Trend
 from spatial_quantile.sampler.paths.filtering import filter_paths
 
+# The forecaster's share of the progress, and its constants' if there are tiles.
+FORECASTER_SHARE, PILOT_SHARE = 0.3, 0.03
 N_COMPONENTS = 4
 # A value's weight halves over half the series, or this many periods if that is more.
 LEAST_HALF_LIFE = 6
@@ -171,42 +175,47 @@ def fit_forecaster(
     trend: Trend,
     workers: Workers,
     earlier: Forecaster | None = None,
+    tiles: Tiles | None = None,
 ) -> Forecaster:
-    """Learn to forecast a panel, with no random part. It advances the progress by 1.
+    """Learn to forecast a panel, with no random part.
 
     It keeps the constants and the tables of errors of an `earlier` forecaster.
     """
     panel, baseline = first.panel, first.baseline
+    workers.progress.begin(1, PILOT_SHARE if tiles else FORECASTER_SHARE)
     n_periods, n_ahead = panel.n_periods, int(np.ceil(panel.season or 1))
     longer = panel.resized(n_periods + n_ahead)
     effects = np.pad(trend.effect, (0, n_ahead), mode="edge")
-    builder = PredictorBuilder(longer, baseline, effects, first.sums)
-    predictors = builder.for_forecasts()
+    builder = first.on_same_map(longer, baseline, effects)
+    pilot = builder.part(tiles.pilot) if tiles else builder
+    predictors = pilot.for_forecasts()
     workers.progress.advance()
 
     ages = (n_periods - 1 - np.arange(longer.n_periods)).clip(0)
     weights = 0.5 ** (ages / max(n_periods / 2, LEAST_HALF_LIFE))
-    rows, shares = sample_telling_rows(panel, baseline)
+    rows, shares = sample_telling_rows(pilot.panel.resized(n_periods), pilot.baseline)
     learnt = (earlier and earlier.learnt) or learn_constants(
-        longer, predictors, rows, workers, weights=np.outer(shares, weights)
+        pilot.panel, predictors, rows, workers, weights=np.outer(shares, weights)
     )
     constants = learnt.constants
-    mean, variance, noise, drift, state = _predict(
-        longer, predictors, constants, n_periods, workers
-    )
-    seasonal = np.broadcast_to(seasonal_part(predictors, constants), mean.shape)
-    level = mean - longer.offset - effects - seasonal
-    passing = level - builder.running_level(1)
+    if tiles:
+        step = partial(_predict_tile, constants, n_periods)
+        found = tiles.gather(tiles.run(step, builder, [], workers, FORECASTER_SHARE))
+    else:
+        found = _predict(builder, predictors, constants, n_periods, workers)
+    mean, variance, noise, level, passing, drift, state, seasonal, loading = found
+    del predictors, pilot, found
     cells = (sample_rows(panel, baseline.levels), slice(1, n_periods + 1))
     faded, widened = learn_horizons(
         level[cells], passing[cells], variance[cells], MOST_STEPS
     )
+    level, passing = level[:, n_periods].copy(), passing[:, n_periods].copy()
     past = panel.family.predictive(mean, variance, noise)
     groups = _group(longer, past, n_periods)
     errors = earlier.errors if earlier else _tabulate(longer, past, weights, groups)
+    del builder, longer
     whole_map = forecast_map(trend, baseline.effects, baseline.variances, panel.cycle)
     shared, lag = _share_errors(first, past, weights, groups)
-    loading = 1 + constants["loading"] * builder.loadings(n_periods)
     return Forecaster(
         family=panel.family,
         season=panel.season,
@@ -214,13 +223,13 @@ def fit_forecaster(
         map_deviation=whole_map.deviation,
         faded=faded,
         widened=np.maximum.accumulate(widened * whole_map.unrest),
-        mean=level[:, n_periods] + effects[-1] + lag + panel.linear[:, -1],
-        passing=passing[:, n_periods].copy(),
+        mean=level + effects[-1] + lag + panel.linear[:, -1],
+        passing=passing,
         variance=variance[:, n_periods].copy(),
         noise=noise[:, n_periods].copy(),
-        drift=drift[:, n_periods].copy(),
+        drift=drift,
         loading=loading,
-        seasonal=seasonal[:, n_periods:].astype(float),
+        seasonal=seasonal,
         group=groups[:, n_periods].copy(),
         errors=errors,
         learnt=learnt,
@@ -229,27 +238,40 @@ def fit_forecaster(
     )
 
 
+def _predict_tile(constants: Constants, n_periods: int, tile: Tile) -> list[Array]:
+    parts = tile.builder, tile.builder.for_forecasts(), constants, n_periods
+    return [table[tile.core] for table in _predict(*parts, tile.workers)]
+
+
 def _predict(
-    panel: Panel,
+    builder: PredictorBuilder,
     predictors: Predictors,
     constants: Constants,
     n_periods: int,
     workers: Workers,
 ) -> list[Array]:
-    """Each cell's mean from earlier periods, its variance, the noise and the drift.
+    """Each cell's mean from earlier periods, its variance and the noise; and its level
+    and the passing part of that.
 
-    Last comes the filter's state after so many periods.
+    Then, after so many periods: the drift, the filter's state, the season to come, and
+    the loading.
     """
+    panel = builder.panel
 
     def predict(rows: slice) -> tuple[Array, ...]:
         values, own = panel.for_filter[rows], predictors.take(rows)
         model = build_model(values, own, constants, panel.family)
         found = filter_paths(model, N_COMPONENTS, keep=True)
         mean, state = found.mean + model.offset, found.beliefs[:, n_periods - 1].copy()
-        return mean, found.variance, model.noise, model.drift, state
+        return mean, found.variance, model.noise, model.drift[:, n_periods], state
 
     blocks = workers.map(predict, panel.blocks(50_000))
-    return [np.concatenate(parts) for parts in zip(*blocks, strict=True)]
+    mean, variance, noise, drift, state = map(np.concatenate, zip(*blocks, strict=True))
+    seasonal = np.broadcast_to(seasonal_part(predictors, constants), mean.shape)
+    level = mean - panel.offset - builder.effects - seasonal
+    by_cell = mean, variance, noise, level, level - builder.running_level(1)
+    loading = 1 + constants["loading"] * builder.loadings(n_periods)
+    return [*by_cell, drift, state, seasonal[:, n_periods:].astype(float), loading]
 
 
 def _share_errors(

@@ -9,7 +9,7 @@ from spatial_quantile.common.progress import Workers
 from spatial_quantile.graph.area_graph import AreaGraph
 from spatial_quantile.graph.regions import count_scales
 from spatial_quantile.models.series import pooling
-from spatial_quantile.models.series.baseline import Evidence, weigh
+from spatial_quantile.models.series.baseline import Baseline, Evidence, weigh
 from spatial_quantile.models.series.learning import Learnt
 from spatial_quantile.models.series.panel import Array, Panel
 from spatial_quantile.models.series.past.regions import Regional, draw_regions
@@ -38,7 +38,9 @@ class Grouping(NamedTuple):
     is_ranked: bool = False
 
 
-def list_groupings(panel: Panel, totals: Array) -> list[Grouping]:
+def list_groupings(panel: Panel, baseline: Baseline) -> list[Grouping]:
+    totals = baseline.levels + panel.offset.mean(axis=1)
+    totals = np.where(baseline.weights > 0, totals, -np.inf)
     n_highest = int(min(HIGHEST_SHARE * panel.n_areas, MOST_HIGHEST))
     in_turn = np.arange(n_highest - 1)[:, np.newaxis] + [0, 1]
     highest = np.argsort(-totals, kind="stable")[:n_highest]
@@ -58,7 +60,7 @@ class Groups:
     learnt: list[list[Learnt]]
     workers: Workers
     # For each grouping, by cell: how freely its groups may step there.
-    _freedom: list[Array] = field(default_factory=list)
+    freedom: list[Array] = field(default_factory=list)
 
     def find_mean(self, links: Array, noise: Array) -> Array:
         """What the groups add to the links. It leaves each area's level as it is."""
@@ -80,7 +82,7 @@ class Groups:
                     freedom += STEP_FREEDOM * np.abs(steps * around(steps))
                     freedom += found.by_area(found.squares)
                     freedom.clip(max=usual_step**2, out=freedom)
-            self._freedom.append(freedom)
+            self.freedom.append(freedom)
         return mean
 
     def draw(
@@ -94,7 +96,7 @@ class Groups:
     ) -> list[tuple[Array, Regional]]:
         """Each grouping's areas, and draws of what the links leave to its groups."""
         n_cuts, drawn = int(np.clip(n_draws // DRAWS_A_CUT, 1, MOST_CUTS)), []
-        every = zip(self.groupings, self.learnt, self._freedom, strict=False)
+        every = zip(self.groupings, self.learnt, self.freedom, strict=False)
         for (areas, graph, is_ranked), learnt, freedom in every:
             evidence = self._weigh(links, noise, areas)
             freedom[:, 0] = level_variance * (1 if is_ranked else REGIONAL_LEVEL**2)

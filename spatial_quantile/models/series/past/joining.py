@@ -1,10 +1,12 @@
 """Tie the areas' draws together, by adding their groups' to them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from spatial_quantile.common.progress import Workers
+from spatial_quantile.models.families.base import Family
 from spatial_quantile.models.series.baseline import weigh
 from spatial_quantile.models.series.panel import Array, Panel
 from spatial_quantile.models.series.past.own_paths import Coded, Drawn
@@ -19,6 +21,28 @@ MOST_WIDENING = 0.3
 DRAWS_A_BLOCK = 500_000
 
 
+class Totals(NamedTuple):
+    """Sums over the areas, by period."""
+
+    # Their weighted excess in each draw, and the weights.
+    excess: Array
+    shares: Array
+    # The excess and the weight that are left for the map's effect.
+    left: Array
+
+    def common(self, family: Family) -> Array:
+        """What all areas have in common, as periods by draws."""
+        common = family.shift(self.excess, self.shares[:, np.newaxis] + 1e-30)
+        return common - family.mean_link(common)[:, np.newaxis]
+
+
+def add_totals(parts: Iterable[Sequence[Array]]) -> Totals:
+    totals = [np.zeros(1)] * 3
+    for own in parts:
+        totals = [*map(np.add, totals, own)]
+    return Totals(*totals)
+
+
 def join(
     panel: Panel,
     codes: Array,
@@ -26,12 +50,8 @@ def join(
     groups: Sequence[tuple[Array, Regional]],
     effect: Array,
     workers: Workers,
-) -> tuple[Array, Array]:
-    """Change `codes` and their scaling in `drawn`, in place.
-
-    It gives what all areas have in common, as periods by draws; and the excess and the
-    weight that are left for the map's effect, by period.
-    """
+) -> Totals:
+    """Change `codes` and their scaling in `drawn`, in place."""
     family, n_draws = panel.family, codes.shape[2]
     most = MOST_WIDENING * family.priors.sizes["step"][0]
     places = np.full((len(groups), panel.n_areas), -1)
@@ -62,9 +82,4 @@ def join(
         return np.einsum("at,atd->td", shares, excess), shares.sum(axis=0), left
 
     blocks = panel.blocks(DRAWS_A_BLOCK // n_draws)
-    totals = [np.zeros(1)] * 3
-    for found in workers.map(join_block, blocks, 1 / len(blocks)):
-        totals = [*map(np.add, totals, found)]
-    excess, shares, left = totals
-    common = family.shift(excess, shares[:, np.newaxis] + 1e-30)
-    return common - family.mean_link(common)[:, np.newaxis], left
+    return add_totals(workers.map(join_block, blocks, 1 / max(len(blocks), 1)))

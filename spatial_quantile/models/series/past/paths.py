@@ -10,7 +10,7 @@ the area's own path. They are fitted in turn:
 5. The map's effect, so that every draw adds up to what the values say of the whole.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -26,14 +26,14 @@ from spatial_quantile.models.series.constants import Constants, seasonal_part
 from spatial_quantile.models.series.learning import Learnt, learn_constants, sample_rows
 from spatial_quantile.models.series.panel import Array, Panel
 from spatial_quantile.models.series.past.groups import Groups, list_groupings
-from spatial_quantile.models.series.past.joining import join
+from spatial_quantile.models.series.past.joining import Totals, join
 from spatial_quantile.models.series.past.own_paths import Drawn, PathJob
+from spatial_quantile.models.series.past.spool import Spool
 from spatial_quantile.models.series.predictors import PredictorBuilder, Predictors
+from spatial_quantile.models.series.tiles import Runner
 from spatial_quantile.models.series.trend import Trend, draw_effects, remeasured
 
 Single = NDArray[np.float32]
-# Runs jobs somewhere else, and yields each one's position and result.
-Runner = Callable[[Iterable[Any]], Iterator[tuple[int, Any]]]
 
 SCOUTING_DRAWS = 32
 # Each pair of variants of the constants makes at least this many draws.
@@ -61,7 +61,7 @@ class Paths:
     centre: float
     scale: float
     # Periods by areas by draws, and then periods by areas. See `without_draws`.
-    codes: NDArray[np.uint16]
+    codes: NDArray[np.uint16] | Spool
     least: Array
     step: Array
     # Periods by areas: the noise, and the season's part in the area's own part.
@@ -121,31 +121,19 @@ def fit_paths(
     )
     progress.begin(1, 0.45)
     alone = known.alone if known else learn_constants(panel, predictors, rows, workers)
-    # With a seed of its own, so that the user's changes the draws and not the model.
-    job = [alone.constants], SCOUTING_DRAWS, 0
-    scouted = _draw(panel, predictors, *job, workers, elsewhere, 0.5)[1]
-    steps, chances = (
-        scouted.steps.cumsum(axis=1),
-        {"up": scouted.up, "down": scouted.down},
-    )
+    scouted = scout(panel, predictors, alone.constants, workers, elsewhere)
+    steps = scouted.steps.cumsum(axis=1)
 
-    baseline = fit_baseline(panel, steps)
-    trend = remeasured(trend, baseline.effects, baseline.variances)
-    builder = PredictorBuilder(
-        panel, baseline, trend.effect, builder.sums, builder.whole
-    )
-    levels = baseline.levels[:, np.newaxis] + trend.effect
-    totals = baseline.levels + panel.offset.mean(axis=1)
-    groupings = list_groupings(panel, np.where(baseline.weights > 0, totals, -np.inf))
+    builder, trend = given_steps(builder, trend, steps)
+    levels = builder.baseline.levels[:, np.newaxis] + trend.effect
     scales = [[*own] for own in known.groups] if known else [[], []]
-    groups = Groups(panel, groupings, scales, workers)
+    groups = Groups(panel, list_groupings(panel, builder.baseline), scales, workers)
     progress.begin(5, 0.6)
     links = levels + steps + seasonal_part(predictors, alone.constants)
     shared = groups.find_mean(links, scouted.noise)
 
-    predictors = builder.for_smoothing(steps + shared, chances)
-    predictors = replace(predictors, known=predictors.known + shared)
-    del scouted, steps, chances, levels, links
+    predictors = given_groups(builder, steps, shared, scouted.up, scouted.down)
+    del scouted, steps, levels, links
     progress.begin(1, 0.75)
     together = (
         known.together
@@ -154,10 +142,10 @@ def fit_paths(
             panel, predictors, rows, workers, first_guess=alone.constants
         )
     )
-    n_pairs = min(n_draws // DRAWS_A_PAIR, MOST_PAIRS)
-    job = together.variants(n_pairs) or [together.constants], n_draws, seed
     release_freed_memory()
-    codes, drawn = _draw(panel, predictors, *job, workers, elsewhere, 0.9)
+    codes, drawn = draw_own(
+        panel, predictors, together, n_draws, seed, workers, elsewhere
+    )
     seasonal = seasonal_part(predictors, together.constants)
     del predictors
     release_freed_memory()
@@ -167,27 +155,87 @@ def fit_paths(
     left = groups.draw(links, drawn.noise, drawn.steps, level_variance, n_draws, rng)
     progress.begin(1, 0.99)
     drawn.least[:] += shared
-    common, (excess, weight) = join(panel, codes, drawn, left, effect, workers)
+    totals = join(panel, codes, drawn, left, effect, workers)
+    tables = drawn.least, drawn.step, drawn.noise, drawn.residuals, seasonal
+    learnt = PathConstants(alone, together, scales)
+    return finish(builder, trend, codes, tables, totals, learnt, rng)
+
+
+def scout(
+    panel: Panel,
+    predictors: Predictors,
+    constants: Constants,
+    workers: Workers,
+    elsewhere: Runner | None = None,
+) -> Drawn:
+    # With a seed of its own, so that the user's changes the draws and not the model.
+    job = [constants], SCOUTING_DRAWS, 0
+    return _draw(panel, predictors, *job, workers, elsewhere, 0.5)[1]
+
+
+def given_steps(
+    builder: PredictorBuilder, trend: Trend, steps: Array
+) -> tuple[PredictorBuilder, Trend]:
+    """The levels and the map's effect anew, beside the areas' own steps."""
+    panel, baseline = builder.panel, fit_baseline(builder.panel, steps)
+    trend = remeasured(trend, baseline.effects, baseline.variances)
+    return builder.on_same_map(panel, baseline, trend.effect, builder.whole), trend
+
+
+def given_groups(
+    builder: PredictorBuilder, steps: Array, shared: Array, up: Array, down: Array
+) -> Predictors:
+    """The predictors, once it is known what the groups add to the links."""
+    predictors = builder.for_smoothing(steps + shared, {"up": up, "down": down})
+    return replace(predictors, known=predictors.known + shared)
+
+
+def draw_own(
+    panel: Panel,
+    predictors: Predictors,
+    learnt: Learnt,
+    n_draws: int,
+    seed: int | Sequence[int],
+    workers: Workers,
+    elsewhere: Runner | None = None,
+) -> tuple[NDArray[np.uint16], Drawn]:
+    n_pairs = min(n_draws // DRAWS_A_PAIR, MOST_PAIRS)
+    job = learnt.variants(n_pairs) or [learnt.constants], n_draws, seed
+    return _draw(panel, predictors, *job, workers, elsewhere, 0.9)
+
+
+def finish(
+    builder: PredictorBuilder,
+    trend: Trend,
+    codes: NDArray[np.uint16] | Spool,
+    tables: Sequence[Array],
+    totals: Totals,
+    learnt: PathConstants,
+    rng: np.random.Generator,
+) -> Paths:
+    """Draw the map's effect, given the areas' joined draws."""
+    panel, n_draws, (excess, weight) = builder.panel, codes.shape[2], totals.left
+    least, step, noise, residuals, seasonal = tables
     variances = 1 / np.where(weight > 0, weight, 1)
     measured = np.where(weight > 0, trend.effect + excess * variances, np.nan)
     effects = builder.centre + draw_effects(trend, measured, variances, n_draws, rng)
     # The covariates' part is the map's as far as all areas share it.
     effects += (linear := panel.linear.mean(axis=0))[:, np.newaxis]
-    errors = drawn.residuals[panel.observed & panel.family.priors.noise_sets_scale]
+    errors = residuals[panel.observed & panel.family.priors.noise_sets_scale]
     return Paths(
         centre=panel.centre,
         scale=panel.scale,
         codes=codes,
-        least=(drawn.least + panel.linear - linear).T.copy(),
-        step=drawn.step.T.copy(),
-        noise=drawn.noise.T.copy(),
+        least=(least + panel.linear - linear).T.copy(),
+        step=step.T.copy(),
+        noise=noise.T.copy(),
         seasonal=np.broadcast_to(seasonal, panel.values.shape).T.astype(np.float32),
         effect=effects.mean(axis=1),
         season=trend.season,
         effect_draws=effects,
         noise_shape=tabulate_errors(errors.astype(float), np.ones(len(errors))),
-        learnt=PathConstants(alone, together, scales),
-        common=common,
+        learnt=learnt,
+        common=totals.common(panel.family),
     )
 
 
@@ -196,7 +244,7 @@ def _draw(
     predictors: Predictors,
     variants: list[Constants],
     n_draws: int,
-    seed: int,
+    seed: int | Sequence[int],
     workers: Workers,
     elsewhere: Runner | None,
     until: float,
