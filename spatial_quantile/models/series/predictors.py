@@ -4,7 +4,7 @@ No predictor for an area and period holds that cell's own value. For a forecast,
 holds a later one either. How much each counts for is fitted to the panel.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -49,6 +49,18 @@ class Predictors:
     level_spread: float
     # The neighbours' chances of a step up, and down.
     stepping: Tables = field(default_factory=dict)
+
+    @staticmethod
+    def stack(parts: Sequence["Predictors"]) -> "Predictors":
+        """One with the rows of them all."""
+
+        def stacked(every: Sequence[Tables]) -> Tables:
+            return {n: np.concatenate([own[n] for own in every]) for n in every[0]}
+
+        groups = ((own.offset, own.spread, own.start, own.stepping) for own in parts)
+        offset, spread, start, stepping = map(stacked, zip(*groups, strict=True))
+        known = np.concatenate([own.known for own in parts])
+        return Predictors(known, offset, spread, start, parts[0].level_spread, stepping)
 
     def take(self, rows: Array | slice) -> "Predictors":
         def chosen(tables: Tables) -> Tables:
@@ -263,11 +275,8 @@ class PredictorBuilder:
         if is_scaled and not panel.season:
             # With no season it would be a trend in the noise, fitted to few periods.
             del found["map"]
-        return {
-            name: cells.astype(np.float32)
-            for name, cells in found.items()
-            if cells.any()
-        }
+        names = self._norm("spreads", lambda: [n for n in found if found[n].any()])
+        return {name: found[name].astype(np.float32) for name in names}
 
     @cached_property
     def _start(self) -> Tables:

@@ -1,12 +1,14 @@
 """Work on a large series tile by tile, in threads or on a cluster.
 
 Whatever the whole map shares is settled in the calling process: its trend from all
-areas, and the constants from a pilot of patches. Each step that needs much memory for
-an area then runs on a tile with its overlap, and only the tile's own areas come back.
+areas, the areas' constants from the same sample as without tiles, and the rest from a
+pilot of patches. Each step that needs much memory for an area runs on a tile with its
+overlap, and only the tile's own areas come back.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -24,8 +26,9 @@ from spatial_quantile.models.execution.tiling import (
     OVERLAP_LINKS,
     PATCH_SIZE,
 )
+from spatial_quantile.models.series.learning import Learnt, learn_constants
 from spatial_quantile.models.series.panel import Array, Panel
-from spatial_quantile.models.series.predictors import PredictorBuilder
+from spatial_quantile.models.series.predictors import PredictorBuilder, Predictors
 from spatial_quantile.models.settings import Settings
 
 # Runs jobs somewhere else, and yields each one's position and result.
@@ -37,6 +40,8 @@ BYTES_A_CELL = 350
 PILOT_CELLS, LEAST_PATCH_SIZE = 1_000_000, 100
 # So many tiles are cut out at a time for each thread.
 TILES_A_THREAD = 4
+# The share of the progress that goes to a search for constants.
+LEARNING_SHARE = 0.01
 
 
 class Tile(NamedTuple):
@@ -107,6 +112,41 @@ class Tiles:
             workers.progress.advance(1)
             yield found
 
+    def learn(
+        self,
+        make: Callable[..., Predictors],
+        builder: PredictorBuilder,
+        tables: Sequence[Array],
+        rows: Indices,
+        workers: Workers,
+        until: float,
+        known: Learnt | None,
+        **options: Any,
+    ) -> Learnt:
+        """As `learn_constants`, if they are not `known`. It comes before any `run`.
+
+        `make` gives the predictors of a part, from its builder and rows of `tables`.
+        """
+        # This sets the predictors' units for all tiles.
+        make(builder.part(self.pilot), *(table[self.pilot] for table in tables))
+        if known:
+            return known
+        panel = builder.panel
+        cores = [own for c in self.cores if len(own := np.intersect1d(c, rows))]
+        anywhere = np.ones(panel.n_areas, bool)
+        areas = [
+            with_overlap(panel.graph.adjacency, own, OVERLAP_LINKS, anywhere)
+            for own in cores
+        ]
+        sample = replace(self, cores=cores, areas=areas)
+        step = partial(_own_predictors, make)
+        found = dict(sample.run(step, builder, tables, workers, until - LEARNING_SHARE))
+        predictors = Predictors.stack([found[number] for number in sorted(found)])
+        predictors = predictors.take(np.argsort(np.concatenate(cores)))
+        workers.progress.begin(1, until)
+        every = np.arange(len(rows))
+        return learn_constants(panel.take(rows), predictors, every, workers, **options)
+
     def gather(self, done: Iterable[tuple[int, Sequence[Array]]]) -> list[Array]:
         """Put together tables that each have a row for each of a tile's own areas."""
         n_areas, whole = sum(map(len, self.cores)), list[Array]()
@@ -137,6 +177,12 @@ def cut_tiles(panel: Panel, settings: Settings) -> Tiles | None:
     chosen = np.linspace(0, len(patches) - 1, min(len(patches), MAX_PATCHES))
     pilot = np.sort(np.concatenate([patches[round(number)] for number in chosen]))
     return Tiles(cores, areas, pilot, settings.draws)
+
+
+def _own_predictors(
+    make: Callable[..., Predictors], tile: Tile, *tables: Array
+) -> Predictors:
+    return make(tile.builder, *tables).take(tile.core)
 
 
 def _in_threads(jobs: Iterator[TileJob], workers: Workers) -> Iterator[Any]:

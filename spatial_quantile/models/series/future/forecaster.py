@@ -43,7 +43,7 @@ from spatial_quantile.models.series.trend import MOST_STEPS, Trend
 from spatial_quantile.sampler.paths.filtering import filter_paths
 
 # The forecaster's share of the progress, and its constants' if there are tiles.
-FORECASTER_SHARE, PILOT_SHARE = 0.3, 0.03
+FORECASTER_SHARE, LEARNT_SHARE = 0.3, 0.05
 N_COMPONENTS = 4
 # A value's weight halves over half the series, or this many periods if that is more.
 LEAST_HALF_LIFE = 6
@@ -182,29 +182,31 @@ def fit_forecaster(
     It keeps the constants and the tables of errors of an `earlier` forecaster.
     """
     panel, baseline = first.panel, first.baseline
-    workers.progress.begin(1, PILOT_SHARE if tiles else FORECASTER_SHARE)
     n_periods, n_ahead = panel.n_periods, int(np.ceil(panel.season or 1))
     longer = panel.resized(n_periods + n_ahead)
     effects = np.pad(trend.effect, (0, n_ahead), mode="edge")
     builder = first.on_same_map(longer, baseline, effects)
-    pilot = builder.part(tiles.pilot) if tiles else builder
-    predictors = pilot.for_forecasts()
-    workers.progress.advance()
 
     ages = (n_periods - 1 - np.arange(longer.n_periods)).clip(0)
     weights = 0.5 ** (ages / max(n_periods / 2, LEAST_HALF_LIFE))
-    rows, shares = sample_telling_rows(pilot.panel.resized(n_periods), pilot.baseline)
-    learnt = (earlier and earlier.learnt) or learn_constants(
-        pilot.panel, predictors, rows, workers, weights=np.outer(shares, weights)
-    )
-    constants = learnt.constants
+    rows, shares = sample_telling_rows(panel, baseline)
+    known, by_cell = earlier.learnt if earlier else None, np.outer(shares, weights)
     if tiles:
-        step = partial(_predict_tile, constants, n_periods)
+        job = PredictorBuilder.for_forecasts, builder, (), rows, workers, LEARNT_SHARE
+        learnt = tiles.learn(*job, known, weights=by_cell)
+        step = partial(_predict_tile, learnt.constants, n_periods)
         found = tiles.gather(tiles.run(step, builder, [], workers, FORECASTER_SHARE))
     else:
-        found = _predict(builder, predictors, constants, n_periods, workers)
+        predictors = builder.for_forecasts()
+        workers.progress.begin(1, FORECASTER_SHARE)
+        workers.progress.advance()
+        learnt = known or learn_constants(
+            longer, predictors, rows, workers, weights=by_cell
+        )
+        found = _predict(builder, predictors, learnt.constants, n_periods, workers)
+        del predictors
     mean, variance, noise, level, passing, drift, state, seasonal, loading = found
-    del predictors, pilot, found
+    del found
     cells = (sample_rows(panel, baseline.levels), slice(1, n_periods + 1))
     faded, widened = learn_horizons(
         level[cells], passing[cells], variance[cells], MOST_STEPS

@@ -14,7 +14,7 @@ import numpy as np
 from spatial_quantile.common.progress import Workers
 from spatial_quantile.graph.regions import count_scales
 from spatial_quantile.models.series.constants import Constants, seasonal_part
-from spatial_quantile.models.series.learning import Learnt, learn_constants, sample_rows
+from spatial_quantile.models.series.learning import Learnt, sample_rows
 from spatial_quantile.models.series.panel import Array, Panel
 from spatial_quantile.models.series.past.groups import Grouping, Groups, list_groupings
 from spatial_quantile.models.series.past.joining import Totals, add_totals, join
@@ -57,25 +57,23 @@ def fit_tiled_paths(
     known: PathConstants | None = None,
 ) -> Paths:
     panel, progress, patches = builder.panel, workers.progress, tiles.pilot
-    pilot = builder.part(patches)
-    # Even with known constants, the pilot must set the predictors' units for the tiles.
-    predictors = pilot.for_smoothing()
-    rows = sample_rows(pilot.panel, pilot.baseline.levels)
-    progress.begin(1, 0.32)
-    alone = (
-        known.alone
-        if known
-        else learn_constants(pilot.panel, predictors, rows, workers)
+    rows, make = (
+        sample_rows(panel, builder.baseline.levels),
+        PredictorBuilder.for_smoothing,
+    )
+    alone = tiles.learn(
+        make, builder, [], rows, workers, 0.33, known.alone if known else None
     )
     steps, seasonal, noise, up, down = tiles.gather(
         tiles.run(partial(_scout, alone.constants), builder, [], workers, 0.42)
     )
 
     builder, trend = given_steps(builder, trend, steps)
-    pilot, moves = builder.part(patches), steps + seasonal
+    moves = steps + seasonal
     scales = [[*own] for own in known.groups] if known else [[], []]
     if not known:
         progress.begin(5, 0.44)
+        pilot = builder.part(patches)
         _find_mean(pilot, scales[0], moves[patches], noise[patches], workers)
     step = partial(_regions_mean, scales[0])
     shared, freedom = tiles.gather(
@@ -90,17 +88,11 @@ def fit_tiled_paths(
     del seasonal, noise, moves
 
     given = steps, shared, up, down
-    predictors = given_groups(pilot, *(table[patches] for table in given))
-    progress.begin(1, 0.62)
-    together = (
-        known.together
-        if known
-        else learn_constants(
-            pilot.panel, predictors, rows, workers, first_guess=alone.constants
-        )
+    job = given_groups, builder, given, rows, workers, 0.63
+    together = tiles.learn(
+        *job, known.together if known else None, first_guess=alone.constants
     )
     learnt = PathConstants(alone, together, scales)
-    del predictors, pilot
 
     rank = np.full(panel.n_areas, -1)
     rank[top] = np.arange(len(top))
