@@ -9,7 +9,14 @@ from multiprocessing import get_context
 import geopandas as gpd
 
 from spatial_quantile.data_loaders import make_series
-from tests.benchmarks.common import DATA, fit_tokyo, peak_gigabytes, read_tokyo, timed
+from tests.benchmarks.common import (
+    DATA,
+    chicago_grid,
+    fit_tokyo,
+    peak_gigabytes,
+    read_tokyo,
+    timed,
+)
 
 QUIET = {"seed": 1, "progress_bar": False}
 # Areas and months.
@@ -21,6 +28,22 @@ def simulated(n_areas, n_months):
     frame, _ = make_series(n_areas, 1, periods=n_months, freq="month")
     seconds, _ = timed(frame.sq.fit_series, "cases_*", per="population", **QUIET)
     return seconds, peak_gigabytes()
+
+
+def tiles_against_the_whole():
+    grid = chicago_grid(250)
+    whole, reseeded, tiled = (
+        grid.sq.fit_series("count_*", **QUIET | options)
+        for options in ({}, {"seed": 2}, {"tile_size": 3000})
+    )
+    last, next_month = whole.at(), whole.forecast()["mean_count"]
+    for name, series in ("Another seed", reseeded), ("Tiles of 3,000", tiled):
+        gaps = (series.at()["rate"] - last["rate"]).abs() / last["rate_sd"]
+        ahead = (series.forecast()["mean_count"] / next_month - 1).abs()
+        print(
+            f"{name} on the grid: rates move by {gaps.mean():.2f} posterior standard "
+            f"deviations on average, and forecasts by {ahead.mean():.1%}."
+        )
 
 
 def main():
@@ -45,6 +68,7 @@ def main():
         f"Chicago's update: {seconds / refit:.2f} of a refit's time. Forecasts differ "
         f"by {gaps.mean():.1%} on average, and {gaps.max():.1%} at most."
     )
+    tiles_against_the_whole()
     for size in SIZES:
         # A process of its own, for a true peak.
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:

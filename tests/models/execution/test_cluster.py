@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 from spatial_quantile import InputError
 from spatial_quantile.cli import app
-from tests.helpers import grid_frame, quick_fit, quick_series
+from tests.helpers import grid_frame, grid_series, quick_fit, quick_series
 
 
 @pytest.fixture(scope="module")
@@ -105,6 +105,14 @@ def test_a_cluster_gives_the_local_series(client, small_series):
     frame = small_series.to_frame()
     remote = quick_series(frame, "v_*", client=client)
     np.testing.assert_array_equal(remote.at().draws(), small_series.at().draws())
+
+
+def test_a_cluster_gives_the_local_series_in_tiles(client):
+    frame = grid_series(np.random.default_rng(0).poisson(5, (120, 6)))
+    remote = quick_series(frame, "v_*", tile_size=40, client=client)
+    local = quick_series(frame, "v_*", tile_size=40)
+    np.testing.assert_array_equal(remote.at().draws(), local.at().draws())
+    np.testing.assert_array_equal(remote.forecast()["q90"], local.forecast()["q90"])
 
 
 def test_a_run_grows_on_a_cluster_as_it_does_here(client):
