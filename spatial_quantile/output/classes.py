@@ -125,6 +125,15 @@ def ratio_breaks(values: Array, n_classes: int) -> list[float] | None:
     ]
 
 
+def breaks_above(top: float, values: Array) -> list[float]:
+    """Two breaks among the values over `top`, if those are most of them."""
+    above = np.sort(values[values > top])
+    if len(above) <= np.isfinite(values).sum() / 2 or above[0] == above[-1]:
+        return []
+    breaks = _rounded(np.quantile(above, [0.5, 0.9]), np.append(top, above))
+    return breaks[breaks < above[-1]].tolist()
+
+
 def _diverging_stops(
     inner: list[float], bounds: Sequence[float], middle: float
 ) -> Array:

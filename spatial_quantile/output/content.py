@@ -23,11 +23,12 @@ from spatial_quantile.output.classes import (
     DIVERGING_PALETTE,
     LOW_PALETTE,
     Classes,
+    breaks_above,
     classify,
     ratio_breaks,
 )
 from spatial_quantile.output.marks import classify_marks, read_marks
-from spatial_quantile.output.options import DEFAULT_PALETTE, MapOptions
+from spatial_quantile.output.options import DEFAULT_CLASSES, DEFAULT_PALETTE, MapOptions
 from spatial_quantile.output.words import describe_units, format_number, quantity_title
 
 SHOWN = ("estimate", RATE, "uncertainty", "exceedance")
@@ -97,7 +98,7 @@ def gather_content(fit: Fitted, options: MapOptions) -> MapContent:
     chosen, alike = choose_names(fit, options)
     mapped, legend_title = _mapped_values(fit, options, alike)
     # Every fitted level counts, shown or not, so that all outputs share their classes.
-    pooled = np.concatenate([values for _, values in mapped.values()])
+    pooled = [values for _, values in mapped.values()]
     if options.show == "exceedance":
         breaks = PROBABILITY_BREAKS if options.scheme is None else options.scheme
         classes = classify(
@@ -163,9 +164,16 @@ def find_contrast(fit: Fitted, names: Sequence[str], values: Any = None) -> floa
 
 
 def classify_estimates(
-    fit: Fitted, values: Any, options: MapOptions, contrast: float = 1, others: Any = ()
+    fit: Fitted,
+    values: Any,
+    options: MapOptions,
+    contrast: float = 1,
+    others: Sequence[NDArray[np.float64]] = (),
 ) -> Classes:
-    """The default colours diverge for a ratio, and are darkest where the user looks."""
+    """The default colours diverge for a ratio, and are darkest where the user looks.
+
+    The `others` share the classes. Two more are added if the last needs them.
+    """
     scheme, palette, middle = options.scheme, options.palette, None
     if options.show != "uncertainty":
         middle = fit.middle
@@ -181,8 +189,19 @@ def classify_estimates(
     is_ours = str(options.palette) == DEFAULT_PALETTE
     depth = max(contrast**2, LEAST_DEPTH) if is_found and is_ours else 1.0
     scheme = "fisher_jenks" if scheme is None else scheme
-    parts = scheme, options.n_classes, palette, skewed, middle
-    return classify(values, *parts, depth=depth, others=others)
+    parts = options.n_classes, palette, skewed, middle
+    classes = classify(values, scheme, *parts, depth=depth, others=others)
+    inner = classes.bounds[1:-1]
+    is_default = options.scheme is None and options.n_classes == DEFAULT_CLASSES
+    # On a rate's classes alone, a map of bad years can be nearly all the darkest.
+    if (
+        is_default
+        and others
+        and inner
+        and (more := breaks_above(inner[-1], others[-1]))
+    ):
+        return classify(values, [*inner, *more], *parts, depth=depth, others=others)
+    return classes
 
 
 def check_mappable(frame: pd.DataFrame, options: MapOptions) -> gpd.GeoDataFrame | None:

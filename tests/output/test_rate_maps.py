@@ -35,6 +35,20 @@ def test_a_relative_risk_diverges_about_one(fit):
     assert below < -0.1 and abs(same) < 0.02 and above > 0.1
 
 
+def test_bad_years_are_not_all_the_darkest():
+    expected = np.geomspace(3, 30, 100)
+    risks = np.repeat(np.geomspace(0.85, 1.2, 10), 10)
+    counts = np.random.default_rng(0).poisson(risks * expected, (4, 100)).T
+    frame = grid_series(counts).assign(expected=expected)
+    fit = quick_fit(frame, "v_*", model="counts", per="expected")
+    classes = gather_content(fit._fitted, MapOptions()).classes
+    _, sizes = np.unique(classes.colour(fit["q90"].to_numpy()), return_counts=True)
+    assert sizes.max() < 60
+    assert 0 < (fit["q90"] > classes.bounds[-2]).sum() < 20
+    asked = gather_content(fit._fitted, MapOptions(n_classes=5)).classes
+    assert len(asked.colours) == 5
+
+
 @pytest.mark.parametrize(("factor", "sign"), [(10, 1), (0.1, -1)])
 def test_ratios_on_one_side_take_that_sides_colours(factor, sign):
     assert ratio_breaks(factor * RISKS, 7) is None
