@@ -2,7 +2,7 @@
 
 Numba optimises every function by itself and then twice with its module, and makes
 machine code even of a helper that is only ever inlined. Here each kernel is optimised
-once its helpers are in it, which about halves the wait in a first fit.
+once its helpers are in it, which shortens the wait in a first fit.
 """
 
 import gc
