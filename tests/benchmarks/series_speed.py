@@ -47,6 +47,12 @@ def tiles_against_the_whole():
 
 
 def main():
+    for size in SIZES:
+        # First, and in a process of its own, since a child inherits its parent's peak.
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            figures = pool.submit(simulated, *size).result()
+        line = "{:,} areas by {:,} months: {:.1f} s, peak {:.2f} GB"
+        print(line.format(*size, *figures), flush=True)
     tokyo, chicago = read_tokyo(), gpd.read_file(DATA / "panels/chicago.gpkg")
     fit_tokyo(tokyo, tune=10, draws=10)
     make_series(50, 0)[0].sq.fit_series("cases_*", **QUIET)
@@ -69,12 +75,6 @@ def main():
         f"by {gaps.mean():.1%} on average, and {gaps.max():.1%} at most."
     )
     tiles_against_the_whole()
-    for size in SIZES:
-        # A process of its own, for a true peak.
-        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-            figures = pool.submit(simulated, *size).result()
-        line = "{:,} areas by {:,} months: {:.1f} s, peak {:.2f} GB"
-        print(line.format(*size, *figures), flush=True)
 
 
 if __name__ == "__main__":
