@@ -172,7 +172,13 @@ def test_pennsylvania(shared):
     plain = (sums.cases / sums.population).unstack() @ pd.Series(weights)
     ratios = fits.adjusted(weights)["rate"].set_axis(counties["FIPS"]) / plain
     assert ratios[found > 300].between(0.93, 1.07).all()
-    assert fits.ratio("m", "f")["rate"].between(1.1, 2.3).all()
+
+    state = table.groupby(by)[["cases", "population"]].sum().unstack("gender")
+    by_sex = state.population.sum(axis=1) @ (state.cases / state.population)
+    over_states = fits.ratio("m", "f")["rate"] / (by_sex["m"] / by_sex["f"])
+    assert np.average(over_states, weights=found) == pytest.approx(1, abs=0.05)
+    # A county with a few dozen cases must not keep its raw ratio.
+    assert over_states.between(1 / 1.5, 1.5).all()
 
 
 def test_causes_of_death_count_their_people_once():
