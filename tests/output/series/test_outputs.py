@@ -22,6 +22,12 @@ def close_figures():
     plt.close("all")
 
 
+def periods_by_key(path, **options):
+    long = gpd.read_file(path, layer="periods", fid_as_index=True, **options)
+    # Before pyogrio 0.12, its wheels read a view's key as an ordinary field.
+    return long.set_index("fid") if "fid" in long else long
+
+
 def test_the_default_map_shows_the_patterns(small_series):
     ax = small_series.plot(threshold=70)
     labels = [text.get_text() for text in ax.figure.legends[0].get_texts()]
@@ -77,7 +83,7 @@ def test_qgis_styles_the_patterns_and_steps_through_time(small_series, tmp_path)
     areas, periods = (found[source] for source in sources)
     patterns = small_series.hotspot_history(threshold=70).pattern
     assert areas["colours"] == [[PATTERN_COLOURS[kind]] for kind in patterns]
-    long = gpd.read_file(tmp_path / "s.gpkg", layer="periods", fid_as_index=True)
+    long = periods_by_key(tmp_path / "s.gpkg")
     assert set(long.period_end[long.period == "2021"]) == {pd.Timestamp("2022-01-01")}
     assert periods["shown"] == list(long.index[long.period == "2021"])
     assert len(periods["shown"]) == 36 and all(periods["colours"])
@@ -144,7 +150,7 @@ def test_the_long_layer_is_the_long_frame_with_each_shape_stored_once(
         ({"where": "period_start >= '2023-01-01'"}, expected.period >= "2023"),
         ({"where": "name = 'Ward 15'"}, expected.name == "Ward 15"),
     ]:
-        found = gpd.read_file(path, layer="periods", fid_as_index=True, **options)
+        found = periods_by_key(path, **options)
         assert list(found.index - 1) == list(expected.index[rows]) != []
         pd.testing.assert_frame_equal(
             found[expected.columns].reset_index(drop=True),
@@ -166,7 +172,7 @@ def test_the_long_layer_takes_any_name_as_text(tmp_path):
     frame = grid_series(values, [2020, 2021, 2022]).assign(**own)
     with pytest.warns(SpatialQuantileWarning, match="periods, 'true' is named"):
         quick_series(frame, "v_*").to_file(tmp_path / "s.gpkg")
-    long = gpd.read_file(tmp_path / "s.gpkg", layer="periods", fid_as_index=True)
+    long = periods_by_key(tmp_path / "s.gpkg")
     assert list(long.index) == list(range(1, 13))
     np.testing.assert_array_equal(long[names][::3], frame[names])
 
