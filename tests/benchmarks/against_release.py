@@ -9,6 +9,7 @@ import sys
 import tarfile
 import tempfile
 import time
+from functools import partial
 from io import BytesIO
 from pathlib import Path
 
@@ -94,13 +95,23 @@ def measure(case, scratch):
     print(taken, *fit.score(years[5:]).pinball)
 
 
-def run(case, folder, scratch):
-    def once(**settings):
-        command = [sys.executable, "-W", "ignore", __file__, "--measure", case, scratch]
-        environment = os.environ | {"PYTHONPATH": str(folder)} | settings
-        printed = subprocess.check_output(command, cwd=folder, env=environment)
-        return np.array(printed.split(), float)
+def unpack_release(scratch, commit=RELEASE):
+    archive = subprocess.check_output(["git", "archive", commit], cwd=CHECKOUT)
+    with tarfile.open(fileobj=BytesIO(archive)) as files:
+        files.extractall(folder := Path(scratch, "release"), filter="data")
+    return folder
 
+
+def measure_under(folder, script, *arguments, **settings):
+    """The figures that a script prints, with the package in that folder."""
+    command = [sys.executable, "-W", "ignore", script, "--measure", *arguments]
+    environment = os.environ | {"PYTHONPATH": str(folder)} | settings
+    printed = subprocess.check_output(command, cwd=folder, env=environment)
+    return np.array(printed.split(), float)
+
+
+def run(case, folder, scratch):
+    once = partial(measure_under, folder, __file__, case, scratch)
     if case not in FIRST_FITS:
         return once()
     # What compiling adds is a fit with an empty cache, less the next process's.
@@ -121,9 +132,7 @@ def describe(case, then, now):
 
 def main(commit=RELEASE, *cases):
     with tempfile.TemporaryDirectory() as scratch:
-        archive = subprocess.check_output(["git", "archive", commit], cwd=CHECKOUT)
-        with tarfile.open(fileobj=BytesIO(archive)) as files:
-            files.extractall(old := Path(scratch, "release"), filter="data")
+        old = unpack_release(scratch, commit)
         for case in cases or CASES:
             if case in MAPS:
                 write_map(case, Path(scratch, f"{case}.gpkg"))

@@ -7,18 +7,16 @@ of its own, and what a tiny file costs is taken off.
 import os
 import subprocess
 import sys
-import tarfile
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from io import BytesIO
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from tests.benchmarks.against_release import CHECKOUT, RELEASE
+from tests.benchmarks.against_release import CHECKOUT, RELEASE, unpack_release
 from tests.benchmarks.common import read_tokyo
 
 TINY, MILLION = 1000, 1_000_000
@@ -65,10 +63,7 @@ def cost(*arguments, folder=CHECKOUT):
 def main():
     with tempfile.TemporaryDirectory() as scratch:
         areas, files = Path(scratch, "areas.gpkg"), {}
-        release = Path(scratch, "release")
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=CHECKOUT)
-        with tarfile.open(fileobj=BytesIO(archive)) as packed:
-            packed.extractall(release, filter="data")
+        release = unpack_release(scratch)
         tokyo = read_tokyo()[["geometry"]].to_crs(4326)
         tokyo.to_file(areas)
         # In a process of its own, since a child starts with its parent's peak memory.

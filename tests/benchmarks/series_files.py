@@ -3,13 +3,9 @@
 Run from the checkout: ``python -m tests.benchmarks.series_files``.
 """
 
-import os
-import subprocess
 import sys
-import tarfile
 import tempfile
 import time
-from io import BytesIO
 from pathlib import Path
 
 import numpy as np
@@ -49,24 +45,19 @@ def measure(grid):
     print(*found)
 
 
-def run(grid, folder):
-    command = [sys.executable, "-W", "ignore", __file__, "--measure", grid]
-    environment = os.environ | {"PYTHONPATH": str(folder)}
-    printed = subprocess.check_output(command, cwd=folder, env=environment)
-    return np.array(printed.split(), float)
-
-
 def main():
-    from tests.benchmarks.against_release import CHECKOUT, RELEASE
+    # Not at the top: under the release, `tests` is the release's own.
+    from tests.benchmarks.against_release import CHECKOUT, measure_under, unpack_release
     from tests.benchmarks.common import chicago_grid
 
-    with tempfile.TemporaryDirectory() as old:
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=CHECKOUT)
-        with tarfile.open(fileobj=BytesIO(archive)) as files:
-            files.extractall(old, filter="data")
-        chicago_grid(250).to_parquet(grid := Path(old, "grid.parquet"))
+    with tempfile.TemporaryDirectory() as scratch:
+        old = unpack_release(scratch)
+        chicago_grid(250).to_parquet(grid := Path(scratch, "grid.parquet"))
         # Alternating, so that a machine's changing speed falls on both alike.
-        rounds = [[run(grid, old), run(grid, CHECKOUT)] for _ in range(ROUNDS)]
+        rounds = [
+            [measure_under(folder, __file__, grid) for folder in (old, CHECKOUT)]
+            for _ in range(ROUNDS)
+        ]
     for name, then, now in zip(FIGURES, *np.min(rounds, axis=0), strict=True):
         print(f"{name}: {then:.1f} then, {now:.1f} now, ratio {now / then:.2f}")
 
